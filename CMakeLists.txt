@@ -1,0 +1,68 @@
+cmake_minimum_required(VERSION 3.26)
+project(hatrix LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+set(HATRIX_EIGEN_DIR "${PROJECT_SOURCE_DIR}/third_party/eigen")
+execute_process(COMMAND "${Python_EXECUTABLE}" "${PROJECT_SOURCE_DIR}/build_support/vendor_eigen.py"
+  COMMAND_ERROR_IS_FATAL ANY)
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  set(default_isas baseline v3 v4)
+else()
+  set(default_isas baseline)
+endif()
+set(HATRIX_ISAS "${default_isas}" CACHE STRING "Instruction sets to build a module for")
+option(HATRIX_WERROR "Treat compiler warnings as errors" OFF)
+option(HATRIX_UNITY "Compile each module in a few large units, parsing Eigen once in each" ON)
+
+if(MSVC)
+  set(common_flags /W3 /bigobj /fp:precise)
+  set(flags_v3 /arch:AVX2)
+  set(flags_v4 /arch:AVX512)
+else()
+  # Contraction would turn the error-free sums of compensated.h into ordinary ones.
+  set(common_flags -Wall -Wextra -Wpedantic -Wshadow -ffp-contract=off -fno-math-errno)
+  set(flags_v3 -march=x86-64-v3)
+  set(flags_v4 -march=x86-64-v4 -mprefer-vector-width=512)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # GCC 12 reports the deliberately undefined vectors in its own AVX-512 header.
+    list(APPEND flags_v4 -Wno-uninitialized -Wno-maybe-uninitialized)
+  endif()
+endif()
+
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS cpp/hatrix/*.cpp)
+file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+set_source_files_properties(${core_sources} PROPERTIES UNITY_GROUP core)
+set_source_files_properties(${binding_sources} PROPERTIES UNITY_GROUP bindings)
+
+function(hatrix_configure_module target)
+  target_compile_options(${target} PRIVATE ${common_flags} ${ARGN})
+  set_target_properties(${target} PROPERTIES COMPILE_WARNING_AS_ERROR ${HATRIX_WERROR})
+  install(TARGETS ${target} LIBRARY DESTINATION hatrix)
+endfunction()
+
+# Eigen compiled under two sets of flags must never share a binary: one module for each.
+foreach(isa IN LISTS HATRIX_ISAS)
+  set(target _core_${isa})
+  pybind11_add_module(${target} NO_EXTRAS ${core_sources} ${binding_sources})
+  target_include_directories(${target} PRIVATE cpp)
+  target_include_directories(${target} SYSTEM PRIVATE "${HATRIX_EIGEN_DIR}")
+  target_compile_definitions(${target} PRIVATE
+    HATRIX_MODULE=${target} EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
+  target_link_libraries(${target} PRIVATE Threads::Threads)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${HATRIX_UNITY} UNITY_BUILD_MODE GROUP)
+  hatrix_configure_module(${target} ${flags_${isa}})
+endforeach()
+
+Python_add_library(_cpu MODULE WITH_SOABI cpp/probe/cpu.cpp)
+hatrix_configure_module(_cpu)

@@ -1,0 +1,127 @@
+#include "bindings/convert.h"
+
+#include <algorithm>
+#include <string_view>
+
+namespace hatrix::bindings {
+namespace {
+
+// Never released: it must outlive the interpreter's last call.
+PyObject* thread_source = nullptr;
+
+Scalar to_scalar(const py::dtype& dtype) {
+  require(dtype.byteorder() == '=' || dtype.byteorder() == '|', "byte order is not native");
+  const auto size = dtype.itemsize();
+  if (dtype.kind() == 'f' && size == 8) return Scalar::f64;
+  if (dtype.kind() == 'f' && size == 4) return Scalar::f32;
+  require(std::string_view("iub").find(dtype.kind()) != std::string_view::npos, "unreadable dtype");
+  const bool is_signed = dtype.kind() == 'i';
+  if (size == 8) return is_signed ? Scalar::i64 : Scalar::u64;
+  if (size == 4) return is_signed ? Scalar::i32 : Scalar::u32;
+  if (size == 2) return is_signed ? Scalar::i16 : Scalar::u16;
+  return is_signed ? Scalar::i8 : Scalar::u8;
+}
+
+// The contents of an array that needs no conversion, and so lives as long as its owner.
+template <class T>
+std::span<const T> borrow(const py::handle& values) {
+  require(py::isinstance<Array<T>>(values), "expected a contiguous array of another dtype");
+  return to_span(py::reinterpret_borrow<Array<T>>(values));
+}
+
+Factor to_factor(const py::tuple& source, Index source_rows) {
+  require(py::isinstance<py::array>(source[0]), "a factor's values must be an array");
+  const py::array values = source[0];
+  require((values.ndim() == 1 || values.ndim() == 2) && values.shape(0) == source_rows,
+          "a factor's values must have a row for each row of the data");
+  const bool is_matrix = values.ndim() == 2;
+  Factor factor;
+  factor.values = {.data = static_cast<const char*>(values.data()),
+                   .scalar = to_scalar(values.dtype()),
+                   .item_size = values.itemsize(),
+                   .cols = is_matrix ? values.shape(1) : 1,
+                   .row_stride = values.strides(0),
+                   .col_stride = is_matrix ? values.strides(1) : 0};
+  factor.width = factor.values.cols;
+  if (source[1].is_none()) return factor;
+
+  require(factor.values.scalar == Scalar::i32 && !is_matrix, "level codes must be an int32 vector");
+  const py::array coding = source[1];
+  require(coding.size() > 0, "a coding must not be empty");
+  if (coding.ndim() == 1) {
+    factor.column_of_level = borrow<std::int32_t>(source[1]);
+    factor.width = std::max(std::ranges::max(factor.column_of_level) + 1, 0);
+  } else {
+    factor.contrasts = borrow<double>(source[1]);
+    factor.width = coding.shape(1);
+  }
+  return factor;
+}
+
+Vector to_column_values(const py::handle& values, const Design& design) {
+  const std::span<const double> numbers = borrow<double>(values);
+  require(std::ssize(numbers) == design.cols(), "expected a number for each column");
+  return Eigen::Map<const Vector>(numbers.data(), design.cols());
+}
+
+}  // namespace
+
+void require(bool condition, const char* message) {
+  if (!condition) throw py::value_error(message);
+}
+
+Design to_design(const py::tuple& design) {
+  const auto source_rows = design[1].cast<Index>();
+  std::vector<Block> blocks;
+  for (const py::handle factors : design[0]) {
+    Block& block = blocks.emplace_back();
+    for (const py::handle factor : factors) {
+      block.push_back(to_factor(factor.cast<py::tuple>(), source_rows));
+    }
+  }
+  Indices selection;
+  if (!design[2].is_none()) {
+    selection = borrow<std::int64_t>(design[2]);
+    const auto inside = [&](std::int64_t row) { return row >= 0 && row < source_rows; };
+    require(std::ranges::all_of(selection, inside), "a selected row is out of range");
+  }
+  Design unscaled(blocks, design[2].is_none() ? source_rows : std::ssize(selection), selection);
+  if (design[3].is_none()) return unscaled;
+  return unscaled.scaled(
+      {to_column_values(design[3], unscaled), to_column_values(design[4], unscaled)});
+}
+
+RowValues to_row_values(const py::handle& values, const Design& design) {
+  if (values.is_none()) return {};
+  const RowValues numbers = borrow<double>(values);
+  require(std::ssize(numbers) == design.rows(), "expected a number for each row");
+  return numbers;
+}
+
+Matrix to_factors(const ColumnMajor& matrix, const Design& design) {
+  require(matrix.ndim() == 2 && matrix.shape(0) <= design.cols(), "the matrix has too many rows");
+  return Eigen::Map<const Matrix>(matrix.data(), matrix.shape(0), matrix.shape(1));
+}
+
+py::array to_numpy(const Vector& vector) { return Array<double>(vector.size(), vector.data()); }
+
+py::array to_numpy(const Matrix& matrix) {
+  return ColumnMajor({matrix.rows(), matrix.cols()}, matrix.data());
+}
+
+py::array to_numpy(const std::vector<Index>& indices) {
+  return Array<Index>(std::ssize(indices), indices.data());
+}
+
+void set_thread_source(const py::function& source) { thread_source = source.inc_ref().ptr(); }
+
+int thread_count() {
+  return thread_source == nullptr ? 1 : py::handle(thread_source)().cast<int>();
+}
+
+void check_signals() {
+  const py::gil_scoped_acquire acquire;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+}  // namespace hatrix::bindings

@@ -1,0 +1,55 @@
+// What every binding shares: NumPy arrays in and out, and running a kernel without the GIL.
+// Shapes and indices are checked here, so that no call from Python can read out of bounds.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include "hatrix/core/design.h"
+#include "hatrix/core/parallel.h"
+
+namespace hatrix::bindings {
+
+namespace py = pybind11;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using ColumnMajor = py::array_t<double, py::array::f_style | py::array::forcecast>;
+
+void require(bool condition, const char* message);
+
+// Borrows from a `hatrix._data.design.Design`, which must outlive the result.
+Design to_design(const py::tuple& design);
+
+// Borrows a contiguous float64 array with an entry for each row. None gives an empty span.
+RowValues to_row_values(const py::handle& values, const Design& design);
+
+// Copies a matrix that multiplies the design's leading columns.
+Matrix to_factors(const ColumnMajor& matrix, const Design& design);
+
+template <class T>
+std::span<const T> to_span(const Array<T>& values) {
+  return {values.data(), static_cast<std::size_t>(values.size())};
+}
+
+py::array to_numpy(const Vector& vector);
+py::array to_numpy(const Matrix& matrix);
+py::array to_numpy(const std::vector<Index>& indices);
+
+// The function that `without_gil` asks for the number of threads.
+void set_thread_source(const py::function& source);
+int thread_count();
+void check_signals();
+
+template <class Kernel>
+auto without_gil(const Kernel& kernel) {
+  const ExecutionScope scope(thread_count(), &check_signals);
+  const py::gil_scoped_release release;
+  return kernel();
+}
+
+void bind_core(py::module_& module);
+void bind_inference(py::module_& module);
+void bind_linear(py::module_& module);
+
+}  // namespace hatrix::bindings

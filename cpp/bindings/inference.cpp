@@ -1,0 +1,65 @@
+#include <algorithm>
+#include <functional>
+
+#include "bindings/convert.h"
+#include "hatrix/inference/cluster_adjustment.h"
+#include "hatrix/inference/sandwich.h"
+
+namespace hatrix::bindings {
+
+void bind_inference(py::module_& module) {
+  module.def("row_meat", [](const py::tuple& source, const ColumnMajor& basis_array,
+                            const py::array& score_array, const py::object& weight_array,
+                            const py::object& count_array, int power) {
+    const Design design = to_design(source);
+    const Matrix basis = to_factors(basis_array, design);
+    const RowValues scores = to_row_values(score_array, design);
+    const RowValues weights = to_row_values(weight_array, design);
+    const RowValues counts = to_row_values(count_array, design);
+    const RowMeat result =
+        without_gil([&] { return row_meat(design, basis, scores, weights, counts, power); });
+    return py::make_tuple(to_numpy(result.meat), to_numpy(result.saturated));
+  });
+
+  module.def("cluster_scores", [](const py::tuple& source, const py::array& score_array,
+                                  const Array<std::int32_t>& code_array, Index clusters) {
+    const Design design = to_design(source);
+    const RowValues scores = to_row_values(score_array, design);
+    const Codes codes = to_span(code_array);
+    const auto known = [&](Index code) { return code >= 0 && code < clusters; };
+    require(std::ssize(codes) == design.rows() && std::ranges::all_of(codes, known),
+            "expected a cluster code for each row");
+    return to_numpy(without_gil([&] { return cluster_scores(design, scores, codes, clusters); }));
+  });
+
+  module.def("serial_meat", [](const py::tuple& source, const ColumnMajor& basis_array,
+                               const py::array& score_array, Index lags) {
+    const Design design = to_design(source);
+    const Matrix basis = to_factors(basis_array, design);
+    const RowValues scores = to_row_values(score_array, design);
+    require(lags >= 0, "lags must not be negative");
+    return to_numpy(without_gil([&] { return serial_meat(design, basis, scores, lags); }));
+  });
+
+  module.def("adjusted_cluster_meat",
+             [](const py::tuple& source, const ColumnMajor& basis_array,
+                const py::array& residual_array, const py::object& weight_array,
+                const py::object& count_array, const Array<std::int64_t>& start_array, bool cr3) {
+               const Design design = to_design(source);
+               const Matrix basis = to_factors(basis_array, design);
+               const RowValues residuals = to_row_values(residual_array, design);
+               const RowValues weights = to_row_values(weight_array, design);
+               const RowValues counts = to_row_values(count_array, design);
+               const Indices starts = to_span(start_array);
+               require(starts.size() > 1 && starts.front() == 0 && starts.back() == design.rows() &&
+                           std::ranges::adjacent_find(starts, std::greater_equal()) == starts.end(),
+                       "clusters must cut the rows into runs");
+               const auto kind = cr3 ? ClusterAdjustment::cr3 : ClusterAdjustment::cr2;
+               return to_numpy(without_gil([&] {
+                 return adjusted_cluster_meat(design, basis, residuals, weights, counts, starts,
+                                              kind);
+               }));
+             });
+}
+
+}  // namespace hatrix::bindings

@@ -1,0 +1,18 @@
+// The extension module. CMake builds it once for each instruction set, under the name
+// HATRIX_MODULE.
+#include <string>
+
+#include "bindings/convert.h"
+#include "hatrix/core/inspect.h"
+
+PYBIND11_MODULE(HATRIX_MODULE, module) {
+  using namespace hatrix::bindings;
+  module.attr("eigen_version") = std::to_string(EIGEN_WORLD_VERSION) + "." +
+                                 std::to_string(EIGEN_MAJOR_VERSION) + "." +
+                                 std::to_string(EIGEN_MINOR_VERSION);
+  py::register_local_exception<hatrix::NonFiniteData>(module, "NonFiniteData", PyExc_ValueError);
+  module.def("set_thread_source", &set_thread_source);
+  bind_core(module);
+  bind_inference(module);
+  bind_linear(module);
+}

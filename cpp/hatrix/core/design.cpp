@@ -1,0 +1,164 @@
+#include "hatrix/core/design.h"
+
+#include <cstring>
+#include <utility>
+
+#include "hatrix/core/gather.h"
+
+namespace hatrix {
+namespace {
+
+Index block_width(const Block& block) {
+  Index width = 1;
+  for (const Factor& factor : block) width *= factor.width;
+  return width;
+}
+
+bool is_plain(const Block& block) { return block.size() == 1 && block[0].is_numeric(); }
+
+Index level_at(const Strided& codes, Index row) {
+  std::int32_t code = 0;
+  std::memcpy(&code, codes.data + row * codes.row_stride, sizeof code);
+  return code;
+}
+
+// Writes the factor's columns, unscaled, from `out` on.
+void expand_factor(const Factor& factor, const SourceRows& rows, double* out) {
+  if (factor.is_numeric()) {
+    gather(factor.values, rows, nullptr, nullptr, out);
+    return;
+  }
+  for (Index j = 0; j < factor.width; ++j) std::fill_n(out + j * kPanelStride, rows.size(), 0.0);
+  for (Index i = 0; i < rows.size(); ++i) {
+    const Index level = level_at(factor.values, rows.positions[i]);
+    if (level < 0) continue;
+    if (level < std::ssize(factor.column_of_level)) {
+      const Index column = factor.column_of_level[level];
+      if (column >= 0) out[column * kPanelStride + i] = 1.0;
+    } else if ((level + 1) * factor.width <= std::ssize(factor.contrasts)) {
+      for (Index j = 0; j < factor.width; ++j) {
+        out[j * kPanelStride + i] = factor.contrasts[level * factor.width + j];
+      }
+    }
+  }
+}
+
+void expand_block(const Block& block, const SourceRows& rows, double* out, Panel& scratch) {
+  if (block.empty()) {
+    std::fill_n(out, rows.size(), 1.0);
+    return;
+  }
+  expand_factor(block[0], rows, out);
+  Index width = block[0].width;
+  for (const Factor& factor : std::span(block).subspan(1)) {
+    expand_factor(factor, rows, scratch.col(0));
+    // Backwards, so that the columns being multiplied are the last to be overwritten.
+    for (Index j = width * factor.width - 1; j >= 0; --j) {
+      const double* left = out + (j % width) * kPanelStride;
+      const double* right = scratch.col(j / width);
+      double* product = out + j * kPanelStride;
+      for (Index i = 0; i < rows.size(); ++i) product[i] = left[i] * right[i];
+    }
+    width *= factor.width;
+  }
+}
+
+}  // namespace
+
+Design::Design(const std::vector<Block>& blocks, Index rows, Indices selection)
+    : rows_(rows), selection_(selection) {
+  Index total = 0;
+  for (const Block& block : blocks) {
+    if (block_width(block) == 0) continue;
+    append(block);
+    total += block_width(block);
+  }
+  scaling_ = Scaling::identity(total);
+}
+
+void Design::append(const Block& block) {
+  // The columns of a frame often lie side by side in one row-major array: read them as that array.
+  if (is_plain(block) && !blocks_.empty() && is_plain(blocks_.back())) {
+    Factor& last = blocks_.back()[0];
+    Strided& run = last.values;
+    const Strided& next = block[0].values;
+    if (next.cols == 1 && next.scalar == run.scalar && next.row_stride == run.row_stride &&
+        (run.cols == 1 || run.col_stride == run.item_size) &&
+        next.data == run.data + run.cols * run.item_size) {
+      run.col_stride = run.item_size;
+      last.width = ++run.cols;
+      return;
+    }
+  }
+  for (std::size_t k = 1; k < block.size(); ++k) {
+    scratch_cols_ = std::max(scratch_cols_, block[k].width);
+  }
+  blocks_.push_back(block);
+}
+
+Design Design::scaled(Scaling scaling) const {
+  Design copy = *this;
+  copy.scaling_ = std::move(scaling);
+  return copy;
+}
+
+void Design::pack(RowRange range, Panel& panel, Panel& scratch) const {
+  if (!selection_.empty()) {
+    pack_source_rows(selection_.subspan(range.begin, range.size()), panel, scratch);
+    return;
+  }
+  std::array<std::int64_t, kPanelRows> positions;
+  for (Index i = 0; i < range.size(); ++i) positions[i] = range.begin + i;
+  pack_source_rows(Indices(positions).first(range.size()), panel, scratch);
+}
+
+void Design::pack(Indices rows, Panel& panel, Panel& scratch) const {
+  std::array<std::int64_t, kPanelRows> positions{};
+  for (Index i = 0; i < std::ssize(rows); ++i) positions[i] = source_row(rows[i]);
+  pack_source_rows(Indices(positions).first(rows.size()), panel, scratch);
+}
+
+void Design::pack_source_rows(Indices source_rows, Panel& panel, Panel& scratch) const {
+  const SourceRows rows(source_rows);
+  Index first = 0;
+  for (const Block& block : blocks_) {
+    const Index width = block_width(block);
+    const double* shift = scaling_.shift.data() + first;
+    const double* scale = scaling_.scale.data() + first;
+    if (is_plain(block)) {
+      gather(block[0].values, rows, shift, scale, panel.col(first));
+    } else {
+      expand_block(block, rows, panel.col(first), scratch);
+      for (Index j = 0; j < width; ++j) {
+        if (shift[j] == 0.0 && scale[j] == 1.0) continue;
+        double* column = panel.col(first + j);
+        for (Index i = 0; i < rows.size(); ++i) column[i] = (column[i] - shift[j]) * scale[j];
+      }
+    }
+    first += width;
+  }
+  panel.resize(rows.size());
+}
+
+void Design::look_ahead(RowRange range, Lookahead& lookahead) const {
+  lookahead.clear();
+  if (range.size() <= 0) return;
+  const Index first = source_row(range.begin);
+  const Index span = source_row(range.end - 1) - first + 1;
+  if (span <= 0 || span > 2 * kPanelRows) return;
+  for (const Block& block : blocks_) {
+    for (const Factor& factor : block) {
+      const Strided& values = factor.values;
+      const char* start = values.data + first * values.row_stride;
+      if (values.row_stride == values.item_size) {
+        for (Index j = 0; j < values.cols; ++j) {
+          lookahead.add(start + j * values.col_stride, span * values.item_size);
+        }
+      } else if (values.row_stride <= 2 * values.cols * values.item_size) {
+        lookahead.add(start, span * values.row_stride);
+      }
+    }
+  }
+}
+
+}  // namespace hatrix

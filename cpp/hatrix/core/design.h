@@ -1,0 +1,85 @@
+// A design matrix that is never built: a description of where its columns come from.
+//
+// A design borrows all its memory from the caller, and its one job is to pack a run of rows into a
+// panel. The intercept, dummies, interactions and shifted columns exist only there.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "hatrix/core/panel.h"
+
+namespace hatrix {
+
+enum class Scalar : std::uint8_t { f64, f32, i64, i32, i16, i8, u64, u32, u16, u8 };
+
+// Numbers in the caller's memory, in native byte order. Strides are in bytes, of either sign.
+struct Strided {
+  const char* data = nullptr;
+  Scalar scalar = Scalar::f64;
+  Index item_size = sizeof(double);
+  Index cols = 1;
+  Index row_stride = 0;
+  Index col_stride = 0;
+};
+
+// One variable of a term: numbers as they are, or int32 level codes with their coding.
+// A code outside the coding gives a row of zeros.
+struct Factor {
+  Strided values;
+  Index width = 1;                    // columns that it expands to
+  Codes column_of_level;              // dummy coding: the column that is 1, or -1 for the baseline
+  std::span<const double> contrasts;  // any other coding: levels × width, row-major
+
+  [[nodiscard]] bool is_numeric() const { return column_of_level.empty() && contrasts.empty(); }
+};
+
+// All products of one column from each factor, the first factor varying fastest.
+// With no factors it is the intercept.
+using Block = std::vector<Factor>;
+
+// Working units: a packed value is (x - shift) · scale. Scales are powers of two, so they are
+// exact.
+struct Scaling {
+  Vector shift;
+  Vector scale;
+
+  static Scaling identity(Index cols) { return {Vector::Zero(cols), Vector::Ones(cols)}; }
+};
+
+class Design {
+ public:
+  // Row i of the design is row `selection[i]` of its sources, or row i if `selection` is empty.
+  Design(const std::vector<Block>& blocks, Index rows, Indices selection);
+
+  [[nodiscard]] Index rows() const { return rows_; }
+  [[nodiscard]] Index cols() const { return scaling_.shift.size(); }
+  [[nodiscard]] bool has_intercept() const { return !blocks_.empty() && blocks_[0].empty(); }
+  [[nodiscard]] const Scaling& scaling() const { return scaling_; }
+  // Columns that `pack` needs in its `scratch` panel.
+  [[nodiscard]] Index scratch_cols() const { return scratch_cols_; }
+
+  [[nodiscard]] Design scaled(Scaling scaling) const;
+
+  // Packs at most kPanelRows rows, in working units.
+  void pack(RowRange range, Panel& panel, Panel& scratch) const;
+  void pack(Indices rows, Panel& panel, Panel& scratch) const;
+
+  // Lists the memory that packing `range` will read, where it is dense enough to prefetch.
+  void look_ahead(RowRange range, Lookahead& lookahead) const;
+
+ private:
+  [[nodiscard]] Index source_row(Index row) const {
+    return selection_.empty() ? row : selection_[row];
+  }
+  void append(const Block& block);
+  void pack_source_rows(Indices source_rows, Panel& panel, Panel& scratch) const;
+
+  std::vector<Block> blocks_;
+  Index rows_;
+  Indices selection_;
+  Scaling scaling_;
+  Index scratch_cols_ = 0;
+};
+
+}  // namespace hatrix

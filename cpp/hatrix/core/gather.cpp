@@ -1,0 +1,102 @@
+#include "hatrix/core/gather.h"
+
+#include <cstring>
+#include <type_traits>
+
+namespace hatrix {
+namespace {
+
+// Through memcpy, because NumPy's arrays need not be aligned.
+template <class T>
+HATRIX_INLINE double read_number(const char* at) {
+  T value;
+  std::memcpy(&value, at, sizeof value);
+  return static_cast<double>(value);
+}
+
+template <class T>
+HATRIX_INLINE Vec read_lanes(const char* at) {
+  if constexpr (std::is_same_v<T, double>) {
+    return Vec::load(reinterpret_cast<const double*>(at));
+  } else {
+    std::array<double, kLanes> lanes;
+    for (int k = 0; k < kLanes; ++k) lanes[k] = read_number<T>(at + k * sizeof(T));
+    return Vec::load(lanes.data());
+  }
+}
+
+// Row-major sources: squares of kLanes × kLanes are transposed in registers. The last square of a
+// row overlaps the one before it. Returns the number of rows done.
+template <class T>
+Index gather_row_major(const Strided source, const SourceRows& rows, const double* shift,
+                       const double* scale, double* out) {
+  const Index whole = rows.size() / kLanes * kLanes;
+  for (Index i = 0; i < whole; i += kLanes) {
+    std::array<const char*, kLanes> starts;
+    for (int k = 0; k < kLanes; ++k) {
+      starts[k] = source.data + rows.positions[i + k] * source.row_stride;
+    }
+    for (Index next = 0; next < source.cols; next += kLanes) {
+      const Index j = std::min(next, source.cols - kLanes);
+      const Vec shifts = Vec::load(shift + j);
+      const Vec scales = Vec::load(scale + j);
+      std::array<Vec, kLanes> square;
+      for (int k = 0; k < kLanes; ++k) {
+        square[k] = (read_lanes<T>(starts[k] + j * sizeof(T)) - shifts) * scales;
+      }
+      transpose(square);
+      for (int k = 0; k < kLanes; ++k) square[k].store(out + (j + k) * kPanelStride + i);
+    }
+  }
+  return whole;
+}
+
+template <class T>
+void gather_as(const Strided source, const SourceRows& rows, const double* shift,
+               const double* scale, double* out) {
+  const Index count = rows.size();
+  Index done = 0;
+  if constexpr (std::is_floating_point_v<T>) {
+    if (source.col_stride == sizeof(T) && source.cols >= kLanes && shift != nullptr) {
+      done = gather_row_major<T>(source, rows, shift, scale, out);
+    }
+  }
+  if (done == count) return;
+  for (Index j = 0; j < source.cols; ++j) {
+    const char* column = source.data + j * source.col_stride;
+    const double minus = shift != nullptr ? shift[j] : 0.0;
+    const double times = scale != nullptr ? scale[j] : 1.0;
+    double* __restrict to = out + j * kPanelStride;
+    if (rows.consecutive && source.row_stride == sizeof(T)) {
+      const char* start = column + rows.positions[0] * sizeof(T);
+      for (Index i = done; i < count; ++i) {
+        to[i] = (read_number<T>(start + i * sizeof(T)) - minus) * times;
+      }
+    } else {
+      for (Index i = done; i < count; ++i) {
+        to[i] = (read_number<T>(column + rows.positions[i] * source.row_stride) - minus) * times;
+      }
+    }
+  }
+}
+
+}  // namespace
+
+SourceRows::SourceRows(Indices rows) : positions(rows) {
+  std::int64_t gaps = 0;
+  for (Index i = 0; i < size(); ++i) gaps |= rows[i] - rows[0] - i;
+  consecutive = gaps == 0;
+}
+
+void gather(const Strided& source, const SourceRows& rows, const double* shift, const double* scale,
+            double* out) {
+  // In the order of `Scalar`.
+  static constexpr std::array kReaders = {gather_as<double>,        gather_as<float>,
+                                          gather_as<std::int64_t>,  gather_as<std::int32_t>,
+                                          gather_as<std::int16_t>,  gather_as<std::int8_t>,
+                                          gather_as<std::uint64_t>, gather_as<std::uint32_t>,
+                                          gather_as<std::uint16_t>, gather_as<std::uint8_t>};
+  kReaders[static_cast<std::size_t>(source.scalar)](source, rows, shift, scale, out);
+}
+
+}  // namespace hatrix

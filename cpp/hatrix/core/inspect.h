@@ -1,0 +1,37 @@
+// Passes that look at the data and fit nothing: working units, bad values, and changes.
+#pragma once
+
+#include <cstdint>
+#include <stdexcept>
+
+#include "hatrix/core/design.h"
+
+namespace hatrix {
+
+// Thrown by a fit that meets NaN or an infinity. The caller finds the cell and explains it.
+struct NonFiniteData : std::runtime_error {
+  NonFiniteData() : std::runtime_error("the data hold a value that is not finite") {}
+};
+
+// Working units from a few evenly spaced rows of an unscaled design. With an intercept, the other
+// columns are shifted by their medians: unlike a mean, a median ignores outliers, keeps whole
+// numbers exact and leaves dummies sparse. Only columns of extreme size are scaled.
+Scaling sample_scaling(const Design& design);
+
+// Whether weighted sums of squares in working units are far from overflow and underflow.
+bool in_safe_range(const Vector& squares);
+
+// The design's shifts with scales from every row, for when a sample missed a column's size.
+// Throws NonFiniteData.
+Scaling exact_scaling(const Design& design, RowValues weights);
+
+// Sets `missing[i]` where row i is not finite, and leaves the other entries as they are.
+// Returns the first row with an infinity, or -1.
+Index find_bad_values(const Design& design, std::span<bool> missing);
+
+// A hash of the packed values and their positions; the same on every instruction set.
+// A design's fingerprint is the sum over its panels, so a fit takes it in passing.
+std::uint64_t fingerprint(const Panel& panel, Index first_row);
+std::uint64_t fingerprint(const Design& design);
+
+}  // namespace hatrix

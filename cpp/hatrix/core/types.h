@@ -1,0 +1,34 @@
+// The Eigen aliases of the whole core. Matrices are column-major float64.
+#pragma once
+
+#include <Eigen/Core>
+#include <cstdint>
+#include <limits>
+#include <span>
+
+namespace hatrix {
+
+using Index = Eigen::Index;
+using Matrix = Eigen::MatrixXd;
+using Vector = Eigen::VectorXd;
+using MatrixRef = Eigen::Ref<Matrix>;
+using MatrixView = Eigen::Ref<const Matrix>;
+
+// One number for each row of a design. Where it is optional, empty stands for all ones.
+using RowValues = std::span<const double>;
+using Indices = std::span<const std::int64_t>;
+using Codes = std::span<const std::int32_t>;
+
+inline constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+
+struct RowRange {
+  Index begin = 0;
+  Index end = 0;
+
+  [[nodiscard]] Index size() const { return end - begin; }
+};
+
+constexpr Index ceil_div(Index value, Index step) { return (value + step - 1) / step; }
+constexpr Index round_up(Index value, Index step) { return ceil_div(value, step) * step; }
+
+}  // namespace hatrix

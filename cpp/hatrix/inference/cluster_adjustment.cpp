@@ -1,0 +1,121 @@
+#include "hatrix/inference/cluster_adjustment.h"
+
+#include <Eigen/Eigenvalues>
+
+#include "hatrix/core/kernels.h"
+#include "hatrix/core/pass.h"
+#include "hatrix/core/tsqr.h"
+#include "hatrix/inference/sandwich.h"
+
+namespace hatrix {
+namespace {
+
+constexpr double kZeroEigenvalue = 1e-10;
+
+// Reads one cluster at a time as the columns [Z, e], or [Z, WZ, e] where W must be kept apart.
+// Repeated rows, and weights that are not kept apart, enter as a square root on the whole row.
+class ClusterReader {
+ public:
+  ClusterReader(const Design& design, const PanelProduct& whiten, RowValues residuals,
+                RowValues weights, RowValues counts, bool weights_apart)
+      : reader_(design, {}),
+        whiten_(whiten),
+        residuals_(residuals),
+        weights_(weights),
+        counts_(counts),
+        weights_apart_(weights_apart),
+        columns_((weights_apart ? 2 : 1) * whiten.cols() + 1) {}
+
+  // The cluster's rows, or as many rows as columns that have the same Gram matrix.
+  Matrix read(RowRange range) {
+    reader_.seek(range);
+    if (range.size() <= columns_.cols()) {
+      Matrix rows(range.size(), columns_.cols());
+      while (next())
+        rows.middleRows(reader_.first() - range.begin, columns_.rows()) = columns_.matrix();
+      return rows;
+    }
+    Triangle triangle(columns_.cols());
+    while (next()) triangle.absorb(columns_);
+    return triangle.matrix();
+  }
+
+ private:
+  bool next() {
+    if (!reader_.next()) return false;
+    const Index rank = whiten_.cols();
+    whiten_.apply(reader_.panel(), columns_);
+    std::copy_n(&residuals_[reader_.first()], columns_.rows(), columns_.col(columns_.cols() - 1));
+    PanelColumn buffer;
+    if (weights_apart_) {
+      const Eigen::Map<Vector> weights(reader_.read(weights_, buffer), columns_.rows());
+      auto all = columns_.matrix();
+      all.middleCols(rank, rank) = weights.asDiagonal() * all.leftCols(rank);
+    } else if (!weights_.empty()) {
+      scale_rows(columns_, reader_.read_roots(weights_, buffer));
+    }
+    if (!counts_.empty()) scale_rows(columns_, reader_.read_roots(counts_, buffer));
+    return true;
+  }
+
+  PanelReader reader_;
+  const PanelProduct& whiten_;
+  RowValues residuals_;
+  RowValues weights_;
+  RowValues counts_;
+  bool weights_apart_;
+  Panel columns_;
+};
+
+// (WZ)'·B^power·e for one cluster. `spread` is Z'W²Z over all rows, or empty unless W is apart.
+Vector adjusted_score(const Matrix& rows, Index rank, const Matrix& spread, double power) {
+  const Matrix z = rows.leftCols(rank);
+  const Matrix weighted = rows.middleCols(spread.size() > 0 ? rank : 0, rank);
+  Matrix b = Matrix::Identity(rows.rows(), rows.rows());
+  b.noalias() -= z * weighted.transpose();
+  if (spread.size() > 0) {
+    const Matrix left = z * spread - weighted;
+    b.noalias() += left * z.transpose();
+  }
+  const Eigen::SelfAdjointEigenSolver<Matrix> eigen(b);
+  Vector along = eigen.eigenvectors().transpose() * rows.col(rows.cols() - 1);
+  for (Index k = 0; k < along.size(); ++k) {
+    const double value = eigen.eigenvalues()[k];
+    along[k] *= value > kZeroEigenvalue ? std::pow(value, power) : 0.0;
+  }
+  along = eigen.eigenvectors() * along;
+  return weighted.transpose() * along;
+}
+
+}  // namespace
+
+Matrix adjusted_cluster_meat(const Design& design, const Matrix& basis, RowValues residuals,
+                             RowValues weights, RowValues counts, Indices starts,
+                             ClusterAdjustment adjustment) {
+  const Index rank = basis.cols();
+  const Index clusters = std::ssize(starts) - 1;
+  const bool weights_apart = adjustment == ClusterAdjustment::cr2 && !weights.empty();
+  const double power = adjustment == ClusterAdjustment::cr2 ? -0.5 : -1.0;
+  const Matrix spread =
+      weights_apart ? row_meat(design, basis, weights, {}, counts, 0).meat : Matrix();
+  const PanelProduct whiten(basis);
+
+  const Index per_task = std::clamp<Index>(clusters / 64, 1, kPanelRows);
+  const auto work = static_cast<double>(design.rows() * (4 * rank * rank + 1000));
+  const Gram total = parallel_reduce(ceil_div(clusters, per_task), work, [&](Index task) {
+    ClusterReader reader(design, whiten, residuals, weights, counts, weights_apart);
+    const Index first = task * per_task;
+    Panel scores(rank);
+    scores.resize(std::min(per_task, clusters - first));
+    for (Index g = 0; g < scores.rows(); ++g) {
+      const Matrix rows = reader.read({starts[first + g], starts[first + g + 1]});
+      scores.matrix().row(g) = adjusted_score(rows, rank, spread, power).transpose();
+    }
+    Gram part(rank);
+    part.add(scores);
+    return part;
+  });
+  return total.matrix();
+}
+
+}  // namespace hatrix

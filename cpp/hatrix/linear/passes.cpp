@@ -1,0 +1,103 @@
+#include "hatrix/linear/passes.h"
+
+#include <atomic>
+
+#include "hatrix/core/inspect.h"
+#include "hatrix/core/kernels.h"
+#include "hatrix/core/pass.h"
+#include "hatrix/core/products.h"
+#include "hatrix/core/tsqr.h"
+
+namespace hatrix {
+namespace {
+
+// Adds the panel's terms to each column's X'Wr, lane by lane, and returns its r'Wr.
+double add_residual_terms(const Panel& panel, const double* weights, const ExactVector& coef,
+                          std::vector<Compensated<Vec>>& score) {
+  const Index predictors = std::ssize(coef);
+  Vec squares;
+  for (Index i = 0; i < panel.padded_rows(); i += kLanes) {
+    Compensated<Vec> residual{Vec::load(panel.col(predictors) + i), 0.0};
+    for (Index j = 0; j < predictors; ++j) {
+      residual += Compensated<Vec>{-coef[j].high, -coef[j].low} * Vec::load(panel.col(j) + i);
+    }
+    residual = normalized(residual);
+    const Compensated<Vec> weighted = residual * Vec::load(weights + i);
+    squares = mul_add(weighted.high, residual.high, squares);
+    for (Index j = 0; j < predictors; ++j) score[j] += weighted * Vec::load(panel.col(j) + i);
+  }
+  return squares.sum();
+}
+
+Compensated<double> sum_lanes(const Compensated<Vec>& lanes) {
+  std::array<double, kLanes> high{};
+  lanes.high.store(high.data());
+  Compensated<double> total{0.0, lanes.low.sum()};
+  for (const double lane : high) total += {lane, 0.0};
+  return total;
+}
+
+}  // namespace
+
+void ResidualSummary::merge(const ResidualSummary& other) {
+  for (std::size_t j = 0; j < score.size(); ++j) score[j] += other.score[j];
+  squares += other.squares;
+}
+
+DesignPasses::DesignPasses(const Design& design, RowValues weights)
+    : design_(design.scaled(sample_scaling(design))), weights_(weights) {}
+
+void DesignPasses::rescale() { design_ = design_.scaled(exact_scaling(design_, weights_)); }
+
+template <class Summary, class Add>
+Matrix DesignPasses::summarize(const Add& add) {
+  std::atomic<std::uint64_t> hash = 0;
+  const Summary total = Chunks::quadratic(design_).reduce([&](RowRange range) {
+    Summary part(design_.cols());
+    std::uint64_t part_hash = 0;
+    for (PanelReader in(design_, range); in.next();) {
+      part_hash += fingerprint(in.panel(), in.first());
+      add(in, part);
+    }
+    hash += part_hash;
+    return part;
+  });
+  fingerprint_ = hash;
+  return total.matrix();
+}
+
+Matrix DesignPasses::gram() {
+  return summarize<Gram>([&](PanelReader& in, Gram& part) {
+    PanelColumn weights;
+    part.add(in.panel(), weights_.empty() ? nullptr : in.read(weights_, weights), in.lookahead());
+  });
+}
+
+Matrix DesignPasses::reduced_rows() {
+  if (design_.rows() <= design_.cols()) {
+    fingerprint_ = fingerprint(design_);
+    return materialize(design_, weights_);
+  }
+  return summarize<Triangle>([&](PanelReader& in, Triangle& part) {
+    PanelColumn roots;
+    if (!weights_.empty()) scale_rows(in.panel(), in.read_roots(weights_, roots));
+    part.absorb(in.panel(), in.lookahead());
+  });
+}
+
+ResidualSummary DesignPasses::residuals(const ExactVector& coef) {
+  const Design unshifted = design_.scaled({Vector::Zero(design_.cols()), scaling().scale});
+  return Chunks::linear(unshifted).reduce([&](RowRange range) {
+    ResidualSummary part;
+    std::vector<Compensated<Vec>> score(coef.size());
+    PanelColumn weights;
+    for (PanelReader in(unshifted, range); in.next();) {
+      part.squares += add_residual_terms(in.panel(), in.read(weights_, weights), coef, score);
+    }
+    part.score.resize(coef.size());
+    std::ranges::transform(score, part.score.begin(), sum_lanes);
+    return part;
+  });
+}
+
+}  // namespace hatrix

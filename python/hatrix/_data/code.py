@@ -1,0 +1,148 @@
+"""Compiles the Python code inside a formula, with each name replaced by a slot."""
+
+from __future__ import annotations
+
+import ast
+import re
+from functools import lru_cache
+from types import CodeType
+from typing import Literal, NamedTuple
+
+from hatrix._errors import DataError
+
+# How a name is used, which decides where it is looked up and what a column is converted to:
+# called or holding what is called; the whole argument of C(); keeping its own type, as inside C()
+# or in logic; or as a float64 number.
+Role = Literal["function", "labels", "exact", "number"]
+
+_QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
+_LOGIC = (ast.BitAnd, ast.BitOr, ast.Invert)
+# Code that calls one of these decides for itself which rows are missing.
+_ABOUT_MISSING = {"fillna", "isna", "isnan", "isnull", "notna", "notnull", "nan_to_num"}
+_ABOUT_ORDER = {"lag", "shift", "diff", "pct_change", "rolling", "cumsum", "ffill", "bfill"}
+_ELEMENTWISE = {
+    *("C", "I", "Q", "Treatment", "treatment", "log", "log2", "log10", "log1p", "exp", "sqrt"),
+    *("abs", "center", "scale", "standardize", "poly", "bs", "ns", "cr", "cs", "cc"),
+}
+
+
+class Slot(NamedTuple):
+    name: str
+    role: Role
+
+
+class Code(NamedTuple):
+    compiled: CodeType
+    slots: tuple[Slot, ...]  # slot k is the variable `_k`
+    handles_missing: bool
+    uses_order: bool
+    is_elementwise: bool  # known to treat each row by itself
+
+
+@lru_cache(maxsize=1024)
+def compile_code(text: str) -> Code:
+    quoted: dict[str, str] = {}
+
+    def placeholder(match: re.Match[str]) -> str:
+        if match[1]:
+            return match[1]
+        key = f"_quoted_{len(quoted)}"
+        quoted[key] = match[2]
+        return key
+
+    tree = ast.parse(_QUOTED.sub(placeholder, text).strip(), mode="eval")
+    called = {getattr(node, "attr", None) or getattr(node, "id", "") for node in _callees(tree)}
+    is_elementwise = called <= _ELEMENTWISE and not any(
+        isinstance(node, ast.Subscript) for node in ast.walk(tree)
+    )
+    rewriter = _Rewriter(text, quoted, tree)
+    tree.body = rewriter.rewrite(tree.body, "number")
+    compiled = compile(ast.fix_missing_locations(tree), "<formula>", "eval")
+    uses_order = bool(called & _ABOUT_ORDER)
+    handles_missing = uses_order or bool(called & _ABOUT_MISSING)
+    return Code(compiled, tuple(rewriter.slots), handles_missing, uses_order, is_elementwise)
+
+
+def _callees(tree: ast.AST) -> list[ast.expr]:
+    return [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
+
+
+class _Rewriter(ast.NodeTransformer):
+    def __init__(self, text: str, quoted: dict[str, str], tree: ast.AST) -> None:
+        self.slots: list[Slot] = []
+        self._text = text
+        self._quoted = quoted
+        self._role: Role = "number"
+        self._local = {
+            node.arg if isinstance(node, ast.arg) else node.id
+            for node in ast.walk(tree)
+            if isinstance(node, ast.arg)
+            or (isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
+        }
+
+    def rewrite(self, node: ast.expr, role: Role) -> ast.expr:
+        outer, self._role = self._role, role
+        rewritten: ast.expr = self.visit(node)
+        self._role = outer
+        return rewritten
+
+    def _slot(self, name: str, role: Role) -> ast.Name:
+        self.slots.append(Slot(name, role))
+        return ast.Name(f"_{len(self.slots) - 1}", ast.Load())
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        if node.id in self._local:
+            return node
+        return self._slot(self._quoted.get(node.id, node.id), self._role)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        is_library = isinstance(node.value, ast.Name) and node.value.id in ("np", "contr")
+        node.value = self.rewrite(node.value, "function" if is_library else self._role)
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        name = node.func.id if isinstance(node.func, ast.Name) else None
+        first = node.args[0] if node.args else None
+        if name == "Q" and isinstance(first, ast.Constant):
+            return self._slot(str(first.value), self._role)
+        node.func = self.rewrite(node.func, "function" if name else self._role)
+        role = self._role
+        if name == "C":
+            role = "labels" if isinstance(first, ast.Name) else "exact"
+        node.args = [self.rewrite(argument, role) for argument in node.args]
+        node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        return node
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
+        node.value, node.slice = self.visit(node.value), self.rewrite(node.slice, "exact")
+        return node
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        node.left = self._operand(node.left)
+        node.comparators = [self._operand(side) for side in node.comparators]
+        return node
+
+    def _operand(self, node: ast.expr) -> ast.expr:
+        # Identifiers beyond 2^53 must be compared as they are.
+        return self.rewrite(node, "exact" if isinstance(node, ast.Name) else "number")
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        if isinstance(node.op, ast.BitXor):
+            raise DataError(
+                f"in {self._text}, ^ is Python's exclusive or, not a power; write ** instead, "
+                "as in I(x**2)"
+            )
+        node.left, node.right = (
+            self._arithmetic(side, node.op) for side in (node.left, node.right)
+        )
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        node.operand = self._arithmetic(node.operand, node.op)
+        return node
+
+    def _arithmetic(self, operand: ast.expr, operator: ast.AST) -> ast.expr:
+        if isinstance(operator, _LOGIC):
+            return self.rewrite(operand, "exact")
+        # NumPy adds truth values as `or`: (a > 0) + (b > 0) must be able to reach 2.
+        return ast.Call(ast.Name("_counted", ast.Load()), [self.visit(operand)], [])

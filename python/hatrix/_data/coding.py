@@ -1,0 +1,82 @@
+"""How factors become columns: which of them lose a level in each term, and their contrasts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.formula import Symbol
+from hatrix._errors import DataError, listing
+from hatrix._types import Array
+
+# Each variable of one block of columns, and whether it is reduced: coded without the constant.
+Piece = dict[Symbol, bool]
+
+
+def split_terms(
+    terms: Sequence[tuple[Symbol, ...]], spanning: set[Symbol], intercept: bool
+) -> list[list[Piece]]:
+    """For each term, the blocks that span what no simpler term does.
+
+    A variable in `spanning` spans the constant as well as its contrasts, so a term with k of them
+    spans 2^k products of contrasts. Those that are new are joined back into as few blocks as
+    possible. Simpler terms claim theirs first, so the model does not depend on the written order.
+    """
+    covered: set[frozenset[Symbol]] = {frozenset()} if intercept else set()
+    pieces: list[list[Piece]] = [[] for _ in terms]
+    for position in sorted(range(len(terms)), key=lambda k: len(terms[k])):
+        term = terms[position]
+        factors = [symbol for symbol in term if symbol in spanning]
+        for size in range(len(factors) + 1):
+            for chosen in combinations(factors, size):
+                piece = {s: s in spanning for s in term if s in chosen or s not in spanning}
+                if frozenset(piece) not in covered:
+                    covered.add(frozenset(piece))
+                    _join(pieces[position], piece)
+    return pieces
+
+
+def _join(pieces: list[Piece], piece: Piece) -> None:
+    """Add a piece. A block, together with that block times f's contrasts, is it times all of f."""
+    for other in pieces:
+        extra = [symbol for symbol in piece if other.get(symbol) != piece[symbol]]
+        if len(piece) == len(other) + 1 and len(extra) == 1 and piece[extra[0]]:
+            pieces.remove(other)
+            _join(pieces, {**piece, extra[0]: False})
+            return
+    pieces.append(piece)
+
+
+def code_levels(
+    name: str, levels: list[Any], contrasts: Any, reduced: bool
+) -> tuple[Array, list[str]]:
+    """Return a factor's coding, in the form that `design.Factor` takes, and its columns' names."""
+    from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
+
+    if reduced and len(levels) == 1:
+        return np.array([-1], np.int32), []
+    try:
+        scheme = contrasts() if isinstance(contrasts, type) else contrasts
+        if not isinstance(scheme, Contrasts):
+            scheme = TreatmentContrasts() if scheme is None else CustomContrasts(scheme)
+        if isinstance(scheme, CustomContrasts):
+            coding = np.array(scheme.contrasts, float, order="C", ndmin=2)
+            if len(coding) != len(levels) or not np.isfinite(coding).all():
+                raise ValueError("the contrasts need a row of numbers for each level.")
+            if reduced:
+                fields = scheme.contrast_names or range(1, coding.shape[1] + 1)
+                return coding, [f"{name}[{field}]" for field in fields]
+            scheme = TreatmentContrasts()
+        fields = list(scheme.get_coding_column_names(levels, reduced_rank=reduced))
+        if isinstance(scheme, TreatmentContrasts) or not reduced:
+            column = {level: k for k, level in enumerate(fields)}
+            coding = np.array([column.get(level, -1) for level in levels], np.int32)
+        else:
+            coding = np.array(scheme.get_coding_matrix(levels), float, order="C")
+    except (ValueError, TypeError, IndexError) as error:
+        raise DataError(f"cannot code {name}: {error} Its levels are {listing(levels)}.") from error
+    template = scheme.get_factor_format(levels, reduced_rank=reduced)
+    return coding, [template.format(name=name, field=field) for field in fields]

@@ -1,0 +1,228 @@
+"""One column of the user's data, read as numbers or as labels."""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from hatrix._errors import DataError
+from hatrix._types import Array, Integers, Mask
+
+if TYPE_CHECKING:
+    import narwhals as nw
+    import pandas as pd
+
+_NUMBER_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A categorical column. A missing value has the code -1."""
+
+    codes: Integers
+    levels: list[Any]
+    declared: bool  # whether the user made it categorical, or it is merely text
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (len(self.codes),)
+
+    def recoded(self, levels: list[Any]) -> Labels:
+        """The same values over other levels. Values outside them become missing."""
+        position = {level: k for k, level in enumerate(levels)}
+        table = np.array([*(position.get(level, -1) for level in self.levels), -1], np.int32)
+        if np.array_equal(table[:-1], np.arange(len(self.levels))):
+            return Labels(self.codes, levels, self.declared)
+        return Labels(table[self.codes], levels, self.declared)
+
+    def used(self, rows: Integers | None) -> list[Any]:
+        """The levels that occur in the given rows, none of which is missing."""
+        seen = np.zeros(len(self.levels), bool)
+        seen[self.codes if rows is None else self.codes[rows]] = True
+        return [level for level, occurs in zip(self.levels, seen, strict=True) if occurs]
+
+
+Column: TypeAlias = "Array | pd.Series[Any] | Labels"
+
+
+def is_pandas(value: object, kind: str) -> bool:
+    """Whether `value` is that kind of pandas object, without importing pandas."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, getattr(pandas, kind, ()))
+
+
+def read_column(value: Any, what: str) -> Column:
+    """Bring any array-like to one of three forms, sharing its memory where that is possible."""
+    if type(value) is np.ndarray or isinstance(value, Labels) or is_pandas(value, "Series"):
+        return value  # type: ignore[no-any-return]
+    library = type(value).__module__.partition(".")[0]
+    if library == "pandas" and getattr(value, "ndim", 0) == 1:
+        series: pd.Series[Any] = sys.modules["pandas"].Series(value)
+        return series
+    if library in ("polars", "pyarrow"):
+        import narwhals as nw
+
+        if library == "pyarrow" and isinstance(value, sys.modules["pyarrow"].Array):
+            value = sys.modules["pyarrow"].chunked_array([value])
+        wrapped = nw.from_native(value, series_only=True, pass_through=True)
+        if isinstance(wrapped, nw.Series):
+            return read_narwhals(wrapped)
+    if library == "scipy" and hasattr(value, "toarray"):
+        raise DataError(f"{what} is a sparse matrix; pass {what}.toarray()")
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        filled = np.array(value.data, float if value.dtype.kind == "f" else object)
+        filled[np.ma.getmaskarray(value)] = np.nan
+        return filled
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise DataError(f"{what} is ragged; give every row the same length") from error
+    # NumPy would write a NaN among strings as the text 'nan'.
+    is_text_list = array.dtype.kind == "U" and not isinstance(value, np.ndarray)
+    return np.array(value, object) if is_text_list else array
+
+
+def read_narwhals(series: nw.Series[Any]) -> Column:
+    import narwhals as nw
+
+    dtype = series.dtype
+    if isinstance(dtype, nw.String | nw.Categorical | nw.Enum):
+        # The order of a polars Categorical is an accident of the process; a dictionary's is not.
+        ordered = isinstance(dtype, nw.Enum) or series.implementation.is_pyarrow()
+        declared = not isinstance(dtype, nw.String)
+        text = series.cast(nw.String)
+        if declared and ordered:
+            levels = series.cat.get_categories().to_list()
+            keys = series.cat.get_categories().cast(nw.String).to_list()
+        else:
+            levels = keys = sorted(text.drop_nulls().unique().to_list())
+        if not levels:
+            return Labels(np.full(len(series), -1, np.int32), [], declared)
+        codes = text.replace_strict(keys, list(range(len(keys))), return_dtype=nw.Int32)
+        return Labels(codes.fill_null(-1).to_numpy(), levels, declared)
+    if dtype.is_decimal():
+        return series.cast(nw.Float64).to_numpy()
+    if series.null_count() and (dtype.is_integer() or dtype.is_boolean()):
+        import pandas as pd
+
+        # Not as floats: those would merge large identifiers and change the names of levels.
+        mask = series.is_null().to_numpy()
+        if dtype.is_boolean():
+            return pd.Series(pd.arrays.BooleanArray(series.fill_null(False).to_numpy(), mask))
+        return pd.Series(pd.arrays.IntegerArray(series.fill_null(0).to_numpy(), mask))
+    return series.to_numpy()
+
+
+def try_numbers(column: Column) -> Array | None:
+    """The column in a dtype that the kernels read, with NaN where missing; None if not numeric."""
+    if isinstance(column, Labels):
+        return None
+    if not isinstance(column, np.ndarray):
+        if isinstance(column.dtype, np.dtype):
+            column = column.to_numpy()
+        elif column.dtype.kind in "fiub" or str(column.dtype).startswith("decimal"):
+            exact = getattr(column.dtype, "numpy_dtype", np.dtype(float))
+            if column.hasnans or exact.kind not in "fiub":
+                return column.to_numpy(float, na_value=np.nan)
+            return column.to_numpy(exact)
+        else:
+            return None
+    dtype = column.dtype
+    if dtype.kind in "iub" or dtype.char in "df":
+        return column if dtype.isnative else column.astype(dtype.newbyteorder("="))
+    if dtype.kind == "f":
+        return column.astype(np.float32 if dtype.itemsize < 4 else np.float64)
+    return _numbers_from_objects(column) if dtype.kind == "O" else None
+
+
+def _numbers_from_objects(values: Array) -> Array | None:
+    import pandas as pd
+
+    if values.size and isinstance(values.flat[0], str):
+        return None
+    present = ~pd.isna(values)
+    known = values[present]
+    if pd.api.types.infer_dtype(known) not in _NUMBER_OBJECTS and not all(map(_is_real, known)):
+        return None
+    numbers = np.full(values.shape, np.nan)
+    numbers[present] = known.astype(float)
+    return numbers
+
+
+def _is_real(value: object) -> bool:
+    return hasattr(value, "as_integer_ratio") or isinstance(value, np.integer | np.bool_)
+
+
+def as_numbers(column: Column, what: str) -> Array:
+    numbers = try_numbers(column)
+    if numbers is not None:
+        return numbers
+    values = np.asarray(as_series(column) if isinstance(column, Labels) else column)
+    if values.ndim == 0:
+        raise DataError(f"{what} must be an array with a value for each row; got {values.item()!r}")
+    cells = (cell for cell in np.ndindex(values.shape) if not _is_real(values[cell]))
+    cell = next((cell for cell in cells if values[cell] is not None), None)
+    if cell is None:
+        raise DataError(f"{what} is categorical where numbers are needed; convert it to numbers")
+    value = values[cell].item() if values.dtype.kind in "USc" else values[cell]
+    raise DataError(
+        f"{what} has {value!r} in row {cell[0]}, which is not a real number; convert it to "
+        "numbers, or, for a categorical predictor, pass a data frame and write C(name)"
+    )
+
+
+def as_vector(column: Column, what: str) -> Column:
+    """Accept shape (n,) or (n, 1)."""
+    if isinstance(column, np.ndarray) and column.ndim != 1:
+        if column.ndim == 2 and column.shape[1] == 1:
+            return column[:, 0]
+        raise DataError(f"{what} must have one value for each row; got the shape {column.shape}")
+    return column
+
+
+def as_labels(column: Column, what: str) -> Labels:
+    """Each distinct value as a level: in the declared order of a categorical, or else sorted."""
+    if isinstance(column, Labels):
+        return column
+    import pandas as pd
+
+    if isinstance(column, pd.Series) and isinstance(column.dtype, pd.CategoricalDtype):
+        return Labels(column.cat.codes.to_numpy(np.int32), column.cat.categories.tolist(), True)
+    if isinstance(column, np.ndarray):
+        column = as_series(column)
+    try:
+        codes, levels = pd.factorize(column, sort=True)
+    except (TypeError, NotImplementedError) as error:
+        raise DataError(f"{what} holds values that cannot be labels; convert it to text") from error
+    if isinstance(column.dtype, pd.ArrowDtype) and levels.dtype.kind == "f":
+        return as_labels(as_numbers(column, what), what)  # Arrow's NaN is not its null
+    return Labels(codes.astype(np.int32), levels.tolist(), False)
+
+
+def as_series(column: Column) -> pd.Series[Any]:
+    """The column as pandas holds it, with rows by position."""
+    import pandas as pd
+
+    if isinstance(column, Labels):
+        values = pd.Categorical.from_codes(column.codes, pd.Index(column.levels))
+        return pd.Series(values) if column.declared else pd.Series(values).astype(object)
+    if isinstance(column, np.ndarray):
+        numbers = try_numbers(column) if column.dtype.kind != "O" else None
+        return pd.Series(column if numbers is None else numbers, copy=False)
+    return column.reset_index(drop=True)
+
+
+def missing_rows(column: Column) -> Mask:
+    if isinstance(column, Labels):
+        return column.codes < 0
+    numbers = try_numbers(column)
+    if numbers is None:
+        return as_series(column).isna().to_numpy()
+    missing: Mask = np.isnan(numbers)
+    return missing.any(axis=1) if missing.ndim == 2 else missing

@@ -1,0 +1,39 @@
+"""The description of a design matrix that the kernels read. See cpp/hatrix/core/design.h."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from hatrix._types import Array, Floats, Integers
+
+# Numbers with no coding, or int32 level codes with one: for dummies, the column of each level
+# (-1 for the baseline); for other contrasts, a row of values for each level.
+Factor = tuple[Array, Array | None]
+# All products of one column from each factor. The empty block is the intercept.
+Block = tuple[Factor, ...]
+
+
+class Design(NamedTuple):
+    """Columns that stay in the caller's memory. The bindings read these fields by position."""
+
+    blocks: tuple[Block, ...]
+    source_rows: int
+    selection: Integers | None = None
+    shift: Floats | None = None
+    scale: Floats | None = None
+
+    @property
+    def n_rows(self) -> int:
+        return self.source_rows if self.selection is None else len(self.selection)
+
+    def with_column(self, values: Array) -> Design:
+        """Append a column that has a value for each source row."""
+        return Design((*self.blocks, ((values, None),)), self.source_rows, self.selection)
+
+    def in_units(self, shift: Floats, scale: Floats) -> Design:
+        """The same columns as (x - shift) * scale."""
+        return Design(self.blocks, self.source_rows, self.selection, shift, scale)
+
+    def take(self, rows: Integers) -> Design:
+        """The given rows of this design, in that order."""
+        return self._replace(selection=rows if self.selection is None else self.selection[rows])

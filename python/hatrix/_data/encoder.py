@@ -1,0 +1,249 @@
+"""The recipe that turns data into a design: made once from the training data, then reused."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.coding import code_levels, split_terms
+from hatrix._data.columns import Labels, as_labels, as_numbers, is_pandas, read_column
+from hatrix._data.design import Block, Design
+from hatrix._data.expression import Expression
+from hatrix._data.formula import Formula, Symbol
+from hatrix._data.frames import Frame, is_frame
+from hatrix._data.screening import Input, screen
+from hatrix._data.variables import Variable, check_factor, evaluate
+from hatrix._errors import DataError, listing
+from hatrix._types import Array, Integers, Mask
+
+# The factorisation holds min(n, p) × p numbers, and a panel 264 × p.
+_MOST_FACTOR_CELLS = 100_000_000
+_MOST_COLUMNS = 200_000
+
+
+class Term(NamedTuple):
+    name: str
+    columns: range
+
+
+class Encoded(NamedTuple):
+    design: Design
+    unknown: Mask  # rows with a missing value or an unseen level
+
+
+@dataclass(frozen=True, eq=False)
+class Encoder(ABC):
+    names: tuple[str, ...]
+    terms: tuple[Term, ...]  # without the intercept
+    intercept: bool
+
+    @abstractmethod
+    def encode(self, new: Any, unseen: str) -> Encoded:
+        """The design of new data."""
+
+
+def check_size(n_rows: int, n_cols: int, widest: str) -> None:
+    if n_cols == 0:
+        raise DataError("the model has no columns; give it a predictor or an intercept")
+    if n_cols > _MOST_COLUMNS or min(n_rows, n_cols) * n_cols > _MOST_FACTOR_CELLS:
+        raise DataError(
+            f"the model would have {n_cols:,} columns, most of them from {widest}; the limit is "
+            f"{math.isqrt(_MOST_FACTOR_CELLS):,}, or up to {_MOST_COLUMNS:,} while rows × columns "
+            f"stays under {_MOST_FACTOR_CELLS:,}. Use fewer columns or levels."
+        )
+
+
+def as_matrix(value: Any, what: str) -> Array:
+    matrix = as_numbers(read_column(value, what), what)
+    if matrix.ndim not in (1, 2):
+        raise DataError(f"{what} must have one or two dimensions; got the shape {matrix.shape}")
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixEncoder(Encoder):
+    """For an array X, whose columns go by position."""
+
+    @staticmethod
+    @lru_cache(maxsize=32)
+    def of_width(width: int, intercept: bool, name: str | None = None) -> MatrixEncoder:
+        names = (name,) if name else tuple(f"x{j + 1}" for j in range(width))
+        terms = tuple(Term(x, range(j, j + 1)) for j, x in enumerate(names, int(intercept)))
+        return MatrixEncoder(("Intercept",) * intercept + names, terms, intercept)
+
+    def blocks(self, matrix: Array) -> tuple[Block, ...]:
+        return ((),) * self.intercept + (((matrix, None),),)
+
+    def encode(self, new: Any, unseen: str) -> Encoded:
+        names = self.names[self.intercept :]
+        if is_frame(new):
+            frame = Frame(new, "the new data")
+            chosen = names if all(name in frame for name in names) else frame.names
+            columns = [as_numbers(frame.column(name), f"column {name!r}") for name in chosen]
+            new = np.column_stack(columns) if columns else np.empty((frame.n_rows, 0))
+        matrix = _rows_of(new, len(names))
+        unknown = screen([Input("the new data", matrix, names)], len(matrix), "drop")
+        return Encoded(Design(self.blocks(matrix), len(matrix)), unknown)
+
+
+def _rows_of(new: Any, width: int) -> Array:
+    """New rows as a matrix. A vector is a column if the fit had one, and otherwise a row."""
+    matrix = as_matrix([new] if np.isscalar(new) else new, "the new data")
+    if matrix.ndim == 1:
+        matrix = matrix[:, None] if width == 1 else matrix[None, :]
+    if matrix.shape[1] != width:
+        raise DataError(
+            f"the new data have {matrix.shape[1]} columns but the fit had {width}; give the same "
+            "columns, without one for the intercept"
+        )
+    return matrix
+
+
+class _Use(NamedTuple):
+    """One variable's part in a block."""
+
+    symbol: Symbol
+    coding: Array | None
+    skip: int  # leading columns of a numeric basis that are left out
+
+
+@dataclass(frozen=True, eq=False)
+class TermEncoder(Encoder):
+    """For a formula or a data frame, whose columns go by name."""
+
+    expressions: dict[Symbol, Expression]
+    levels: dict[Symbol, list[Any]]
+    shapes: dict[Symbol, tuple[int, ...]]
+    uses: tuple[tuple[_Use, ...], ...]
+    unrepeatable: tuple[str, ...]  # terms whose value in one row depends on the others
+    by_position: bool  # whether an array may stand in for the frame
+
+    def blocks(self, variables: dict[Symbol, Variable]) -> tuple[Block, ...]:
+        arrays = {}
+        for symbol in self.expressions:
+            values = variables[symbol].values
+            if isinstance(values, Labels):
+                values = values.recoded(self.levels[symbol]).codes
+            arrays[symbol] = values
+        return ((),) * self.intercept + tuple(
+            tuple((arrays[s][:, skip:] if skip else arrays[s], coding) for s, coding, skip in block)
+            for block in self.uses
+        )
+
+    def encode(self, new: Any, unseen: str) -> Encoded:
+        if self.unrepeatable:
+            raise DataError(
+                f"{listing(self.unrepeatable)} depends on the whole column, so new data would "
+                "change its meaning; use center(), scale() or a fixed number there, and refit"
+            )
+        frame = self._frame(new)
+        variables = {symbol: self._evaluate(symbol, frame, unseen) for symbol in self.expressions}
+        inputs = [Input(variable.what, variable.values) for variable in variables.values()]
+        unknown = screen(inputs, frame.n_rows, "drop")
+        return Encoded(Design(self.blocks(variables), frame.n_rows), unknown)
+
+    def _frame(self, new: Any) -> Frame:
+        if is_pandas(new, "Series") and all(s.text in new.index for s in self.expressions):
+            new = new.to_dict()
+        if isinstance(new, dict):  # single values stand for every row
+            n_rows = next((len(v) for v in new.values() if np.ndim(v)), 1)
+            new = {key: v if np.ndim(v) else [v] * n_rows for key, v in new.items()}
+        elif self.by_position and not is_frame(new):
+            matrix = _rows_of(new, len(self.expressions))
+            new = {symbol.text: matrix[:, j] for j, symbol in enumerate(self.expressions)}
+        return Frame(new, "the new data")
+
+    def _evaluate(self, symbol: Symbol, frame: Frame, unseen: str) -> Variable:
+        if symbol in self.levels and not symbol.is_code:
+            variable = Variable(symbol, as_labels(frame.column(symbol.text), repr(symbol.text)))
+        else:
+            variable = evaluate(self.expressions[symbol], frame.column, frame.n_rows)
+        values = variable.values
+        if symbol not in self.levels:
+            if as_numbers(values, variable.what).shape[1:] != self.shapes[symbol]:
+                raise DataError(f"{variable.what} has another number of columns than in the fit")
+            return variable
+        labels = as_labels(values, variable.what)
+        known = labels.recoded(self.levels[symbol])
+        strangers = (known.codes < 0) & (labels.codes >= 0)
+        if unseen == "raise" and strangers.any():
+            row = int(strangers.argmax())
+            raise DataError(
+                f"{variable.what} has level {labels.levels[labels.codes[row]]!r} in row {row}, "
+                f"which the fit never saw; known levels: {listing(known.levels)}. "
+                "Pass unseen='nan' to predict NaN there."
+            )
+        return Variable(symbol, known)
+
+
+def learn_terms(
+    formula: Formula,
+    expressions: dict[Symbol, Expression],
+    variables: dict[Symbol, Variable],
+    selection: Integers | None,
+    n_rows: int,
+    unrepeatable: tuple[str, ...],
+) -> TermEncoder:
+    """Fix the levels, codings and names from the `n_rows` rows that the fit will use."""
+    levels, shapes = {}, {}
+    for symbol in expressions:
+        values = variables[symbol].values
+        shapes[symbol] = values.shape[1:]
+        if isinstance(values, Labels):
+            levels[symbol] = values.used(selection)
+            check_factor(variables[symbol], levels[symbol], n_rows)
+
+    def use(symbol: Symbol, reduced: bool) -> tuple[_Use, list[str]]:
+        variable = variables[symbol]
+        if symbol in levels:
+            contrasts = variable.coding.contrasts if variable.coding else None
+            coding, names = code_levels(symbol.text, levels[symbol], contrasts, reduced)
+            return _Use(symbol, coding, 0), names
+        if variable.fields is None:
+            return _Use(symbol, None, 0), [symbol.text]
+        return _Use(symbol, None, reduced), [
+            f"{symbol.text}[{x}]" for x in variable.fields[reduced:]
+        ]
+
+    def width(symbol: Symbol, reduced: bool) -> int:
+        return (len(levels[symbol]) if symbol in levels else math.prod(shapes[symbol])) - reduced
+
+    spanning = {symbol for symbol in expressions if variables[symbol].spans_intercept}
+    pieces = split_terms(formula.terms, spanning, formula.intercept)
+    labels = [":".join(symbol.text for symbol in term) for term in formula.terms]
+    widths = [sum(math.prod(width(*x) for x in piece.items()) for piece in term) for term in pieces]
+    widest = repr(labels[widths.index(max(widths))]) if widths else ""
+    check_size(n_rows, sum(widths) + formula.intercept, widest)
+
+    names = ["Intercept"] * formula.intercept
+    terms, uses = [], []
+    for label, term in zip(labels, pieces, strict=True):
+        first = len(names)
+        for piece in term:
+            block, parts = zip(*(use(*item) for item in piece.items()), strict=True)
+            uses.append(block)
+            names += [":".join(reversed(x)) for x in product(*reversed(parts))]
+        terms.append(Term(label, range(first, len(names))))
+    if len(set(names)) < len(names):
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise DataError(
+            f"two coefficients would be named {repeated!r}; rename the column or level, or, if "
+            "it is your own intercept, pass intercept=False"
+        )
+    return TermEncoder(
+        tuple(names),
+        tuple(terms),
+        formula.intercept,
+        expressions,
+        levels,
+        shapes,
+        tuple(uses),
+        unrepeatable,
+        by_position=formula.response is None and not levels,
+    )

@@ -1,0 +1,95 @@
+"""Options with a value for each row: an array, or the name of a column."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.columns import (
+    Column,
+    Labels,
+    as_labels,
+    as_numbers,
+    as_vector,
+    is_pandas,
+    read_column,
+)
+from hatrix._data.frames import Frame, aligned_column, check_index, is_frame
+from hatrix._errors import DataError
+from hatrix._types import Floats
+
+
+@dataclass(eq=False)
+class RowSource:
+    """The rows that every input must match."""
+
+    what: str
+    n_rows: int
+    frame: Frame | None = None
+    index: Any = None  # of the first pandas object seen
+
+    def column(self, value: Any, what: str) -> Column:
+        if isinstance(value, str):
+            if self.frame is None:
+                raise DataError(
+                    f"{what}={value!r} names a column, but there is no data frame; pass an array"
+                )
+            return as_vector(self.frame.column(value), what)
+        if self.index is None and (is_pandas(value, "Series") or is_pandas(value, "DataFrame")):
+            self.index = value.index
+        if is_frame(value):
+            check_index(value, what, self.index, self.what)
+            table = Frame(value, what)
+            if len(table.names) != 1:
+                raise DataError(f"{what} must be one column; got {len(table.names)}")
+            value = table.column(table.names[0])
+        return as_vector(aligned_column(value, what, self.n_rows, self.index, self.what), what)
+
+    def numbers(self, value: Any, what: str) -> Floats:
+        """A private float64 copy."""
+        return np.array(as_numbers(self.column(value, what), describe(value, what)), float)
+
+    def clusters(self, value: Any) -> list[Labels]:
+        """One or two groupings."""
+        return [
+            as_labels(self.column(way, "cluster"), "cluster") for way in self._cluster_ways(value)
+        ]
+
+    def _cluster_ways(self, value: Any) -> list[Any]:
+        if isinstance(value, str):
+            return [value]
+        if is_frame(value):
+            check_index(value, "cluster", self.index, self.what)
+            table = Frame(value, "cluster")
+            ways: list[Any] = [table.column(name) for name in table.names]
+        elif isinstance(value, list | tuple) and len(value) != self.n_rows and len(value) <= 8:
+            ways = list(value) if all(isinstance(x, str) or np.ndim(x) for x in value) else [value]
+        else:
+            column = read_column(value, "cluster")
+            ways = (
+                list(column.T) if isinstance(column, np.ndarray) and column.ndim == 2 else [value]
+            )
+        if len(ways) not in (1, 2):
+            raise DataError(f"cluster must be one or two groupings of the rows; got {len(ways)}")
+        return ways
+
+
+def describe(value: Any, option: str) -> str:
+    return f"{option} (column {value!r})" if isinstance(value, str) else option
+
+
+def check_weights(values: Floats, what: str, whole: bool) -> None:
+    """Missing and infinite values are left to the row mask."""
+    if (values < 0).any():
+        row = (values < 0).argmax()
+        raise DataError(
+            f"{what} is negative in row {row} ({values[row]:g}); use zero to leave a row out"
+        )
+    if whole and (fractional := np.floor(values) < values).any():
+        row = fractional.argmax()
+        raise DataError(
+            f"{what} must be whole counts, but row {row} has {float(values[row])!r}; pass "
+            "fractional weights as weights="
+        )

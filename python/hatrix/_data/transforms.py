@@ -1,0 +1,141 @@
+"""The functions that a formula can call by name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.columns import Labels, as_labels, as_numbers, as_vector, read_column
+from hatrix._data.splines import b_spline, natural_spline
+from hatrix._errors import DataError
+from hatrix._types import Array, Floats
+
+# Learning a transform under `freq` repeats one column, up to this many rows.
+_MOST_REPEATED_ROWS = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Categorical:
+    """What `C(...)` gives: labels, and how to code them."""
+
+    labels: Labels
+    contrasts: Any = None
+    levels: list[Any] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """A matrix of numbers whose columns have names."""
+
+    values: Array
+    fields: tuple[str, ...]
+    spans_intercept: bool = False
+
+
+def categorical(values: Any, contrasts: Any = None, *, levels: Iterable[Any] | None = None) -> Any:
+    what = "the argument of C()"
+    labels = as_labels(as_vector(read_column(values, what), what), what)
+    return Categorical(labels, contrasts, None if levels is None else list(levels))
+
+
+def _poly(x: Floats, degree: int = 1, raw: bool = False, *, _state: dict[str, Any]) -> Any:
+    from formulaic.transforms import poly
+
+    if not raw and not _state and len(np.unique(x)) <= degree:
+        raise ValueError(f"degree {degree} needs more than {degree} distinct values; lower it")
+    return poly(x, degree, raw, _state=_state)
+
+
+def _lag(values: Any, offset: int = 1) -> Any:
+    return values.shift(offset)
+
+
+@cache
+def known_names() -> dict[str, Any]:
+    from formulaic.transforms import TRANSFORMS
+
+    borrowed = "center scale standardize cr cs cc contr Treatment Sum Helmert Diff Poly"
+    elementwise = "log log2 log10 log1p exp exp2 expm1 sqrt abs sin cos"
+    return {
+        **{name: TRANSFORMS[name] for name in borrowed.split()},
+        **{name: getattr(np, name) for name in elementwise.split()},
+        "np": np,
+        "C": categorical,
+        "I": lambda values: values,
+        "lag": _lag,
+        "poly": _poly,
+        "bs": b_spline,
+        "ns": natural_spline,
+    }
+
+
+def is_stateful(function: Any) -> bool:
+    """Whether the function learns something from the training data, such as a mean or knots."""
+    ours = function is _poly or function is b_spline or function is natural_spline
+    return ours or getattr(function, "__is_stateful_transform__", False) is True
+
+
+def with_state(
+    function: Callable[..., Any], state: dict[str, Any], counts: Floats | None
+) -> Callable[..., Any]:
+    """Bind a stateful transform, so that it never sees a missing value.
+
+    While `state` is empty the transform learns from each row `counts` times.
+    """
+
+    def transform(column: Any, /, *args: Any, **options: Any) -> Any:
+        import pandas as pd
+
+        what = "its first argument"
+        x = as_numbers(as_vector(read_column(column, what), what), what).astype(float, copy=False)
+        if np.isinf(x).any():
+            raise ValueError(f"{what} is infinite in row {np.isinf(x).argmax()}")
+        present = ~np.isnan(x)
+        if not state:
+            if not present.any():
+                raise ValueError(f"{what} has no values")
+            if counts is not None:
+                function(_repeat(x[present], counts[present]), *args, _state=state, **options)
+        if not len(x[present]):  # Only the shape of the result is needed.
+            result = as_basis(function(np.array([np.nan]), *args, _state=state, **options))
+        else:
+            result = as_basis(function(x[present], *args, _state=state, **options))
+        values = result.values if isinstance(result, Basis) else result
+        if not present.all() or not len(x):
+            known, values = values, np.full((len(x), *values.shape[1:]), np.nan, order="F")
+            values[present] = known[: present.sum()]
+        if isinstance(result, Basis):
+            return Basis(values, result.fields, result.spans_intercept)
+        return pd.Series(values, copy=False)
+
+    return transform
+
+
+def _repeat(values: Floats, counts: Floats) -> Floats:
+    if counts.sum() > _MOST_REPEATED_ROWS:
+        raise DataError(
+            f"with freq, a transform is learned from at most {_MOST_REPEATED_ROWS:,} repeated "
+            "rows; compute the column before the fit"
+        )
+    return np.repeat(values, counts.astype(np.int64))
+
+
+def as_basis(result: Any) -> Basis | Array:
+    """Read what a transform returned: one column, or several with formulaic's names for them."""
+    if isinstance(result, Basis):
+        return result
+    details = getattr(result, "__formulaic_metadata__", None)
+    result = getattr(result, "__wrapped__", result)
+    if hasattr(result, "keys") and getattr(result, "ndim", 2) == 2:
+        fields = list(result.keys())
+        values = np.array([np.asarray(result[key], float) for key in fields]).T
+    else:
+        values = as_numbers(read_column(result, "the result"), "the result")
+        if values.ndim != 2:
+            return values
+        fields = list(getattr(details, "column_names", None) or range(values.shape[1]))
+    return Basis(values, tuple(map(str, fields)), getattr(details, "spans_intercept", False))

@@ -1,0 +1,46 @@
+"""Errors and warnings."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class DataError(ValueError):
+    """The data cannot give the answer that was asked for. The message says why, and what to do."""
+
+
+class HatrixWarning(UserWarning):
+    """The base of every warning that hatrix gives."""
+
+
+class RankWarning(HatrixWarning):
+    """The data do not determine some coefficients or predictions."""
+
+
+class ConvergenceWarning(HatrixWarning):
+    """An iterative fit stopped before it converged."""
+
+
+class SeparationWarning(HatrixWarning):
+    """The likelihood keeps rising as some coefficients go to infinity."""
+
+
+def calling_frame() -> tuple[FrameType, int]:
+    """Return the nearest frame outside hatrix, and how far above this one's caller it is."""
+    frame, depth = sys._getframe(1), 0
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "hatrix":
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def warn(message: str, category: type[HatrixWarning] = HatrixWarning) -> None:
+    """Warn at the user's own line."""
+    warnings.warn(message, category, stacklevel=calling_frame()[1] + 1)
+
+
+def listing(items: Iterable[object], limit: int = 8) -> str:
+    """Quote the first few items for a message."""
+    shown = list(items)
+    rest = f" and {len(shown) - limit:,} more" if len(shown) > limit else ""
+    return ", ".join(map(repr, shown[:limit])) + rest

@@ -1,0 +1,1 @@
+"""Covariances, tests, intervals and summaries, shared by every parametric model."""

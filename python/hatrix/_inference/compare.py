@@ -1,0 +1,97 @@
+"""Tests between nested fits."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._errors import DataError
+from hatrix._inference.fit import ParametricFit
+from hatrix._native import core
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def compare(*fits: ParametricFit) -> pd.DataFrame:
+    """Test each of several nested fits against the next smaller one, as R's `anova` does.
+
+    Linear fits get F tests, with the error variance of the largest. The tests assume what the
+    models assume, whatever `cov` they carry; for a robust test, use ``large.test(...)``.
+
+    Parameters
+    ----------
+    *fits
+        Two or more fits of one model to the same rows, response and weights, in any order.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fit from the smallest to the largest, indexed by its position among the
+        arguments. It ends with the columns ``df statistic pvalue``, NaN in the first row.
+
+    Examples
+    --------
+    >>> small, large = hx.ols("mpg ~ wt", mtcars), hx.ols("mpg ~ wt + hp", mtcars)
+    >>> hx.compare(small, large)[["df", "statistic", "pvalue"]].round(4)
+        df  statistic  pvalue
+    0  NaN        NaN     NaN
+    1  1.0    12.3813  0.0015
+    """
+    import pandas as pd
+
+    if len(fits) < 2 or not all(isinstance(fit, ParametricFit) for fit in fits):
+        raise TypeError("compare takes two or more fits, as in compare(small, large)")
+    if len({type(fit) for fit in fits}) > 1:
+        raise DataError("the fits are of different kinds; fit them with the same function")
+    for fit in fits:
+        fit._solution.verify()
+    order = sorted(range(len(fits)), key=lambda k: fits[k].rank)
+    ranked = [fits[k] for k in order]
+    for small, large in pairwise(ranked):
+        _check_same_data(small, large)
+        _check_nested(small, large)
+    return pd.DataFrame(ranked[-1]._nesting_table(ranked), index=order)
+
+
+def _check_same_data(small: ParametricFit, large: ParametricFit) -> None:
+    a, b = small._sample, large._sample
+    if a.design.n_rows != b.design.n_rows or (
+        a.design.source_rows == b.design.source_rows and not np.array_equal(a.rows, b.rows)
+    ):
+        raise DataError(
+            f"the fits use different rows ({a.design.n_rows:,} and {b.design.n_rows:,} of them); "
+            "drop the rows that either model lacks a value in, and refit both"
+        )
+    if not np.array_equal(a.used(a.response), b.used(b.response)):
+        raise DataError("the fits have different responses; fit both to the same rows of one")
+    for name in a.options.keys() | b.options.keys():
+        default = 0.0 if name == "offset" else 1.0
+        if not np.all(a.options.get(name, default) == b.options.get(name, default)):
+            raise DataError(f"the fits have different {name}; give both the same")
+
+
+def _check_nested(small: ParametricFit, large: ParametricFit) -> None:
+    """Nested means that the smaller design adds no rank to the larger, whatever their names."""
+    designs = [large._sample.design, small._sample.design]
+    first = designs[0]
+    if first.source_rows != designs[1].source_rows:  # one table was cut to its complete rows
+        first = Design((), first.n_rows)
+        designs = [_compacted(design) for design in designs]
+    both = Design(designs[0].blocks + designs[1].blocks, first.source_rows, first.selection)
+    kept = core.least_squares(both.with_column(np.zeros(both.source_rows)), None, "qr")[3]
+    extra = kept[kept >= len(large.coef)] - len(large.coef)
+    if len(extra):
+        raise DataError(
+            f"the fits are not nested: {small.names[extra[0]]!r} of the smaller is not in the span "
+            "of the larger; compare their aic or bic instead"
+        )
+
+
+def _compacted(design: Design) -> Design:
+    rows = slice(None) if design.selection is None else design.selection
+    blocks = tuple(tuple((x[rows], coding) for x, coding in block) for block in design.blocks)
+    return Design(blocks, design.n_rows)

@@ -1,0 +1,73 @@
+"""The covariance of a fit's coefficients, held in whitened coordinates (see solution.py)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._errors import warn
+from hatrix._native import core
+from hatrix._types import Floats, Mask
+
+# The share of a combination's squared length that may lie in unknown directions, as rounding.
+_UNKNOWN_SHARE = 1e-12
+
+
+@dataclass(eq=False)
+class Covariance:
+    kind: str
+    df: float  # of t and F tests; infinite for normal and chi-squared ones
+    dispersion: float = 1.0
+    meat: Floats | None = None  # None is the identity
+    unknown: Floats | None = None  # projects onto directions whose variance the data do not show
+    note: str = ""
+
+    def standard_errors(self, loadings: Floats) -> Floats:
+        """Of the combinations of whitened coordinates in the rows of `loadings`."""
+        weighted = loadings if self.meat is None else loadings @ self.meat
+        variances = np.einsum("ij,ij->i", weighted, loadings)
+        if self.meat is None:
+            return np.sqrt(variances * self.dispersion)
+        return self._roots(
+            variances, np.einsum("ij,ij->i", loadings, loadings), self.is_unknown(loadings)
+        )
+
+    def row_errors(self, design: Design, basis: Floats) -> Floats:
+        """The same for the rows of a design in working units."""
+        lengths = core.quadratic_forms(design, basis, None)
+        if self.meat is None:
+            return np.sqrt(lengths * self.dispersion)
+        unknown = np.zeros(len(lengths), bool)
+        if self.unknown is not None:
+            unknown = core.quadratic_forms(design, basis, self.unknown) > _UNKNOWN_SHARE * lengths
+        return self._roots(core.quadratic_forms(design, basis, self.meat), lengths, unknown)
+
+    def matrix(self, loadings: Floats) -> Floats:
+        weighted = loadings if self.meat is None else loadings @ self.meat
+        matrix: Floats = weighted @ loadings.T
+        matrix = (matrix + matrix.T) * (self.dispersion / 2)
+        unknown = self.is_unknown(loadings)
+        matrix[unknown] = matrix[:, unknown] = np.nan
+        return matrix
+
+    def is_unknown(self, loadings: Floats) -> Mask:
+        if self.unknown is None:
+            return np.zeros(len(loadings), bool)
+        inside = np.einsum("ij,ij->i", loadings @ self.unknown, loadings)
+        unknown: Mask = inside > _UNKNOWN_SHARE * np.einsum("ij,ij->i", loadings, loadings)
+        return unknown
+
+    def _roots(self, variances: Floats, lengths: Floats, unknown: Mask) -> Floats:
+        assert self.meat is not None
+        rounding = 1e-12 * lengths * np.abs(self.meat).max(initial=0.0)
+        negative = variances < -rounding
+        if negative.any():
+            warn(
+                f"the two-way cluster covariance gives {negative.sum():,} negative variances, "
+                "returned as NaN; cluster one way, or on groupings with more clusters"
+            )
+        roots = np.sqrt(np.maximum(variances, 0.0) * self.dispersion)
+        roots[negative | unknown] = np.nan
+        return roots

@@ -1,0 +1,385 @@
+"""What every parametric fit has."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError, RankWarning, listing, warn
+from hatrix._inference.covariance import Covariance
+from hatrix._inference.distributions import scheffe_multiplier, t_multiplier, two_sided_pvalue
+from hatrix._inference.hypothesis import HypothesisTest, wald_result, wald_squares
+from hatrix._inference.restrictions import read_restrictions
+from hatrix._inference.sandwich import Request, Scores, choose_kind, sandwich
+from hatrix._inference.solution import Solution
+from hatrix._inference.summary import Summary, coefficient_table
+from hatrix._options import check_choice, check_level
+from hatrix._types import Floats, Integers, Mask, lazy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_VCOV_COLUMNS = 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ParametricFit(ABC):
+    """The immutable result of a model with coefficients. Made by functions such as `hx.ols`."""
+
+    _sample: Sample
+    _solution: Solution
+    _robust: Covariance | None  # None for the model's own
+
+    _title: ClassVar[str]
+
+    # What a model supplies.
+
+    @abstractmethod
+    def _classical(self) -> Covariance:
+        """The covariance that the model itself implies."""
+
+    @abstractmethod
+    def _scores(self) -> Scores:
+        """What robust covariances are made from. The caller has verified the data."""
+
+    @abstractmethod
+    def _notes(self) -> list[str]:
+        """The model's own lines of the summary."""
+
+    @abstractmethod
+    def residuals(self, kind: str = ...) -> Floats:
+        """Return the residuals in the rows used; the kinds depend on the model."""
+
+    def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
+        """The columns of `hx.compare`, for nested fits from the smallest to this one."""
+        raise TypeError(f"{self._title} has no likelihood to compare; use fit.test() instead")
+
+    # Estimates.
+
+    @property
+    def names(self) -> list[str]:
+        """The coefficients' names."""
+        return list(self._sample.encoder.names)
+
+    @property
+    def aliased(self) -> list[str]:
+        """The names of the columns that earlier ones explain. Their coefficients are NaN."""
+        return [self._sample.encoder.names[j] for j in np.flatnonzero(np.isnan(self.coef))]
+
+    @lazy
+    def coef(self) -> Floats:
+        """The coefficients."""
+        return self._solution.coef
+
+    @property
+    def nobs(self) -> int:
+        """The number of observations: the rows used, or the sum of `freq`."""
+        return self._sample.nobs
+
+    @lazy
+    def rows(self) -> Integers:
+        """The positions in the data of the rows used."""
+        return self._sample.rows.view()
+
+    @property
+    def rank(self) -> int:
+        """The number of independent columns."""
+        return self._solution.rank
+
+    @property
+    def df_resid(self) -> int:
+        """The residual degrees of freedom."""
+        return self.nobs - self.rank
+
+    @lazy
+    def fitted(self) -> Floats:
+        """The fitted values in the rows used."""
+        self._solution.verify()
+        return self._solution.predictor(self._solution.design)
+
+    # Uncertainty.
+
+    @lazy
+    def _covariance(self) -> Covariance:
+        return self._robust or self._classical()
+
+    @property
+    def cov(self) -> str:
+        """The kind of covariance behind `se`, `vcov`, tests and intervals."""
+        return self._covariance.kind
+
+    @lazy
+    def se(self) -> Floats:
+        """The coefficients' standard errors."""
+        se = self._solution.scale * self._covariance.standard_errors(self._solution.unit_loadings)
+        if self.rank < len(se):
+            se[np.isnan(self.coef)] = np.nan
+        return se
+
+    @lazy
+    def vcov(self) -> Floats:
+        """The coefficients' covariance matrix, NaN in aliased rows and columns."""
+        if len(self.coef) > _MOST_VCOV_COLUMNS:
+            raise DataError(f"vcov is limited to {_MOST_VCOV_COLUMNS:,} coefficients; use se")
+        scale = np.where(np.isnan(self.coef), np.nan, self._solution.scale)
+        return self._covariance.matrix(self._solution.unit_loadings) * scale * scale[:, None]
+
+    @lazy
+    def statistic(self) -> Floats:
+        """Each coefficient over its standard error."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.coef / self.se
+
+    @lazy
+    def pvalue(self) -> Floats:
+        """Two-sided p-values of the tests that each coefficient is zero."""
+        return two_sided_pvalue(self.statistic, self._covariance.df)
+
+    def with_cov(self, kind: str, cluster: Any = None, lags: int | None = None) -> Self:
+        """Return the same fit under another covariance, with no refit.
+
+        Parameters
+        ----------
+        kind : {"classical", "HC0", "HC1", "HC2", "HC3", "CR1", "CR2", "CR3", "HAC"}
+        cluster : str or array, or a list of two of them, optional
+            The clusters for "CR1", "CR2" and "CR3"; by default, those given to the fit. An array
+            has a value for each row of the data, or for each row used.
+        lags : int, optional
+            The last lag that "HAC" weighs; by default, Newey and West's automatic choice.
+
+        Examples
+        --------
+        >>> hx.ols("mpg ~ wt", mtcars).with_cov("HC3").se.round(4)
+        array([2.4268, 0.7381])
+        """
+        kind = choose_kind(kind, cluster, lags)
+        if kind == "classical":
+            return replace(self, _robust=None)
+        clusters = self._sample.clusters if cluster is None else self._sample.read_clusters(cluster)
+        self._solution.verify()
+        return self._under(Request(kind, clusters, lags))
+
+    def _under(self, request: Request) -> Self:
+        if request.kind == "classical":
+            return self
+        return replace(self, _robust=sandwich(self._scores(), request))
+
+    def conf_int(self, level: float = 0.95, adjust: str | None = None) -> Floats:
+        """Return the coefficients' confidence intervals, as an array of shape (p, 2).
+
+        Parameters
+        ----------
+        level : float
+        adjust : {None, "bonferroni", "scheffe"}
+            Make the intervals hold all at once. Scheffé's hold for every linear combination too.
+
+        Examples
+        --------
+        >>> hx.ols("mpg ~ wt", mtcars).conf_int().round(2)
+        array([[33.45, 41.12],
+               [-6.49, -4.2 ]])
+        """
+        check_choice("adjust", adjust, (None, "bonferroni", "scheffe"))
+        margin = self.se * self._multiplier(level, adjust, self.rank, self.rank)
+        return np.column_stack([self.coef - margin, self.coef + margin])
+
+    def _multiplier(self, level: float, adjust: str | None, count: int, dimension: int) -> float:
+        check_level(level)
+        if adjust in ("scheffe", "working-hotelling"):
+            return scheffe_multiplier(level, self._covariance.df, dimension)
+        return t_multiplier(level, self._covariance.df, count if adjust else 1)
+
+    def test(self, hypothesis: Any, r: Any = None) -> HypothesisTest:
+        """Test the linear hypothesis R·β = r under the fit's covariance.
+
+        Parameters
+        ----------
+        hypothesis : str or array
+            Equations in the coefficients' names, between commas; or the matrix R.
+        r : array, optional
+            The right-hand side for a matrix; zero by default.
+
+        Returns
+        -------
+        HypothesisTest
+            An F test where the fit has t statistics, and a chi-squared test where it has z.
+
+        Examples
+        --------
+        >>> print(hx.ols("mpg ~ wt + hp + qsec", mtcars).test("hp = 0, qsec = 0"))
+        F test: 6.942 on 2 and 28 degrees of freedom, p-value: 0.00356
+        """
+        matrix, targets = read_restrictions(hypothesis, r, self._sample.encoder.names)
+        involved = matrix.any(axis=0)
+        lacking = np.flatnonzero(involved & np.isnan(self.coef))
+        if len(lacking):
+            raise DataError(
+                f"the hypothesis involves {listing(self.names[j] for j in lacking)}, which is "
+                "aliased; remove it from the hypothesis or the model"
+            )
+        if self.rank < len(self.coef) and not self.aliased:
+            self._check_estimable(matrix)
+        departures = matrix[:, involved] @ self.coef[involved] - targets
+        squares = wald_squares(self._solution.loadings(matrix), departures, self._covariance)
+        return wald_result(squares, len(matrix), self._covariance.df)
+
+    def _check_estimable(self, matrix: Floats) -> None:
+        solution = self._solution
+        working = (matrix - matrix[:, :1] * solution.shift) * solution.scale
+        others, parts = solution.dependencies
+        implied = working[:, solution.kept] @ parts
+        size = np.abs(working[:, solution.kept]) @ np.abs(parts)
+        if (np.abs(working[:, others] - implied) > 1e-8 * size).any():
+            raise DataError(
+                "the data do not determine this hypothesis, because the design lacks full rank; "
+                "test a combination that collinearity leaves unchanged, or remove columns"
+            )
+
+    # Prediction.
+
+    def predict(self, new: Any = None, *, unseen: str = "raise") -> Floats:
+        """Return predictions on the scale of the response, NaN where a value is missing.
+
+        Parameters
+        ----------
+        new : data frame or array, optional
+            Rows like those of the fit, without the response. By default, the rows fitted.
+        unseen : {"raise", "nan"}
+            What to do about a factor level that the fit never saw.
+
+        Examples
+        --------
+        >>> hx.ols("mpg ~ wt", mtcars).predict({"wt": [2.0, 3.5]}).round(2)
+        array([26.6 , 18.58])
+        """
+        return self._predictor(*self._new_rows(new, unseen))
+
+    def _new_rows(self, new: Any, unseen: str) -> tuple[Design, Mask]:
+        """The design of `new` in working units, and the rows that have no prediction."""
+        check_choice("unseen", unseen, ("raise", "nan"))
+        solution = self._solution
+        if new is None:
+            solution.verify()
+            return solution.design, np.zeros(solution.design.n_rows, bool)
+        design, unknown = self._sample.encoder.encode(new, unseen)
+        design = solution.working(design)
+        if self.rank < len(self.coef) and self.aliased:
+            doubtful = solution.undetermined(design, self._sample.design.n_rows) & ~unknown
+            if doubtful.any():
+                warn(
+                    f"{doubtful.sum():,} new rows, first row {doubtful.argmax()}, break the "
+                    f"collinearity that aliased {listing(self.aliased)}, so the data do not "
+                    "determine their predictions; remove the aliased columns from the model",
+                    RankWarning,
+                )
+        return design, unknown
+
+    def _predictor(self, design: Design, unknown: Mask) -> Floats:
+        values = self._solution.predictor(design)
+        values[unknown] = np.nan
+        return values
+
+    def _interval_table(
+        self, new: Any, centre: Floats, se: Floats, level: float, adjust: str | None, joint: int
+    ) -> pd.DataFrame:
+        """`joint` is the dimension that a Scheffé bound has to cover."""
+        import pandas as pd
+
+        check_choice("adjust", adjust, (None, "bonferroni", "scheffe", "working-hotelling"))
+        known = ~np.isnan(centre)
+        se = np.where(known, se, np.nan)
+        margin = se * self._multiplier(level, adjust, int(known.sum()), max(joint, 1))
+        return pd.DataFrame(
+            {"fit": centre, "se": se, "lower": centre - margin, "upper": centre + margin},
+            index=new.index if isinstance(new, pd.DataFrame) else None,
+        )
+
+    def predict_interval(
+        self,
+        new: Any = None,
+        kind: str = "confidence",
+        level: float = 0.95,
+        adjust: str | None = None,
+        *,
+        unseen: str = "raise",
+    ) -> pd.DataFrame:
+        """Return predictions with confidence intervals: columns ``fit se lower upper``."""
+        check_choice("kind", kind, ("confidence",))
+        design, unknown = self._new_rows(new, unseen)
+        se = self._covariance.row_errors(design, self._solution.basis)
+        return self._interval_table(
+            new, self._predictor(design, unknown), se, level, adjust, self.rank
+        )
+
+    # Presentation.
+
+    def table(self, level: float = 0.95) -> pd.DataFrame:
+        """Return the columns ``coef se statistic pvalue lower upper``, indexed by name.
+
+        Examples
+        --------
+        >>> hx.ols("mpg ~ wt", mtcars).table().round(3)
+                     coef     se  statistic  pvalue   lower   upper
+        Intercept  37.285  1.878     19.858     0.0  33.450  41.120
+        wt         -5.344  0.559     -9.559     0.0  -6.486  -4.203
+        """
+        import pandas as pd
+
+        columns = [self.coef, self.se, self.statistic, self.pvalue, self.conf_int(level)]
+        titles = ["coef", "se", "statistic", "pvalue", "lower", "upper"]
+        return pd.DataFrame(np.column_stack(columns), index=self.names, columns=titles)
+
+    def summary(self) -> Summary:
+        """Return a report that prints like R's, and renders as HTML in a notebook.
+
+        Examples
+        --------
+        >>> "Std. Error" in str(hx.ols("mpg ~ wt", mtcars).summary())
+        True
+        """
+        sample, covariance = self._sample, self._covariance
+        columns = [x.tolist() for x in (self.coef, self.se, self.statistic, self.pvalue)]
+        table = coefficient_table(self.names, columns, "z" if covariance.df == math.inf else "t")
+        notes = self._notes()
+        if self._robust:
+            df = f", t on {covariance.df} degrees of freedom" if self.cov.startswith("CR") else ""
+            notes.append(f"Standard errors: {self.cov}, {covariance.note}{df}")
+        if self.aliased:
+            notes.append(f"Not defined because of collinearity: {listing(self.aliased)}")
+        return Summary((self._heading(), _describe_rows(sample)), table, tuple(notes))
+
+    def _heading(self) -> str:
+        return f"{self._title}: {self._sample.formula or self._sample.response_name}"
+
+    def __repr__(self) -> str:
+        return f"<{self._heading()}; {len(self.coef):,} coefficients, {self.nobs:,} observations>"
+
+
+def _describe_rows(sample: Sample) -> str:
+    design = sample.design
+    weightless = design.source_rows - design.n_rows - sample.n_incomplete
+    text = f"Observations: {sample.nobs:,}"
+    if sample.freq is not None:
+        text += f" in {design.n_rows:,} rows"
+    if sample.weights is not None:
+        text += ", weighted"
+    for count, reason in ((sample.n_incomplete, "missing values"), (weightless, "zero weight")):
+        if count:
+            text += f"; {count:,} {'row' if count == 1 else 'rows'} dropped for {reason}"
+    return text
+
+
+def warn_aliased(fit: ParametricFit) -> None:
+    if fit.rank < len(fit.coef) and fit.aliased:
+        few = " (there are fewer rows than columns)" * (fit._sample.design.n_rows < len(fit.coef))
+        warn(
+            f"{listing(fit.aliased)} can be written in terms of earlier columns{few}, so each has "
+            "a NaN coefficient; remove them from the model",
+            RankWarning,
+        )

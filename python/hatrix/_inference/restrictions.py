@@ -1,0 +1,95 @@
+"""Reads a linear hypothesis, as text or as arrays, into R and r of R·β = r."""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hatrix._errors import DataError, listing
+from hatrix._types import Floats
+
+
+def read_restrictions(hypothesis: Any, values: Any, names: Sequence[str]) -> tuple[Floats, Floats]:
+    if isinstance(hypothesis, list | tuple) and hypothesis and isinstance(hypothesis[0], str):
+        hypothesis = ", ".join(hypothesis)
+    if isinstance(hypothesis, str):
+        if values is not None:
+            raise ValueError("a hypothesis in text holds its own values, as in 'x1 = 2'")
+        rows = np.array(_parse(hypothesis, names))
+        matrix, targets = rows[:, :-1], -rows[:, -1]
+    else:
+        matrix = np.array(hypothesis, float, ndmin=2)
+        if matrix.ndim != 2 or matrix.shape[1] != len(names) or not len(matrix):
+            raise DataError(
+                f"R must have a row for each restriction and {len(names)} columns, for "
+                f"{listing(names)}; got the shape {matrix.shape}"
+            )
+        targets = np.array(0.0 if values is None else values, float).ravel()
+        if len(targets) not in (1, len(matrix)):
+            raise DataError(f"r has {len(targets)} values but R has {len(matrix)} rows")
+        targets = np.broadcast_to(targets, len(matrix))
+    if not (np.isfinite(matrix).all() and np.isfinite(targets).all()):
+        raise DataError("the hypothesis holds a number that is missing or infinite; replace it")
+    balanced = matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300)
+    balanced /= np.maximum(np.abs(balanced).max(axis=1, keepdims=True), 1e-300)
+    if np.linalg.matrix_rank(balanced) < len(matrix):
+        raise DataError(
+            "the restrictions are not independent: one is empty, or follows from or contradicts "
+            "the others; remove it"
+        )
+    return matrix, targets
+
+
+def _parse(text: str, names: Sequence[str]) -> list[Floats]:
+    """Each restriction as coefficients and a constant that sum to zero."""
+    # A name such as `C(g)[T.a, b]` is not Python, so names are replaced before parsing.
+    position = {name: k for k, name in enumerate(names)}
+    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    code = re.sub(
+        rf"`({known})`|(?<![\w.])({known})(?![\w.])",
+        lambda match: f" _{position[match[1] or match[2]]} ",
+        text,
+    )
+    problem = (
+        f"cannot read the hypothesis {text!r}: write linear equations between commas, as in "
+        f"'a = 2 * b, c = 0', in the coefficients {listing(names)}"
+    )
+    rows = []
+    try:
+        for equation in code.split(","):
+            sides = [
+                _linear(ast.parse(side.strip(), mode="eval").body, len(names))
+                for side in re.split("==?", equation)
+            ]
+            rows += [a - b for a, b in zip(sides, sides[1:], strict=False)] or sides
+    except (SyntaxError, ValueError, IndexError):
+        raise DataError(problem) from None
+    return rows
+
+
+def _linear(node: ast.expr, size: int) -> Floats:
+    form = np.zeros(size + 1)
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            form[-1] = number
+            return form
+        case ast.Name(id=name) if name.startswith("_"):
+            form[:-1][int(name[1:])] = 1.0
+            return form
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
+            return (-1 if isinstance(node.op, ast.USub) else 1) * _linear(node.operand, size)
+        case ast.BinOp():
+            left, right = _linear(node.left, size), _linear(node.right, size)
+            if isinstance(node.op, ast.Add | ast.Sub):
+                return left + right if isinstance(node.op, ast.Add) else left - right
+            if isinstance(node.op, ast.Mult) and not left[:-1].any():
+                left, right = right, left
+            if isinstance(node.op, ast.Mult) and not right[:-1].any():
+                return left * float(right[-1])
+            if isinstance(node.op, ast.Div) and not right[:-1].any() and right[-1]:
+                return left / float(right[-1])
+    raise ValueError("not linear")

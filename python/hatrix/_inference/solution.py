@@ -1,0 +1,96 @@
+"""A fitted linear predictor, in the three coordinate systems that inference moves between.
+
+* The user's: `coef` multiplies the columns as they were given.
+* Working: the kernels see (x - shift) * scale. Predictions are formed here, where a large
+  offset in x cannot cancel digits.
+* Whitened: Z = X_working @ basis has Z'WZ = I, so every covariance is a small matrix in the
+  middle of a sandwich whose bread is the identity.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._errors import DataError
+from hatrix._native import core
+from hatrix._types import Floats, Integers, Mask, lazy
+
+
+@dataclass(eq=False)
+class Solution:
+    coef: Floats  # NaN where aliased
+    working_coef: Floats  # zero where aliased
+    origin: float  # the predictor is origin + X_working @ working_coef
+    shift: Floats
+    scale: Floats
+    basis: Floats  # columns × rank
+    root: Floats  # rank × columns: X_working = Z @ root
+    kept: Integers
+    design: Design  # in working units; a response may follow the predictors
+    fingerprint: int
+
+    @property
+    def rank(self) -> int:
+        return len(self.kept)
+
+    def verify(self) -> None:
+        """Check, in one pass, that the borrowed data are still those that were fitted."""
+        if core.fingerprint(self.design) != self.fingerprint:
+            raise DataError(
+                "the data have changed since this fit, which keeps no copy of them; fit again, "
+                "or fit on a copy if you mean to overwrite them"
+            )
+
+    def working(self, design: Design) -> Design:
+        return design.in_units(self.shift, self.scale)
+
+    def predictor(self, working: Design) -> Floats:
+        values = core.multiply(working, self.working_coef[:, None])[:, 0]
+        values += self.origin
+        return values
+
+    @lazy
+    def offsets(self) -> Floats:
+        """The multiple of the working intercept that shifting takes from each column."""
+        offsets: Floats = self.shift * self.scale / self.scale[0]
+        return offsets
+
+    @lazy
+    def unit_loadings(self) -> Floats:
+        """Each coefficient over its scale, as a combination of the whitened coordinates."""
+        loadings = self.basis.copy(order="K")
+        loadings[0] -= self.offsets @ self.basis
+        return loadings
+
+    def loadings(self, combinations: Floats) -> Floats:
+        """The same for combinations of the coefficients, one in each row."""
+        working = (combinations - combinations[:, :1] * self.shift) * self.scale
+        return working @ self.basis
+
+    def user_root(self) -> Floats:
+        """The root of the design in the user's units."""
+        root: Floats = (self.root + self.root[:, :1] * self.offsets) / self.scale
+        return root
+
+    @lazy
+    def dependencies(self) -> tuple[Integers, Floats]:
+        """The columns that add no rank, and how each is made of the kept ones in working units."""
+        from scipy.linalg import solve_triangular
+
+        others = np.setdiff1d(np.arange(len(self.coef)), self.kept)
+        parts = solve_triangular(self.root[:, self.kept], self.root[:, others])
+        norms = np.linalg.norm(self.root, axis=0)
+        parts[np.abs(parts) * norms[self.kept, None] <= 1e-10 * norms[others]] = 0.0
+        return others, parts
+
+    def undetermined(self, working: Design, n_fitted: int) -> Mask:
+        """The rows whose prediction would change with the choice of aliased columns."""
+        others, parts = self.dependencies
+        null = np.zeros((len(self.coef), len(others)))
+        null[self.kept], null[others, np.arange(len(others))] = -parts, 1.0
+        sizes = np.linalg.norm(self.root, axis=0) / np.sqrt(n_fitted)
+        rounding = np.abs(null).T @ (1e-7 * sizes + 1e-12 * np.abs(self.shift * self.scale))
+        return core.quadratic_forms(working, null / np.maximum(rounding, 1e-100), None) > 1

@@ -1,0 +1,86 @@
+"""A fit's summary, as text and as HTML."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
+LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """What `fit.summary()` returns. It prints as text, and renders as HTML in a notebook."""
+
+    _heading: tuple[str, ...]
+    _table: tuple[tuple[str, ...], ...]  # the first row holds the titles, the last column stars
+    _notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        widths = [max(map(len, column)) for column in zip(*self._table, strict=True)]
+        rows = [
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) + f" {stars}"
+            for name, *cells, stars in self._table
+        ]
+        lines = [*self._heading, "", "Coefficients:", *rows, "---", LEGEND, "", *self._notes]
+        return "\n".join(line.rstrip() for line in lines)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        def cells(row: Sequence[str], tag: str) -> str:
+            name = f'<th style="text-align:left">{_escape(row[0])}</th>'
+            return f"<tr>{name}{''.join(f'<{tag}>{_escape(x)}</{tag}>' for x in row[1:])}</tr>"
+
+        def paragraph(lines: Sequence[str]) -> str:
+            return f"<p>{'<br>'.join(_escape(line) for line in lines if line)}</p>"
+
+        body = "".join(cells(row, "td") for row in self._table[1:])
+        return (
+            f'<div class="hatrix-summary">{paragraph(self._heading)}<table>'
+            f"<thead>{cells(self._table[0], 'th')}</thead><tbody>{body}</tbody></table>"
+            f"{paragraph([LEGEND, *self._notes])}</div>"
+        )
+
+
+def _escape(text: str) -> str:
+    from html import escape
+
+    # A notebook would typeset what stands between two dollar signs, unless they are in
+    # different elements.
+    return escape(text).replace("$", "<span>$</span>")
+
+
+def format_pvalue(value: float) -> str:
+    if math.isnan(value):
+        return "NaN"
+    return "<2e-16" if value < 2e-16 else f"{value:#.3g}"
+
+
+def format_column(values: Sequence[float], digits: int = 4) -> list[str]:
+    """Align the decimal points, with `digits` significant in the smallest, where that is short."""
+    sizes = [abs(x) for x in values if math.isfinite(x) and x != 0]
+    decimals = max(digits - 1 - math.floor(math.log10(min(sizes, default=1))), 0)
+    width = decimals + max(math.floor(math.log10(max(sizes, default=1))) + 1, 1)
+    form = f".{decimals}f" if width <= 10 else f".{digits - 1}e"
+    return ["NaN" if math.isnan(x) else format(x, form) for x in values]
+
+
+def coefficient_table(
+    names: Sequence[str], columns: Sequence[Sequence[float]], letter: str
+) -> tuple[tuple[str, ...], ...]:
+    """`columns` are the estimates, standard errors, statistics and p-values."""
+    coef, se, statistic, pvalue = columns
+    titles = ("", "Estimate", "Std. Error", f"{letter} value", f"Pr(>|{letter}|)", "")
+    rows = zip(
+        names,
+        format_column(coef),
+        format_column(se),
+        ["NaN" if math.isnan(x) else f"{x:.3f}" if abs(x) < 1e6 else f"{x:.3e}" for x in statistic],
+        map(format_pvalue, pvalue),
+        [next((mark for limit, mark in _STARS if p < limit), "") for p in pvalue],
+        strict=True,
+    )
+    return (titles, *rows)

@@ -1,0 +1,255 @@
+"""The result of a linear model."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from hatrix._data.frames import Frame, is_frame
+from hatrix._data.row_options import RowSource, check_weights
+from hatrix._errors import DataError
+from hatrix._inference.covariance import Covariance
+from hatrix._inference.distributions import f_pvalue
+from hatrix._inference.fit import ParametricFit
+from hatrix._inference.hypothesis import HypothesisTest, wald_result, whitened_squares
+from hatrix._inference.sandwich import Scores
+from hatrix._native import core
+from hatrix._options import check_choice
+from hatrix._types import Floats, lazy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearFit(ParametricFit):
+    """The result of `hx.ols`.
+
+    Attributes
+    ----------
+    rss : float
+        The weighted residual sum of squares.
+    method : str
+        The solver that was used: "cholesky", "qr" or "svd".
+    """
+
+    rss: float
+    method: str
+    _effects: Floats  # the shifted response in whitened coordinates
+    _cache: dict[str, Floats]  # shared with the fits that `with_cov` makes
+
+    _title = "Least squares"
+
+    @property
+    def _variance(self) -> float:
+        df = self.df_resid
+        return self.rss / df if df > 0 else math.nan
+
+    @property
+    def sigma(self) -> float:
+        """The residual standard error."""
+        return math.sqrt(self._variance)
+
+    @property
+    def _slope_effects(self) -> Floats:
+        return self._effects[self._sample.encoder.intercept :]
+
+    @lazy
+    def _explained(self) -> float:
+        return float(self._slope_effects @ self._slope_effects)
+
+    @property
+    def r2(self) -> float:
+        """The share of the variation explained; about zero, not the mean, with no intercept."""
+        total = self._explained + self.rss
+        return self._explained / total if total > 0 else math.nan
+
+    @property
+    def adj_r2(self) -> float:
+        """R² adjusted for the number of coefficients."""
+        if self.df_resid <= 0:
+            return math.nan
+        return 1 - (1 - self.r2) * (self.nobs - self._sample.encoder.intercept) / self.df_resid
+
+    @lazy
+    def f_test(self) -> HypothesisTest:
+        """The test, under the fit's covariance, that all coefficients but the intercept are zero.
+
+        It is NaN where there are none, or the covariance cannot test them all at once.
+        """
+        effects, squares = self._slope_effects, math.nan
+        with suppress(DataError):
+            directions = np.eye(self.rank)[self.rank - len(effects) :]
+            squares = whitened_squares(directions, effects, self._covariance)
+        return wald_result(squares, len(effects), self._covariance.df)
+
+    @lazy
+    def loglik(self) -> float:
+        """The Gaussian log-likelihood at its maximum."""
+        if self.rss == 0:
+            return math.inf
+        weights, freq, n = self._sample.weights, self._sample.freq, self.nobs
+        log_weights = 0.0
+        if weights is not None:
+            log_weights = float(np.sum(np.log(weights) * (1.0 if freq is None else freq)))
+        return (log_weights - n * (math.log(2 * math.pi * self.rss / n) + 1)) / 2
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. The error variance counts as a parameter."""
+        return -2 * self.loglik + 2 * (self.rank + 1)
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion."""
+        return -2 * self.loglik + math.log(self.nobs) * (self.rank + 1)
+
+    @lazy
+    def condition_number(self) -> float:
+        """Of the weighted design as given, without aliased columns: R's `kappa(exact=TRUE)`."""
+        if self.rank == 0:
+            return math.nan
+        solution = self._solution
+        # The smallest singular value comes from the inverse, where uneven units do not blur it.
+        inverse = solution.scale[:, None] * solution.unit_loadings
+        root = solution.user_root()[:, ~np.isnan(self.coef)]
+        return float(np.linalg.norm(root, 2) * np.linalg.norm(inverse, 2))
+
+    def residuals(self, kind: str = "response") -> Floats:
+        """Return the residuals in the rows used.
+
+        Parameters
+        ----------
+        kind : {"response", "working", "pearson", "deviance"}
+            The first two are y - fitted. The others are that times the root of `weights`.
+
+        Examples
+        --------
+        >>> hx.ols([1, 2, 3], [1, 4, 4]).residuals()
+        array([-0.5,  1. , -0.5])
+        """
+        check_choice("kind", kind, ("response", "working", "pearson", "deviance"))
+        if "residuals" not in self._cache:
+            self._solution.verify()
+        weights = self._sample.weights
+        if weights is None or kind in ("response", "working"):
+            return self._residuals().copy()
+        return self._residuals() * np.sqrt(weights)
+
+    def _residuals(self) -> Floats:
+        if "residuals" not in self._cache:
+            design = self._solution.design
+            assert design.scale is not None
+            factors = np.append(-self._solution.working_coef, 1 / design.scale[-1])
+            residuals = core.multiply(design, factors[:, None])[:, 0]
+            self._cache["residuals"] = residuals if self.rss else np.zeros_like(residuals)
+        return self._cache["residuals"]
+
+    def predict_interval(
+        self,
+        new: Any = None,
+        kind: str = "confidence",
+        level: float = 0.95,
+        adjust: str | None = None,
+        *,
+        weights: Any = None,
+        unseen: str = "raise",
+    ) -> pd.DataFrame:
+        """Return predictions with intervals, in the columns ``fit se lower upper``.
+
+        Parameters
+        ----------
+        new : data frame or array, optional
+            By default, the rows fitted.
+        kind : {"confidence", "prediction"}
+            For the mean, or for one new observation. ``se`` is that of the chosen kind.
+        level : float
+        adjust : {None, "bonferroni", "scheffe", "working-hotelling"}
+            Make the intervals hold all at once. Working and Hotelling's band covers the whole
+            regression surface, and is what "scheffe" gives for confidence intervals.
+        weights : float, str or array, optional
+            The precision weights of the new observations; 1 by default, or the fit's own for
+            the rows fitted.
+        unseen : {"raise", "nan"}
+
+        Examples
+        --------
+        >>> fit = hx.ols("mpg ~ wt", mtcars)
+        >>> fit.predict_interval({"wt": [3.0]}, kind="prediction").round(2)
+             fit    se  lower  upper
+        0  21.25  3.1  14.93  27.57
+        """
+        check_choice("kind", kind, ("confidence", "prediction"))
+        if kind == "confidence":
+            if weights is not None:
+                raise ValueError("weights apply to new observations; pass kind='prediction'")
+            return super().predict_interval(new, kind, level, adjust, unseen=unseen)
+        if adjust == "working-hotelling":
+            raise ValueError("that band is for the mean; use adjust='scheffe' for predictions")
+        design, unknown = self._new_rows(new, unseen)
+        noise = self.sigma / np.sqrt(self._new_weights(new, weights, design.n_rows))
+        se = np.hypot(self._covariance.row_errors(design, self._solution.basis), noise)
+        centre = self._predictor(design, unknown)
+        return self._interval_table(new, centre, se, level, adjust, int((~unknown).sum()))
+
+    def _new_weights(self, new: Any, weights: Any, n_rows: int) -> Floats:
+        if weights is None:
+            own = self._sample.weights if new is None else None
+            return np.ones(n_rows) if own is None else own
+        if np.ndim(weights) == 0 and not isinstance(weights, str):
+            weights = np.full(n_rows, weights)
+        frame = Frame(new, "the new data") if isinstance(weights, str) and is_frame(new) else None
+        values = RowSource("the new data", n_rows, frame).numbers(weights, "weights")
+        check_weights(values, "weights", whole=False)
+        if not values.all():
+            raise DataError(f"weights is zero in row {values.argmin()}; give a positive weight")
+        return values
+
+    def _classical(self) -> Covariance:
+        return Covariance("classical", self.df_resid, self._variance)
+
+    def _scores(self) -> Scores:
+        sample = self._sample
+        return Scores(sample, self._solution, self._residuals(), sample.weights, self.df_resid)
+
+    def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
+        rss = np.array([fit.rss for fit in fits])
+        df_resid = np.array([fit.df_resid for fit in fits])
+        df = -np.diff(df_resid, prepend=np.nan)
+        sum_sq = np.maximum(-np.diff(rss, prepend=np.nan), 0.0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            statistic = np.where(df > 0, sum_sq / df / self._variance, np.nan)
+        pvalue = [f_pvalue(f, k, self.df_resid) for f, k in zip(statistic, df, strict=True)]
+        return {
+            "df_resid": df_resid,
+            "rss": rss,
+            "sum_sq": sum_sq,
+            "df": df,
+            "statistic": statistic,
+            "pvalue": pvalue,
+        }
+
+    def _notes(self) -> list[str]:
+        notes = [
+            f"Residual standard error: {self.sigma:.4g} on {self.df_resid} degrees of freedom",
+            f"R-squared: {self.r2:.4g},  adjusted R-squared: {self.adj_r2:.4g}",
+        ]
+        if len(self._slope_effects):
+            notes.append(str(self.f_test))
+        notes.append(
+            f"Log-likelihood: {self.loglik:.2f},  AIC: {self.aic:.2f},  BIC: {self.bic:.2f}"
+        )
+        if self.df_resid == 0:
+            notes.append("No residual degrees of freedom are left, so there are no standard errors")
+        elif self.rss <= 1e-29 * (self._explained + self.nobs * self._solution.origin**2):
+            notes.append("The fit is perfect up to rounding, so its tests mean nothing")
+        if self.method == "svd" and self.rank < len(self.coef):
+            notes.append(
+                f"The rank is {self.rank:,}: this is the solution of minimum norm, one of many "
+                "that fit equally well"
+            )
+        return notes

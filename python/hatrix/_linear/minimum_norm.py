@@ -1,0 +1,69 @@
+"""The least-squares solution of minimum norm, by an SVD of the small factor that QR leaves."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from hatrix._inference.solution import Solution
+from hatrix._types import Floats
+
+
+def minimum_norm(basic: Solution, effects: Floats) -> Solution:
+    """Move from the solution with aliased columns left out to the shortest with the same fit.
+
+    The rank is the one that QR found, so no singular value is compared with a cut-off that would
+    depend on units. The norm is that of all coefficients as reported, as for `numpy.linalg.pinv`.
+    """
+    rank, columns = basic.root.shape
+    if rank == columns:
+        return basic
+    if rank == 0:
+        return replace(basic, coef=np.zeros(columns))
+    if rank == basic.design.n_rows:
+        # The first n columns of a wide design may be nearly dependent though its rows are not.
+        root = basic.user_root()
+        loadings = _pseudo_inverse(root)
+        coef = loadings @ (effects + root[:, 0] * basic.origin)
+    else:
+        spread = _pseudo_inverse(_identified(basic))
+        loadings = spread @ (basic.scale[:, None] * basic.unit_loadings)[basic.kept]
+        coef = spread @ basic.coef[basic.kept]
+
+    def to_working(values: Floats) -> Floats:
+        moved = values.copy()
+        moved[0] += basic.shift @ values
+        return (moved.T / basic.scale).T
+
+    working_coef = to_working(coef)
+    working_coef[0] -= basic.origin / basic.scale[0]
+    return replace(basic, coef=coef, working_coef=working_coef, basis=to_working(loadings))
+
+
+def _identified(basic: Solution) -> Floats:
+    """The matrix that takes any solution to the basic one, in the user's units."""
+    others, parts = basic.dependencies
+    kept = basic.kept
+    parts = parts.copy()
+    if basic.offsets.any():
+        terms = np.abs(basic.offsets[kept]) @ np.abs(parts) + np.abs(basic.offsets[others])
+        parts[0] += basic.offsets[others] - basic.offsets[kept] @ parts
+        parts[0, np.abs(parts[0]) <= 1e-13 * terms] = 0.0
+    matrix = np.zeros(basic.root.shape)
+    matrix[:, kept] = np.eye(len(kept))
+    matrix[:, others] = parts * basic.scale[kept, None] / basic.scale[others]
+    return matrix
+
+
+def _pseudo_inverse(matrix: Floats) -> Floats:
+    """Of a matrix with independent rows. Pivoted QR first keeps small columns' digits."""
+    from scipy.linalg import qr
+
+    order = np.argsort(-np.abs(matrix).max(axis=0))
+    tall, triangle, pivots = qr(matrix[:, order].T, mode="economic", pivoting=True)
+    sizes = np.abs(np.diag(triangle))
+    left, values, right = np.linalg.svd(triangle / sizes[:, None])
+    inverse = np.empty(matrix.shape[::-1])
+    inverse[np.ix_(order, pivots)] = (tall / sizes) @ (left / values) @ right
+    return inverse

@@ -1,0 +1,121 @@
+"""Least squares."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.sample import Sample, pair_inputs, read_sample
+from hatrix._errors import DataError, warn
+from hatrix._inference.fit import warn_aliased
+from hatrix._inference.sandwich import Request, choose_kind
+from hatrix._inference.solution import Solution
+from hatrix._linear.fit import LinearFit
+from hatrix._linear.minimum_norm import minimum_norm
+from hatrix._native import core
+from hatrix._options import check_choice
+
+
+def ols(
+    formula: Any = None,
+    data: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    weights: Any = None,
+    freq: Any = None,
+    cov: str | None = None,
+    cluster: Any = None,
+    lags: int | None = None,
+    method: str = "auto",
+    intercept: bool = True,
+    missing: str | None = None,
+) -> LinearFit:
+    """Fit a linear model by least squares, as R's `lm` does.
+
+    Call it as ``ols(formula, data)`` or as ``ols(X, y)``.
+
+    Parameters
+    ----------
+    formula, data : str, and a pandas or polars frame, a pyarrow table or a dict of columns
+    X, y : array or data frame, and array
+        `X` may have any real dtype and layout, and is not copied.
+    weights : str or array, optional
+        Precision weights: the variance of row i is σ² / weights[i].
+    freq : str or array, optional
+        Whole counts. The result equals that of repeating each row so many times.
+    cov : {"classical", "HC0", "HC1", "HC2", "HC3", "CR1", "CR2", "CR3", "HAC"}, optional
+        By default "CR1" with `cluster`, "HAC" with `lags`, and otherwise "classical".
+    cluster : str or array, or a list of two of them, optional
+    lags : int, optional
+        The last lag that "HAC" weighs; by default, Newey and West's automatic choice.
+    method : {"auto", "qr", "svd", "cholesky"}
+        "auto" factors the Gram matrix where that is safe, and otherwise uses QR. "svd" gives the
+        solution of minimum norm when columns are collinear or outnumber the rows.
+    intercept : bool
+    missing : {"drop", "raise"}, optional
+        By default "drop" with a formula, and "raise" with arrays.
+
+    Returns
+    -------
+    LinearFit
+
+    Examples
+    --------
+    >>> fit = hx.ols("mpg ~ wt + C(cyl)", mtcars, cov="HC3")
+    >>> fit.names
+    ['Intercept', 'wt', 'C(cyl)[T.6]', 'C(cyl)[T.8]']
+    >>> fit.coef.round(3)
+    array([33.991, -3.206, -4.256, -6.071])
+    """
+    check_choice("method", method, ("auto", "qr", "svd", "cholesky"))
+    kind = choose_kind(cov, cluster, lags)
+    sample = read_sample(
+        *pair_inputs(formula, data, X, y),
+        intercept=intercept,
+        missing=missing,
+        options={"weights": weights, "freq": freq},
+        cluster=cluster,
+    )
+    fit = fit_least_squares(sample, method)
+    warn_aliased(fit)
+    if method == "cholesky" and fit.method == "qr" and not fit.aliased:
+        warn("the design is too ill-conditioned for method='cholesky', so QR was used")
+    return fit._under(Request(kind, sample.clusters, lags))
+
+
+def fit_least_squares(sample: Sample, method: str) -> LinearFit:
+    design = sample.design.with_column(sample.response)
+    try:
+        parts = core.least_squares(design, sample.total_weights, method)
+    except core.NonFiniteData:
+        sample.explain_bad_value()
+    coef, working_coef, working_rss, kept, root, basis, shift, scale, fingerprint, solver = parts
+
+    unit = 1.0 / float(scale[-1])  # of the working response
+    rss = working_rss * unit * unit
+    if not rss < 1e300 or (rss < 1e-300 and working_rss > 0) or not math.isfinite(coef.sum()):
+        raise DataError(
+            f"the squares or coefficients of {sample.response_name!r} are beyond the range of "
+            "float64; rescale it, the predictors or the weights"
+        )
+    if len(kept) < len(coef):
+        coef[np.setdiff1d(np.arange(len(coef)), kept)] = np.nan
+    solution = Solution(
+        coef,
+        working_coef * unit,
+        float(shift[-1]),
+        shift[:-1],
+        scale[:-1],
+        basis,
+        root[:, :-1],
+        kept,
+        design.in_units(shift, scale),
+        fingerprint,
+    )
+    effects = root[:, -1] * unit
+    if method == "svd":
+        solution, solver = minimum_norm(solution, effects), "svd"
+    return LinearFit(sample, solution, None, rss, solver, effects, {})

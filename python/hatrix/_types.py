@@ -1,0 +1,43 @@
+"""Type aliases, and the lazy attribute that result objects are made of."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Generic, Self, TypeVar, overload
+
+import numpy as np
+
+Array = np.ndarray[Any, np.dtype[Any]]
+Floats = np.ndarray[Any, np.dtype[np.float64]]
+Integers = np.ndarray[Any, np.dtype[np.signedinteger[Any]]]
+Mask = np.ndarray[Any, np.dtype[np.bool_]]
+
+_T = TypeVar("_T")
+
+
+class lazy(Generic[_T]):
+    """An attribute that is computed on first use. Arrays are made read-only, as results are.
+
+    Unlike `functools.cached_property` on Python 3.11 it holds no lock, which would serialise fits
+    in different threads and could stay locked in a forked child.
+    """
+
+    def __init__(self, compute: Callable[[Any], _T]) -> None:
+        self._compute = compute
+        self.__doc__ = compute.__doc__
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    @overload
+    def __get__(self, instance: None, owner: type | None = None) -> Self: ...
+    @overload
+    def __get__(self, instance: object, owner: type | None = None) -> _T: ...
+    def __get__(self, instance: object, owner: type | None = None) -> Self | _T:
+        if instance is None:
+            return self
+        value = self._compute(instance)
+        if isinstance(value, np.ndarray):
+            value.setflags(write=False)
+        instance.__dict__[self._name] = value
+        return value
