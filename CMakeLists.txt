@@ -35,6 +35,8 @@ else()
   set(flags_v3 -march=x86-64-v3)
   set(flags_v4 -march=x86-64-v4 -mprefer-vector-width=512)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # Eigen's packet blocks are templates on vector types, whose attributes GCC remarks on.
+    list(APPEND common_flags -Wno-ignored-attributes)
     # GCC 12 reports the deliberately undefined vectors in its own AVX-512 header.
     list(APPEND flags_v4 -Wno-uninitialized -Wno-maybe-uninitialized)
   endif()

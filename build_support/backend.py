@@ -8,6 +8,7 @@ from scikit_build_core.build import (
     prepare_metadata_for_build_editable,
     prepare_metadata_for_build_wheel,
 )
+
 from vendor_eigen import vendor_eigen
 
 __all__ = [

@@ -1,6 +1,6 @@
 #include <string>
 
-#include "bindings/convert.h"
+#include "bindings/solution.h"
 #include "hatrix/linear/least_squares.h"
 
 namespace hatrix::bindings {
@@ -28,12 +28,16 @@ void bind_linear(py::module_& module) {
       hash = passes.data_fingerprint();
       return result;
     });
-    const Factorization& factorization = fit.factorization;
-    return py::make_tuple(to_numpy(fit.coef), to_numpy(fit.working_coef), fit.working_rss,
-                          to_numpy(factorization.kept), to_numpy(factorization.root),
-                          to_numpy(factorization.basis()), to_numpy(scaling.shift),
-                          to_numpy(scaling.scale), hash,
-                          fit.solver == Solver::qr ? "qr" : "cholesky");
+    const Index response = design.cols() - 1;
+    const double unit = 1.0 / scaling.scale[response];
+    const double rss = fit.working_rss * unit * unit;
+    const bool in_range =
+        rss < 1e300 && (rss > 1e-300 || fit.working_rss == 0.0) && !fit.coef.array().isInf().any();
+    return py::make_tuple(
+        solution_fields(fit.coef, fit.working_coef * unit, fit.factorization, scaling, hash),
+        scaling.shift[response], in_range ? py::cast(rss) : py::none(),
+        fit.solver == Solver::qr ? "qr" : "cholesky",
+        to_numpy(Vector(fit.factorization.root.col(response) * unit)));
   });
 }
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from hatrix._data.design import Design
 from hatrix._types import Floats, Integers, Mask
 
+_Solution = tuple[Floats, Floats, Floats, Floats, Floats, Integers, Floats, Floats, int]
+
 eigen_version: str
 
 class NonFiniteData(ValueError): ...
@@ -37,4 +39,4 @@ def adjusted_cluster_meat(
 ) -> Floats: ...
 def least_squares(
     design: Design, weights: Floats | None, method: str, /
-) -> tuple[Floats, Floats, float, Integers, Floats, Floats, Floats, Floats, int, str]: ...
+) -> tuple[_Solution, float, float | None, str, Floats]: ...

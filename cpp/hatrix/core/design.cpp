@@ -77,15 +77,17 @@ Design::Design(const std::vector<Block>& blocks, Index rows, Indices selection)
 }
 
 void Design::append(const Block& block) {
-  // The columns of a frame often lie side by side in one row-major array: read them as that array.
+  // The columns of a frame often lie evenly spaced in one array: read them as that array.
   if (is_plain(block) && !blocks_.empty() && is_plain(blocks_.back())) {
     Factor& last = blocks_.back()[0];
     Strided& run = last.values;
     const Strided& next = block[0].values;
+    const auto distance = static_cast<Index>(reinterpret_cast<std::uintptr_t>(next.data) -
+                                             reinterpret_cast<std::uintptr_t>(run.data));
     if (next.cols == 1 && next.scalar == run.scalar && next.row_stride == run.row_stride &&
-        (run.cols == 1 || run.col_stride == run.item_size) &&
-        next.data == run.data + run.cols * run.item_size) {
-      run.col_stride = run.item_size;
+        (run.cols == 1 ? run.row_stride == run.item_size || distance == run.item_size
+                       : distance == run.cols * run.col_stride)) {
+      run.col_stride = distance / run.cols;
       last.width = ++run.cols;
       return;
     }
@@ -154,7 +156,7 @@ void Design::look_ahead(RowRange range, Lookahead& lookahead) const {
         for (Index j = 0; j < values.cols; ++j) {
           lookahead.add(start + j * values.col_stride, span * values.item_size);
         }
-      } else if (values.row_stride <= 2 * values.cols * values.item_size) {
+      } else if (values.row_stride > 0 && values.row_stride <= 2 * values.cols * values.item_size) {
         lookahead.add(start, span * values.row_stride);
       }
     }

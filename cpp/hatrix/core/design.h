@@ -45,6 +45,9 @@ struct Scaling {
   Vector scale;
 
   static Scaling identity(Index cols) { return {Vector::Zero(cols), Vector::Ones(cols)}; }
+
+  // Shifting takes this multiple of the working intercept, which comes first, from each column.
+  [[nodiscard]] Vector offsets() const { return shift.cwiseProduct(scale) / scale[0]; }
 };
 
 class Design {

@@ -121,6 +121,22 @@ Matrix Factorization::basis() const {
   return spread;
 }
 
+Vector unscaled_errors(const Factorization& factorization, const Vector& scale,
+                       const Vector& offsets) {
+  const Factorization& f = factorization;
+  Vector squares = Vector::Zero(f.rank());
+  Vector kept_offsets(f.rank());
+  for (Index k = 0; k < f.rank(); ++k) {
+    kept_offsets[k] = offsets[f.kept[k]];
+    const auto column = f.inverse.col(k).head(k + 1);
+    squares[0] += std::pow(column[0] - kept_offsets.head(k + 1).dot(column), 2);
+    squares.segment(1, k) += column.tail(k).cwiseAbs2();
+  }
+  Vector errors = Vector::Constant(f.predictors, std::numeric_limits<double>::quiet_NaN());
+  for (Index k = 0; k < f.rank(); ++k) errors[f.kept[k]] = scale[f.kept[k]] * std::sqrt(squares[k]);
+  return errors;
+}
+
 std::optional<Factorization> factor_gram(Matrix gram, Index predictors, double limit) {
   const Index responses = gram.cols() - predictors;
   Factorization result;

@@ -35,6 +35,11 @@ struct Factorization {
   [[nodiscard]] Matrix basis() const;
 };
 
+// The root of the diagonal of (X'WX)⁻¹ in the caller's units; NaN where aliased.
+// `offsets` is as for `factor_rows`.
+Vector unscaled_errors(const Factorization& factorization, const Vector& scale,
+                       const Vector& offsets);
+
 // Above this amplification a Gram matrix would leave fewer than about 11 digits in the covariance.
 inline constexpr double kSafeAmplification = 1e5;
 

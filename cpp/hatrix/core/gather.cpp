@@ -30,6 +30,8 @@ HATRIX_INLINE Vec read_lanes(const char* at) {
 template <class T>
 Index gather_row_major(const Strided source, const SourceRows& rows, const double* shift,
                        const double* scale, double* out) {
+  // Several rows are read at once, which the hardware's prefetcher does not follow.
+  const Index ahead = 16 * source.row_stride;
   const Index whole = rows.size() / kLanes * kLanes;
   for (Index i = 0; i < whole; i += kLanes) {
     std::array<const char*, kLanes> starts;
@@ -41,14 +43,31 @@ Index gather_row_major(const Strided source, const SourceRows& rows, const doubl
       const Vec shifts = Vec::load(shift + j);
       const Vec scales = Vec::load(scale + j);
       std::array<Vec, kLanes> square;
+#pragma GCC unroll 8
       for (int k = 0; k < kLanes; ++k) {
-        square[k] = (read_lanes<T>(starts[k] + j * sizeof(T)) - shifts) * scales;
+        const char* at = starts[k] + j * sizeof(T);
+        prefetch_near(at + ahead);
+        square[k] = (read_lanes<T>(at) - shifts) * scales;
       }
       transpose(square);
       for (int k = 0; k < kLanes; ++k) square[k].store(out + (j + k) * kPanelStride + i);
     }
   }
   return whole;
+}
+
+// `count` numbers that lie side by side, while those at `upcoming` are fetched.
+template <class T>
+void gather_run(const char* start, Index count, double minus, double times, const char* upcoming,
+                double* to) {
+  Index i = 0;
+  for (; i + 8 <= count; i += 8) {
+    prefetch_near(upcoming + i * sizeof(T));
+    for (Index k = i; k < i + 8; k += kLanes) {
+      ((read_lanes<T>(start + k * sizeof(T)) - minus) * times).store(to + k);
+    }
+  }
+  for (; i < count; ++i) to[i] = (read_number<T>(start + i * sizeof(T)) - minus) * times;
 }
 
 template <class T>
@@ -67,10 +86,21 @@ void gather_as(const Strided source, const SourceRows& rows, const double* shift
     const double minus = shift != nullptr ? shift[j] : 0.0;
     const double times = scale != nullptr ? scale[j] : 1.0;
     double* __restrict to = out + j * kPanelStride;
-    if (rows.consecutive && source.row_stride == sizeof(T)) {
-      const char* start = column + rows.positions[0] * sizeof(T);
+    if (rows.consecutive) {
+      const char* start = column + rows.positions[0] * source.row_stride;
+      if (source.row_stride == sizeof(T)) {
+        const Index ahead = j + 1 < source.cols ? source.col_stride : count * source.row_stride;
+        gather_run<T>(start, count, minus, times, start + ahead + kCacheLine - 1, to);
+        continue;
+      }
+      // Each column fetches its share of the next panel's rows.
+      const Index bytes = count * source.row_stride;
+      const bool dense = source.cols < kLanes && source.row_stride <= kCacheLine;
+      for (Index at = j * kCacheLine; dense && at < bytes; at += source.cols * kCacheLine) {
+        prefetch(start + bytes + at);
+      }
       for (Index i = done; i < count; ++i) {
-        to[i] = (read_number<T>(start + i * sizeof(T)) - minus) * times;
+        to[i] = (read_number<T>(start + i * source.row_stride) - minus) * times;
       }
     } else {
       for (Index i = done; i < count; ++i) {

@@ -28,10 +28,6 @@ HATRIX_INLINE void with_width(Index width, const Body& body) {
   body(std::integral_constant<int, kMax>());
 }
 
-const char* next_piece(Lookahead* lookahead, const double* cached) {
-  return lookahead != nullptr ? lookahead->take(cached) : reinterpret_cast<const char*>(cached);
-}
-
 // Dot products of four columns of A with kCols columns of B, each lane summing its own rows.
 template <int kCols>
 void cross_tile(const double* a, const double* b, Index rows, double* out, Index out_stride,
@@ -52,15 +48,22 @@ void cross_tile(const double* a, const double* b, Index rows, double* out, Index
   for (int c = 0; c < kCols; ++c) add_sums(sums[c], out + c * out_stride);
 }
 
-// The columns of B stay in L1 while those of A go past.
-void cross_strip(const double* a, Index a_cols, const double* b, Index b_cols, Index rows,
-                 double* out, Index out_stride, Lookahead* lookahead) {
-  with_width<kCrossCols>(b_cols, [&](auto width) {
-    for (Index r = 0; r < a_cols; r += 4) {
-      cross_tile<width>(a + r * kPanelStride, b, rows, out + r, out_stride,
-                        next_piece(lookahead, b));
+// The columns of B stay in L1 while those of A go past. Column c of B is wanted only against the
+// columns of A up to `diagonal + c`, so the last tile of a Gram matrix's strip is narrower.
+void cross_strip(const double* a, Index a_cols, const double* b, Index b_cols, Index diagonal,
+                 Index rows, double* out, Index out_stride, Lookahead* lookahead) {
+  for (Index r = 0; r < a_cols; r += 4) {
+    const Index skip = std::max<Index>(r - diagonal, 0);
+    const char* upcoming = reinterpret_cast<const char*>(b);
+    if (lookahead != nullptr) upcoming = lookahead->take(upcoming);
+    if (r % 8 == 0) {
+      for (Index c = 0; c < b_cols; ++c) prefetch(out + c * out_stride + r + 8);
     }
-  });
+    with_width<kCrossCols>(b_cols - skip, [&](auto width) {
+      cross_tile<width>(a + r * kPanelStride, b + skip * kPanelStride, rows,
+                        out + skip * out_stride + r, out_stride, upcoming);
+    });
+  }
 }
 
 // kProductVecs vectors of rows of A, times kCols columns of `factors`.
@@ -109,7 +112,7 @@ void Gram::add(const Panel& panel, const double* weights, Lookahead* lookahead) 
         strip = weighted.data();
       }
       const Index height = std::min(kResidentCols, j + width - top);
-      cross_strip(panel.col(top), height, strip, width, rows, &sums_(top, j), sums_.rows(),
+      cross_strip(panel.col(top), height, strip, width, j - top, rows, &sums_(top, j), sums_.rows(),
                   lookahead);
     }
   }
@@ -121,7 +124,7 @@ void add_cross_product(const double* a, const double* b, Index rows, MatrixRef o
                        Lookahead* lookahead) {
   for (Index j = 0; j < out.cols(); j += kCrossCols) {
     cross_strip(a, out.rows(), b + j * kPanelStride, std::min<Index>(kCrossCols, out.cols() - j),
-                rows, &out(0, j), out.outerStride(), lookahead);
+                out.rows(), rows, &out(0, j), out.outerStride(), lookahead);
   }
 }
 

@@ -10,6 +10,7 @@
 #include <array>
 #include <memory>
 #include <new>
+#include <utility>
 #include <vector>
 
 #include "hatrix/core/simd.h"
@@ -71,22 +72,26 @@ class Lookahead {
   static constexpr Index kPieceBytes = kPanelRows * sizeof(double);
 
   void clear() {
-    pieces_.clear();
-    taken_ = 0;
+    runs_.clear();
+    current_ = 0;
   }
 
-  void add(const char* start, Index bytes) {
-    for (Index at = 0; at < bytes; at += kPieceBytes) pieces_.push_back(start + at);
-  }
+  // A run's first cache line, where it is not aligned, came in with the panel before.
+  void add(const char* start, Index bytes) { runs_.emplace_back(start + kCacheLine - 1, bytes); }
 
   // The next piece, or `otherwise` (something already in cache) when none is left.
-  const char* take(const void* otherwise) {
-    return taken_ < pieces_.size() ? pieces_[taken_++] : static_cast<const char*>(otherwise);
+  const char* take(const char* otherwise) {
+    if (current_ == runs_.size()) return otherwise;
+    auto& [start, bytes] = runs_[current_];
+    const char* piece = std::exchange(start, start + kPieceBytes);
+    bytes -= kPieceBytes;
+    if (bytes <= 0) ++current_;
+    return piece;
   }
 
  private:
-  std::vector<const char*> pieces_;
-  std::size_t taken_ = 0;
+  std::vector<std::pair<const char*, Index>> runs_;
+  std::size_t current_ = 0;
 };
 
 }  // namespace hatrix

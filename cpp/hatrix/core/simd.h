@@ -59,6 +59,15 @@ HATRIX_INLINE void prefetch([[maybe_unused]] const void* address) {
 #endif
 }
 
+// The same into L1, for what is read within the next few hundred cycles.
+HATRIX_INLINE void prefetch_near([[maybe_unused]] const void* address) {
+#if defined(__GNUC__)
+  __builtin_prefetch(address, 0, 3);
+#elif defined(_M_X64)
+  _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
+#endif
+}
+
 // NOLINTBEGIN(portability-simd-intrinsics): each has a portable branch beside it.
 
 // Adds the sum of the lanes of `vectors[k]` to `to[k]`.

@@ -16,11 +16,6 @@ constexpr double kRefineAmplification = 2e3;
 constexpr double kRefineCancellation = 2e4;
 constexpr int kMaxRefinements = 6;
 
-// Shifting column j subtracts offsets[j] times the intercept column from it.
-Vector intercept_offsets(const Scaling& scaling) {
-  return scaling.shift.cwiseProduct(scaling.scale) / scaling.scale[0];
-}
-
 // Runs a pass, and again with exact scales if its sums of squares left the safe range.
 template <class Pass, class Squares>
 Matrix in_range(LeastSquaresPasses& passes, const Pass& pass, const Squares& squares_of) {
@@ -48,8 +43,7 @@ std::pair<Factorization, Solver> factor_design(LeastSquaresPasses& passes, Solve
   Matrix rows = in_range(
       passes, [&] { return passes.reduced_rows(); },
       [](const Matrix& m) { return Vector(m.colwise().squaredNorm()); });
-  return {factor_rows(std::move(rows), predictors, intercept_offsets(passes.scaling())),
-          Solver::qr};
+  return {factor_rows(std::move(rows), predictors, passes.scaling().offsets()), Solver::qr};
 }
 
 bool needs_refinement(const LeastSquaresResult& fit, Index rows) {
@@ -115,17 +109,16 @@ LeastSquaresResult fit_least_squares(LeastSquaresPasses& passes, Solver solver) 
   fit.working_rss = f.remainders[0];
 
   const Scaling& scaling = passes.scaling();
-  const Vector offsets = intercept_offsets(scaling);
+  const Vector offsets = scaling.offsets();
   ExactVector coef(predictors);
   coef[0].high = offsets[predictors];
   add_step(fit.working_coef, offsets, coef);
   if (needs_refinement(fit, passes.rows())) refine(passes, offsets, coef, fit);
   if (f.rank() == passes.rows()) fit.working_rss = 0.0;
 
-  fit.coef.resize(predictors);
-  for (Index j = 0; j < predictors; ++j) {
-    fit.coef[j] = coef[j].value() * (scaling.scale[j] / scaling.scale[predictors]);
-  }
+  const double unit = 1.0 / scaling.scale[predictors];
+  fit.coef = Vector::Constant(predictors, std::numeric_limits<double>::quiet_NaN());
+  for (const Index j : f.kept) fit.coef[j] = coef[j].value() * (scaling.scale[j] * unit);
   return fit;
 }
 

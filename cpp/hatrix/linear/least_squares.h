@@ -13,7 +13,7 @@ enum class Solver : std::uint8_t { automatic, cholesky, qr };
 
 struct LeastSquaresResult {
   Factorization factorization;  // of [X, y] in working units
-  Vector coef;                  // in the caller's units; zero where aliased
+  Vector coef;                  // in the caller's units; NaN where aliased
   Vector working_coef;          // in working units, of X and of y
   double working_rss = 0.0;
   Solver solver = Solver::cholesky;  // the one that produced the factorisation

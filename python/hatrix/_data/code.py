@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
+from collections.abc import Container
 from functools import lru_cache
 from types import CodeType
 from typing import Literal, NamedTuple
@@ -16,6 +17,7 @@ from hatrix._errors import DataError
 Role = Literal["function", "labels", "exact", "number"]
 
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
+_DOTTED = re.compile(_QUOTED.pattern + r"|(?<![\w.])([^\W\d]\w*(?:\.\w+)+)")
 _LOGIC = (ast.BitAnd, ast.BitOr, ast.Invert)
 # Code that calls one of these decides for itself which rows are missing.
 _ABOUT_MISSING = {"fillna", "isna", "isnan", "isnull", "notna", "notnull", "nan_to_num"}
@@ -37,6 +39,13 @@ class Code(NamedTuple):
     handles_missing: bool
     uses_order: bool
     is_elementwise: bool  # known to treat each row by itself
+
+
+def quote_dotted(text: str, columns: Container[str]) -> str:
+    """Put backticks around names such as Sepal.Length, which Python would read as attributes."""
+    return _DOTTED.sub(
+        lambda match: f"`{match[0]}`" if match[3] and match[3] in columns else match[0], text
+    )
 
 
 @lru_cache(maxsize=1024)

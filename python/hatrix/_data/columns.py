@@ -93,19 +93,23 @@ def read_narwhals(series: nw.Series[Any]) -> Column:
 
     dtype = series.dtype
     if isinstance(dtype, nw.String | nw.Categorical | nw.Enum):
-        # The order of a polars Categorical is an accident of the process; a dictionary's is not.
-        ordered = isinstance(dtype, nw.Enum) or series.implementation.is_pyarrow()
         declared = not isinstance(dtype, nw.String)
+        if declared and series.implementation.is_pyarrow():
+            merged = series.to_native().combine_chunks()
+            codes = merged.indices.cast("int32").fill_null(-1).to_numpy()
+            labels = Labels(codes, merged.dictionary.to_pylist(), declared)
+            return labels.recoded([level for level in labels.levels if level is not None])
+        # The order of a polars Categorical is an accident of the process, so it is sorted.
         text = series.cast(nw.String)
-        if declared and ordered:
-            levels = series.cat.get_categories().to_list()
-            keys = series.cat.get_categories().cast(nw.String).to_list()
-        else:
-            levels = keys = sorted(text.drop_nulls().unique().to_list())
+        levels = (
+            list(dtype.categories)
+            if isinstance(dtype, nw.Enum)
+            else sorted(text.drop_nulls().unique().to_list())
+        )
         if not levels:
             return Labels(np.full(len(series), -1, np.int32), [], declared)
-        codes = text.replace_strict(keys, list(range(len(keys))), return_dtype=nw.Int32)
-        return Labels(codes.fill_null(-1).to_numpy(), levels, declared)
+        numbered = text.replace_strict(levels, list(range(len(levels))), return_dtype=nw.Int32)
+        return Labels(numbered.fill_null(-1).to_numpy(), levels, declared)
     if dtype.is_decimal():
         return series.cast(nw.Float64).to_numpy()
     if series.null_count() and (dtype.is_integer() or dtype.is_boolean()):
@@ -193,7 +197,7 @@ def as_labels(column: Column, what: str) -> Labels:
     import pandas as pd
 
     if isinstance(column, pd.Series) and isinstance(column.dtype, pd.CategoricalDtype):
-        return Labels(column.cat.codes.to_numpy(np.int32), column.cat.categories.tolist(), True)
+        return Labels(np.asarray(column.cat.codes, np.int32), column.cat.categories.tolist(), True)
     if isinstance(column, np.ndarray):
         column = as_series(column)
     try:
@@ -225,4 +229,4 @@ def missing_rows(column: Column) -> Mask:
     if numbers is None:
         return as_series(column).isna().to_numpy()
     missing: Mask = np.isnan(numbers)
-    return missing.any(axis=1) if missing.ndim == 2 else missing
+    return np.asarray(missing.any(axis=1)) if missing.ndim == 2 else missing

@@ -70,12 +70,14 @@ def as_matrix(value: Any, what: str) -> Array:
 class MatrixEncoder(Encoder):
     """For an array X, whose columns go by position."""
 
+    is_named: bool  # a Series with a name is looked up by it
+
     @staticmethod
     @lru_cache(maxsize=32)
     def of_width(width: int, intercept: bool, name: str | None = None) -> MatrixEncoder:
         names = (name,) if name else tuple(f"x{j + 1}" for j in range(width))
         terms = tuple(Term(x, range(j, j + 1)) for j, x in enumerate(names, int(intercept)))
-        return MatrixEncoder(("Intercept",) * intercept + names, terms, intercept)
+        return MatrixEncoder(("Intercept",) * intercept + names, terms, intercept, bool(name))
 
     def blocks(self, matrix: Array) -> tuple[Block, ...]:
         return ((),) * self.intercept + (((matrix, None),),)
@@ -84,7 +86,7 @@ class MatrixEncoder(Encoder):
         names = self.names[self.intercept :]
         if is_frame(new):
             frame = Frame(new, "the new data")
-            chosen = names if all(name in frame for name in names) else frame.names
+            chosen = names if self.is_named or all(name in frame for name in names) else frame.names
             columns = [as_numbers(frame.column(name), f"column {name!r}") for name in chosen]
             new = np.column_stack(columns) if columns else np.empty((frame.n_rows, 0))
         matrix = _rows_of(new, len(names))

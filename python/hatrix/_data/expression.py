@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.code import Role, compile_code
+from hatrix._data.code import Role, compile_code, quote_dotted
 from hatrix._data.columns import Column, as_series, missing_rows, read_column, try_numbers
 from hatrix._data.formula import Symbol
 from hatrix._data.frames import Frame
@@ -33,6 +33,7 @@ class Expression:
     """A symbol, with all that it took from the caller and learned from the training data."""
 
     symbol: Symbol
+    source: str  # the symbol's code, with dotted column names quoted
     columns: dict[int, str] = field(default_factory=dict)  # by slot
     constants: dict[int, Any] = field(default_factory=dict)
     states: dict[int, dict[str, Any]] = field(default_factory=dict)
@@ -43,7 +44,7 @@ class Expression:
         """Return the value, and the rows that lack an input, if those are to be missing."""
         if not self.symbol.is_code:
             return read(self.symbol.text), None
-        code = compile_code(self.symbol.text)
+        code = compile_code(self.source)
         inputs = {name: _finite(read(name), name) for name in dict.fromkeys(self.columns.values())}
         scope: dict[str, Any] = {"_counted": _counted}
         for k, (name, role) in enumerate(code.slots):
@@ -91,11 +92,11 @@ class Scope:
         return isinstance(shape, tuple) and shape[:1] == (self._frame.n_rows,)
 
     def bind(self, symbol: Symbol) -> Expression:
-        expression = Expression(symbol)
+        expression = Expression(symbol, quote_dotted(symbol.text, self._frame))
         if not symbol.is_code:
             expression.columns[0] = symbol.text
             return expression
-        for k, (name, role) in enumerate(compile_code(symbol.text).slots):
+        for k, (name, role) in enumerate(compile_code(expression.source).slots):
             if role == "function" and name in known_names():
                 continue
             if role != "function" and (name in self._frame or self._is_column(name)):

@@ -61,7 +61,7 @@ class Frame:
     def names(self) -> list[str]:
         return list(self._keys)
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._keys
 
     def column(self, name: str) -> Column:

@@ -1,4 +1,4 @@
-"""Reads the value of a formula's variable as numbers or as a factor, and refuses what is neither."""
+"""Reads a formula's variable as numbers or as a factor, and refuses what is neither."""
 
 from __future__ import annotations
 
@@ -159,7 +159,7 @@ def depends_on_other_rows(expression: Expression, read: Any, variable: Variable)
     symbol, values = expression.symbol, variable.values
     if not symbol.is_code or not expression.columns or not len(values):
         return False
-    code = compile_code(symbol.text)
+    code = compile_code(expression.source)
     if code.uses_order or code.is_elementwise:
         return False
     columns = {name: read(name) for name in expression.columns.values()}
@@ -170,12 +170,17 @@ def depends_on_other_rows(expression: Expression, read: Any, variable: Variable)
             again = _classify(symbol, expression.evaluate(alone.__getitem__)[0]).values
         except DataError:
             return True
-        if isinstance(values, Labels) and isinstance(again, Labels):
-            if again.recoded(values.levels).codes[0] != values.codes[row]:
-                return True
-        elif isinstance(values, Labels) or isinstance(again, Labels) or not np.allclose(again[:1], values[row : row + 1], rtol=1e-9, atol=0):
+        if not _same_value(again, values, row):
             return True
     return False
+
+
+def _same_value(alone: Array | Labels, among: Array | Labels, row: int) -> bool:
+    if isinstance(alone, Labels) and isinstance(among, Labels):
+        return bool(alone.recoded(among.levels).codes[0] == among.codes[row])
+    if isinstance(alone, Labels) or isinstance(among, Labels):
+        return False
+    return alone.shape[1:] == among.shape[1:] and np.allclose(alone[0], among[row], 1e-9, 0)
 
 
 def _row(column: Column, row: int) -> Column:

@@ -10,6 +10,7 @@ import numpy as np
 from hatrix._data.design import Design
 from hatrix._errors import DataError
 from hatrix._inference.fit import ParametricFit
+from hatrix._inference.solution import Solution
 from hatrix._native import core
 
 if TYPE_CHECKING:
@@ -82,7 +83,8 @@ def _check_nested(small: ParametricFit, large: ParametricFit) -> None:
         first = Design((), first.n_rows)
         designs = [_compacted(design) for design in designs]
     both = Design(designs[0].blocks + designs[1].blocks, first.source_rows, first.selection)
-    kept = core.least_squares(both.with_column(np.zeros(both.source_rows)), None, "qr")[3]
+    both = both.with_column(np.zeros(both.source_rows))
+    kept = Solution(*core.least_squares(both, None, "qr")[0], both).kept
     extra = kept[kept >= len(large.coef)] - len(large.coef)
     if len(extra):
         raise DataError(

@@ -26,13 +26,11 @@ class Covariance:
 
     def standard_errors(self, loadings: Floats) -> Floats:
         """Of the combinations of whitened coordinates in the rows of `loadings`."""
-        weighted = loadings if self.meat is None else loadings @ self.meat
-        variances = np.einsum("ij,ij->i", weighted, loadings)
+        lengths: Floats = np.einsum("ij,ij->i", loadings, loadings)
         if self.meat is None:
-            return np.sqrt(variances * self.dispersion)
-        return self._roots(
-            variances, np.einsum("ij,ij->i", loadings, loadings), self.is_unknown(loadings)
-        )
+            return np.sqrt(lengths * self.dispersion)
+        variances = np.einsum("ij,ij->i", loadings @ self.meat, loadings)
+        return self._roots(variances, lengths, self.is_unknown(loadings))
 
     def row_errors(self, design: Design, basis: Floats) -> Floats:
         """The same for the rows of a design in working units."""

@@ -3,22 +3,31 @@
 from __future__ import annotations
 
 import math
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from hatrix._types import Floats
 
 
-def two_sided_pvalue(statistic: Floats, df: float) -> Floats:
+@cache
+def _special() -> Any:
+    """SciPy loads on first use. An import statement in each call would slow small fits."""
     from scipy import special
 
-    lower = -np.abs(statistic)
-    return 2 * (special.ndtr(lower) if df == math.inf else special.stdtr(df, lower))
+    return special
+
+
+def two_sided_pvalue(statistic: Floats, df: float) -> Floats:
+    special = _special()
+    lower = np.copysign(statistic, -1.0)
+    tail: Floats = special.ndtr(lower) if df == math.inf else special.stdtr(float(df), lower)
+    return tail + tail
 
 
 def f_pvalue(statistic: float, df1: float, df2: float) -> float:
-    from scipy import special
-
+    special = _special()
     if df2 == math.inf:
         return float(special.chdtrc(df1, df1 * statistic))
     return float(special.fdtrc(df1, df2, statistic))
@@ -26,16 +35,14 @@ def f_pvalue(statistic: float, df1: float, df2: float) -> float:
 
 def t_multiplier(level: float, df: float, intervals: int = 1) -> float:
     """The half-width in standard errors, by Bonferroni's bound for several intervals."""
-    from scipy import special
-
+    special = _special()
     tail = (1 - level) / (2 * max(intervals, 1))
     return -float(special.ndtri(tail) if df == math.inf else special.stdtrit(df, tail))
 
 
 def scheffe_multiplier(level: float, df: float, dimension: int) -> float:
     """The half-width that covers every combination of `dimension` estimates at once."""
-    from scipy import special
-
+    special = _special()
     if df == math.inf:
         return math.sqrt(special.chdtri(dimension, 1 - level))
     return math.sqrt(dimension * special.fdtri(dimension, df, level))

@@ -117,10 +117,11 @@ class ParametricFit(ABC):
     @lazy
     def se(self) -> Floats:
         """The coefficients' standard errors."""
-        se = self._solution.scale * self._covariance.standard_errors(self._solution.unit_loadings)
-        if self.rank < len(se):
-            se[np.isnan(self.coef)] = np.nan
-        return se
+        solution, covariance = self._solution, self._covariance
+        if covariance.meat is None:
+            return solution.unscaled_se * math.sqrt(covariance.dispersion)
+        scale = np.where(np.isnan(self.coef), np.nan, solution.scale)
+        return scale * covariance.standard_errors(solution.unit_loadings)
 
     @lazy
     def vcov(self) -> Floats:
@@ -133,7 +134,13 @@ class ParametricFit(ABC):
     @lazy
     def statistic(self) -> Floats:
         """Each coefficient over its standard error."""
-        with np.errstate(divide="ignore", invalid="ignore"):
+        if (
+            self._robust is None
+            and self._covariance.dispersion > 0
+            and not self._solution.is_minimum_norm
+        ):
+            return self.coef / self.se
+        with np.errstate(divide="ignore", invalid="ignore"):  # a perfect fit
             return self.coef / self.se
 
     @lazy
@@ -163,12 +170,12 @@ class ParametricFit(ABC):
             return replace(self, _robust=None)
         clusters = self._sample.clusters if cluster is None else self._sample.read_clusters(cluster)
         self._solution.verify()
-        return self._under(Request(kind, clusters, lags))
+        return self._under(kind, clusters, lags)
 
-    def _under(self, request: Request) -> Self:
-        if request.kind == "classical":
+    def _under(self, kind: str, clusters: list[Integers], lags: int | None) -> Self:
+        if kind == "classical":
             return self
-        return replace(self, _robust=sandwich(self._scores(), request))
+        return replace(self, _robust=sandwich(self._scores(), Request(kind, clusters, lags)))
 
     def conf_int(self, level: float = 0.95, adjust: str | None = None) -> Floats:
         """Return the coefficients' confidence intervals, as an array of shape (p, 2).
@@ -223,7 +230,7 @@ class ParametricFit(ABC):
                 f"the hypothesis involves {listing(self.names[j] for j in lacking)}, which is "
                 "aliased; remove it from the hypothesis or the model"
             )
-        if self.rank < len(self.coef) and not self.aliased:
+        if self._solution.is_minimum_norm:
             self._check_estimable(matrix)
         departures = matrix[:, involved] @ self.coef[involved] - targets
         squares = wald_squares(self._solution.loadings(matrix), departures, self._covariance)
@@ -269,7 +276,7 @@ class ParametricFit(ABC):
             return solution.design, np.zeros(solution.design.n_rows, bool)
         design, unknown = self._sample.encoder.encode(new, unseen)
         design = solution.working(design)
-        if self.rank < len(self.coef) and self.aliased:
+        if self.aliased:
             doubtful = solution.undetermined(design, self._sample.design.n_rows) & ~unknown
             if doubtful.any():
                 warn(
@@ -376,7 +383,8 @@ def _describe_rows(sample: Sample) -> str:
 
 
 def warn_aliased(fit: ParametricFit) -> None:
-    if fit.rank < len(fit.coef) and fit.aliased:
+    solution = fit._solution
+    if len(solution.kept) < len(solution.coef) and not solution.is_minimum_norm:
         few = " (there are fewer rows than columns)" * (fit._sample.design.n_rows < len(fit.coef))
         warn(
             f"{listing(fit.aliased)} can be written in terms of earlier columns{few}, so each has "

@@ -5,12 +5,15 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from hatrix._errors import DataError, listing
 from hatrix._types import Floats
+
+_SLOT = "_hatrix_coefficient_"
 
 
 def read_restrictions(hypothesis: Any, values: Any, names: Sequence[str]) -> tuple[Floats, Floats]:
@@ -51,21 +54,21 @@ def _parse(text: str, names: Sequence[str]) -> list[Floats]:
     known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     code = re.sub(
         rf"`({known})`|(?<![\w.])({known})(?![\w.])",
-        lambda match: f" _{position[match[1] or match[2]]} ",
+        lambda match: f" {_SLOT}{position[match[1] or match[2]]} ",
         text,
     )
     problem = (
         f"cannot read the hypothesis {text!r}: write linear equations between commas, as in "
         f"'a = 2 * b, c = 0', in the coefficients {listing(names)}"
     )
-    rows = []
+    rows: list[Floats] = []
     try:
         for equation in code.split(","):
             sides = [
                 _linear(ast.parse(side.strip(), mode="eval").body, len(names))
                 for side in re.split("==?", equation)
             ]
-            rows += [a - b for a, b in zip(sides, sides[1:], strict=False)] or sides
+            rows += [a - b for a, b in pairwise(sides)] or sides
     except (SyntaxError, ValueError, IndexError):
         raise DataError(problem) from None
     return rows
@@ -77,8 +80,8 @@ def _linear(node: ast.expr, size: int) -> Floats:
         case ast.Constant(value=int() | float() as number):
             form[-1] = number
             return form
-        case ast.Name(id=name) if name.startswith("_"):
-            form[:-1][int(name[1:])] = 1.0
+        case ast.Name(id=name) if name.startswith(_SLOT):
+            form[:-1][int(name.removeprefix(_SLOT))] = 1.0
             return form
         case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
             return (-1 if isinstance(node.op, ast.USub) else 1) * _linear(node.operand, size)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from hatrix._inference.covariance import Covariance
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._options import check_choice, check_count
-from hatrix._types import Floats, Integers
+from hatrix._types import Floats, Integers, lazy
 
 _MOST_REPEATED_ROWS = 100_000_000
 
@@ -30,7 +29,7 @@ class Scores:
     weights: Floats | None  # those that the solution's basis whitens, without `freq`
     df: float  # of the model's classical tests
 
-    @property
+    @lazy
     def values(self) -> Floats:
         return self.residuals if self.weights is None else self.residuals * self.weights
 
@@ -67,6 +66,13 @@ def sandwich(scores: Scores, request: Request) -> Covariance:
             f"the {request.kind} covariance needs more observations than coefficients; add rows "
             "or remove terms"
         )
+    for values in (scores.values, scores.weights):
+        size = 1.0 if values is None else max(values.max(), -values.min())
+        if size and not 1e-140 < size < 1e140:
+            raise DataError(
+                f"the squares in the {request.kind} covariance are beyond the range of float64; "
+                "rescale the response or the weights"
+            )
     return _ESTIMATORS[request.kind](scores, request)
 
 
@@ -120,7 +126,7 @@ def _newey_west_lags(series: Floats) -> int:
     spectrum = products[0] + 2 * products[1:].sum()
     if spectrum == 0:
         return 0
-    return math.floor(1.1447 * ((2 * lags @ products / spectrum) ** 2 * n) ** (1 / 3))
+    return int(1.1447 * ((2 * lags @ products / spectrum) ** 2 * n) ** (1 / 3))
 
 
 def compact_codes(codes: Integers) -> tuple[Integers, int]:
@@ -201,7 +207,8 @@ def _repaired(meat: Floats, solution: Solution) -> Floats:
     if np.linalg.cond(loadings) > 1e6:
         return positive_part(meat)
     inverse = np.linalg.inv(loadings)
-    return inverse @ positive_part(loadings @ meat @ loadings.T) @ inverse.T
+    repaired: Floats = inverse @ positive_part(loadings @ meat @ loadings.T) @ inverse.T
+    return repaired
 
 
 def _adjusted(scores: Scores, request: Request) -> Covariance:

@@ -23,14 +23,29 @@ from hatrix._types import Floats, Integers, Mask, lazy
 class Solution:
     coef: Floats  # NaN where aliased
     working_coef: Floats  # zero where aliased
-    origin: float  # the predictor is origin + X_working @ working_coef
-    shift: Floats
-    scale: Floats
+    unscaled_se: Floats  # the classical standard errors at a dispersion of 1
     basis: Floats  # columns × rank
     root: Floats  # rank × columns: X_working = Z @ root
     kept: Integers
-    design: Design  # in working units; a response may follow the predictors
+    all_shifts: Floats
+    all_scales: Floats
     fingerprint: int
+    source: Design  # a response may follow the predictors here, and in the shifts and scales
+    origin: float = 0.0  # the predictor is origin + X_working @ working_coef
+    is_minimum_norm: bool = False  # without full rank, and yet with no aliased coefficient
+
+    @property
+    def design(self) -> Design:
+        """The rows fitted, in working units."""
+        return self.source.in_units(self.all_shifts, self.all_scales)
+
+    @property
+    def shift(self) -> Floats:
+        return self.all_shifts[: len(self.coef)]
+
+    @property
+    def scale(self) -> Floats:
+        return self.all_scales[: len(self.coef)]
 
     @property
     def rank(self) -> int:

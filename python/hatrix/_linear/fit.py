@@ -142,10 +142,9 @@ class LinearFit(ParametricFit):
 
     def _residuals(self) -> Floats:
         if "residuals" not in self._cache:
-            design = self._solution.design
-            assert design.scale is not None
-            factors = np.append(-self._solution.working_coef, 1 / design.scale[-1])
-            residuals = core.multiply(design, factors[:, None])[:, 0]
+            solution = self._solution
+            factors = np.append(-solution.working_coef, 1 / solution.all_scales[-1])
+            residuals = core.multiply(solution.design, factors[:, None])[:, 0]
             self._cache["residuals"] = residuals if self.rss else np.zeros_like(residuals)
         return self._cache["residuals"]
 
@@ -247,7 +246,7 @@ class LinearFit(ParametricFit):
             notes.append("No residual degrees of freedom are left, so there are no standard errors")
         elif self.rss <= 1e-29 * (self._explained + self.nobs * self._solution.origin**2):
             notes.append("The fit is perfect up to rounding, so its tests mean nothing")
-        if self.method == "svd" and self.rank < len(self.coef):
+        if self._solution.is_minimum_norm:
             notes.append(
                 f"The rank is {self.rank:,}: this is the solution of minimum norm, one of many "
                 "that fit equally well"

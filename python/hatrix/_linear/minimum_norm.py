@@ -20,14 +20,16 @@ def minimum_norm(basic: Solution, effects: Floats) -> Solution:
     if rank == columns:
         return basic
     if rank == 0:
-        return replace(basic, coef=np.zeros(columns))
+        return replace(
+            basic, coef=np.zeros(columns), unscaled_se=np.zeros(columns), is_minimum_norm=True
+        )
     if rank == basic.design.n_rows:
         # The first n columns of a wide design may be nearly dependent though its rows are not.
         root = basic.user_root()
         loadings = _pseudo_inverse(root)
         coef = loadings @ (effects + root[:, 0] * basic.origin)
     else:
-        spread = _pseudo_inverse(_identified(basic))
+        spread = _pseudo_inverse_by_groups(_identified(basic))
         loadings = spread @ (basic.scale[:, None] * basic.unit_loadings)[basic.kept]
         coef = spread @ basic.coef[basic.kept]
 
@@ -38,7 +40,14 @@ def minimum_norm(basic: Solution, effects: Floats) -> Solution:
 
     working_coef = to_working(coef)
     working_coef[0] -= basic.origin / basic.scale[0]
-    return replace(basic, coef=coef, working_coef=working_coef, basis=to_working(loadings))
+    return replace(
+        basic,
+        coef=coef,
+        working_coef=working_coef,
+        unscaled_se=np.linalg.norm(loadings, axis=1),
+        basis=to_working(loadings),
+        is_minimum_norm=True,
+    )
 
 
 def _identified(basic: Solution) -> Floats:
@@ -54,6 +63,21 @@ def _identified(basic: Solution) -> Floats:
     matrix[:, kept] = np.eye(len(kept))
     matrix[:, others] = parts * basic.scale[kept, None] / basic.scale[others]
     return matrix
+
+
+def _pseudo_inverse_by_groups(matrix: Floats) -> Floats:
+    """Invert each group of collinear columns alone, so that it takes no rounding from others."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    pattern = csr_array(matrix != 0)
+    count, groups = connected_components(pattern @ pattern.T, directed=False)
+    inverse = np.zeros(matrix.shape[::-1])
+    for group in range(count):
+        rows = np.flatnonzero(groups == group)
+        columns = np.flatnonzero(matrix[rows].any(axis=0))
+        inverse[np.ix_(columns, rows)] = _pseudo_inverse(matrix[np.ix_(rows, columns)])
+    return inverse
 
 
 def _pseudo_inverse(matrix: Floats) -> Floats:

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
-
-import numpy as np
 
 from hatrix._data.sample import Sample, pair_inputs, read_sample
 from hatrix._errors import DataError, warn
 from hatrix._inference.fit import warn_aliased
-from hatrix._inference.sandwich import Request, choose_kind
+from hatrix._inference.sandwich import choose_kind
 from hatrix._inference.solution import Solution
 from hatrix._linear.fit import LinearFit
 from hatrix._linear.minimum_norm import minimum_norm
@@ -83,39 +80,23 @@ def ols(
     warn_aliased(fit)
     if method == "cholesky" and fit.method == "qr" and not fit.aliased:
         warn("the design is too ill-conditioned for method='cholesky', so QR was used")
-    return fit._under(Request(kind, sample.clusters, lags))
+    return fit._under(kind, sample.clusters, lags)
 
 
 def fit_least_squares(sample: Sample, method: str) -> LinearFit:
     design = sample.design.with_column(sample.response)
     try:
-        parts = core.least_squares(design, sample.total_weights, method)
+        fields, origin, rss, solver, effects = core.least_squares(
+            design, sample.total_weights, method
+        )
     except core.NonFiniteData:
         sample.explain_bad_value()
-    coef, working_coef, working_rss, kept, root, basis, shift, scale, fingerprint, solver = parts
-
-    unit = 1.0 / float(scale[-1])  # of the working response
-    rss = working_rss * unit * unit
-    if not rss < 1e300 or (rss < 1e-300 and working_rss > 0) or not math.isfinite(coef.sum()):
+    if rss is None:
         raise DataError(
             f"the squares or coefficients of {sample.response_name!r} are beyond the range of "
             "float64; rescale it, the predictors or the weights"
         )
-    if len(kept) < len(coef):
-        coef[np.setdiff1d(np.arange(len(coef)), kept)] = np.nan
-    solution = Solution(
-        coef,
-        working_coef * unit,
-        float(shift[-1]),
-        shift[:-1],
-        scale[:-1],
-        basis,
-        root[:, :-1],
-        kept,
-        design.in_units(shift, scale),
-        fingerprint,
-    )
-    effects = root[:, -1] * unit
+    solution = Solution(*fields, design, origin)
     if method == "svd":
         solution, solver = minimum_norm(solution, effects), "svd"
     return LinearFit(sample, solution, None, rss, solver, effects, {})

@@ -1,0 +1,77 @@
+"""Runs the benchmarks and rewrites their tables in docs/performance.md.
+
+python benchmarks/report.py [area ...]
+"""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import hatrix as hx
+from hatrix._native import isa
+
+FOLDER = Path(__file__).resolve().parent
+PAGE = FOLDER.parent / "docs" / "performance.md"
+HEADER = [
+    "| workload | hatrix | peer | ratio | goal | extra memory | other peers |",
+    "|---|--:|---|--:|--:|--:|---|",
+]
+
+
+def duration(seconds: float) -> str:
+    unit, size = next(x for x in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= x[1])
+    value = seconds / size
+    return f"{value:.{0 if value >= 20 else 1 if value >= 2 else 2}f} {unit}"
+
+
+def row(result: dict[str, Any]) -> str:
+    facts = result["extra_info"]
+    seconds = facts.get("seconds", result["stats"]["median"])
+    peers = sorted(facts["peers"], key=lambda peer: (not peer[2], peer[1]))
+    named = [f"{name} {duration(time / facts['calls'])}" for name, time, _ in peers]
+    ratio = goal = ""
+    if peers:
+        ratio = f"{peers[0][1] / seconds:.{1 if peers[0][1] > 2 * seconds else 2}f}×"
+        if facts["target"]:
+            goal = f"{facts['target']}×" + " **missed**" * (peers[0][1] < facts["target"] * seconds)
+    memory = "" if facts["memory"] is None else f"{facts['memory'] / 1e6:.1f} MB"
+    ours = duration(seconds / facts["calls"])
+    cells = [facts["workload"], ours, "".join(named[:1]), ratio, goal, memory, ", ".join(named[1:])]
+    return f"| {' | '.join(cells)} |"
+
+
+def measure(area: str) -> str:
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(scratch) / "results.json"
+        options = ["-q", "--benchmark-quiet", f"--benchmark-json={output}"]
+        subprocess.run(
+            [sys.executable, "-m", "pytest", f"bench_{area}.py", *options], cwd=FOLDER, check=True
+        )
+        results = json.loads(output.read_text())
+    machine = results["machine_info"]
+    packages = ", ".join(
+        f"{x} {version(x)}" for x in ("numpy", "statsmodels", "scikit-learn", "glum")
+    )
+    r_version = subprocess.check_output(["Rscript", "-e", "cat(format(getRversion()))"], text=True)
+    setting = (
+        f"{machine['cpu']['brand_raw']}, {hx.get_threads()} threads, {isa}; "
+        f"Python {machine['python_version']}, {packages}, R {r_version}."
+    )
+    return "\n".join([*HEADER, *map(row, results["benchmarks"]), "", setting])
+
+
+def main(areas: list[str]) -> None:
+    for area in areas or [path.stem.removeprefix("bench_") for path in FOLDER.glob("bench_*.py")]:
+        table = measure(area)
+        print(table)
+        before, start, _, end, after = re.split(f"(<!-- /?{area} -->)", PAGE.read_text("utf-8"))
+        PAGE.write_text(f"{before}{start}\n{table}\n{end}{after}", "utf-8")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

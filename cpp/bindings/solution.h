@@ -1,0 +1,22 @@
+// Hands a fitted linear predictor to Python, as the leading fields of `Solution` in
+// hatrix/_inference/solution.py.
+#pragma once
+
+#include "bindings/convert.h"
+#include "hatrix/core/factorization.h"
+
+namespace hatrix::bindings {
+
+// `scaling` may cover a response after the predictors.
+inline py::tuple solution_fields(const Vector& coef, const Vector& working_coef,
+                                 const Factorization& factorization, const Scaling& scaling,
+                                 std::uint64_t fingerprint) {
+  const Index predictors = factorization.predictors;
+  return py::make_tuple(
+      to_numpy(coef), to_numpy(working_coef),
+      to_numpy(unscaled_errors(factorization, scaling.scale, scaling.offsets())),
+      to_numpy(factorization.basis()), to_numpy(Matrix(factorization.root.leftCols(predictors))),
+      to_numpy(factorization.kept), to_numpy(scaling.shift), to_numpy(scaling.scale), fingerprint);
+}
+
+}  // namespace hatrix::bindings

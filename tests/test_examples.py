@@ -1,0 +1,50 @@
+"""The examples in docstrings, in the docs and in examples/ run, and print what they say."""
+
+import doctest
+import re
+import runpy
+from importlib.metadata import version
+
+import numpy as np
+import pytest
+
+import hatrix as hx
+from support import ROOT, dataset
+
+PUBLIC = [name for name in hx.__all__ if callable(getattr(hx, name))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run_doctests(tests):
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    for test in tests:
+        runner.run(test)
+    assert runner.failures == 0
+    return runner.tries
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstrings(name):
+    item = getattr(hx, name)
+    names = {"hx": hx, "np": np, "dataset": dataset, "mtcars": dataset("mtcars")}
+    examples = run_doctests(doctest.DocTestFinder().find(item, name, False, names))
+    assert item.__doc__
+    assert examples or isinstance(item, type)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages(page):
+    blocks = re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    run_doctests([doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page.name, None, 0)])
+
+
+def test_quickstart(capsys):
+    runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
+    output = capsys.readouterr().out
+    assert "Observations: 327,346; 9,430 rows dropped" in output
+    assert "Standard errors: HC3" in output
+
+
+def test_only_the_listed_names_are_public():
+    assert {name for name in vars(hx) if name[0] != "_"} == set(hx.__all__) - {"__version__"}
+    assert hx.__version__ == version("hatrix")
