@@ -15,6 +15,7 @@ import numpy as np
 
 # BLAS and OpenMP threads spin for a while after a call. Each contestant waits them out.
 SETTLE_SECONDS = 0.25
+_R_LOOP = "i <- file('stdin', 'r'); while (length(l <- readLines(i, 1))) eval(parse(text = l))"
 
 
 def correlated(n: int, p: int, order: str = "C") -> tuple[np.ndarray, np.random.Generator]:
@@ -55,11 +56,7 @@ class RSession:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._process = subprocess.Popen(
-            [
-                "Rscript",
-                "-e",
-                "i <- file('stdin', 'r'); while (length(l <- readLines(i, 1))) eval(parse(text = l))",
-            ],
+            ["Rscript", "-e", _R_LOOP],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -87,7 +84,8 @@ class RSession:
             path.unlink()
 
     def peer(self, name: str, code: str, **options: Any) -> Peer:
-        timed = f"gc(); start <- Sys.time(); answer <- {{{code}}}; c(as.numeric(Sys.time() - start, units = 'secs'), answer)"
+        elapsed = "as.numeric(Sys.time() - start, units = 'secs')"
+        timed = f"gc(); start <- Sys.time(); answer <- {{{code}}}; c({elapsed}, answer)"
         return _RPeer(name, lambda: self.evaluate(timed), **options)
 
     def close(self) -> None:

@@ -35,7 +35,9 @@ def test_docstrings(name):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages(page):
     blocks = re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    run_doctests([doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page.name, None, 0)])
+    text = re.sub(r"\n(?=\n)", "\n<BLANKLINE>", "".join(blocks))
+    tried = run_doctests([doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)])
+    assert tried == text.count(">>> ")
 
 
 def test_quickstart(capsys):
@@ -46,5 +48,5 @@ def test_quickstart(capsys):
 
 
 def test_only_the_listed_names_are_public():
-    assert {name for name in vars(hx) if name[0] != "_"} == set(hx.__all__) - {"__version__"}
+    assert {name for name in vars(hx) if name[0] != "_"} == set(PUBLIC)
     assert hx.__version__ == version("hatrix")

@@ -26,6 +26,11 @@ class SeparationWarning(HatrixWarning):
     """The likelihood keeps rising as some coefficients go to infinity."""
 
 
+# Tracebacks then show the names by which these are caught.
+for _kind in (DataError, HatrixWarning, *HatrixWarning.__subclasses__()):
+    _kind.__module__ = "hatrix"
+
+
 def calling_frame() -> tuple[FrameType, int]:
     """Return the nearest frame outside hatrix, and how far above this one's caller it is."""
     frame, depth = sys._getframe(1), 0
