@@ -31,7 +31,8 @@ if(MSVC)
   set(flags_v4 /arch:AVX512)
 else()
   # Contraction would turn the error-free sums of compensated.h into ordinary ones.
-  set(common_flags -Wall -Wextra -Wpedantic -Wshadow -ffp-contract=off -fno-math-errno)
+  set(common_flags -Wall -Wextra -Wpedantic -Wshadow -ffp-contract=off -fno-math-errno
+    -fno-trapping-math)
   set(flags_v3 -march=x86-64-v3)
   set(flags_v4 -march=x86-64-v4 -mprefer-vector-width=512)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")

@@ -13,9 +13,7 @@ from glum import GeneralizedLinearRegressor
 from sklearn.linear_model import LinearRegression
 
 import hatrix as hx
-from harness import Peer, correlated, race, with_ones
-
-orders = pytest.mark.parametrize("order", ["C", "F"])
+from harness import Peer, correlated, estimates, estimator, orders, race, with_errors, with_ones
 
 
 def problem(n, p, order="C"):
@@ -24,11 +22,7 @@ def problem(n, p, order="C"):
 
 
 def ours(*inputs, **options):
-    def call():
-        fit = hx.ols(*inputs, **options)
-        return np.r_[fit.coef, fit.se]
-
-    return call
+    return with_errors(hx.ols, *inputs, **options)
 
 
 def normal_equations(x, y):
@@ -43,14 +37,6 @@ def normal_equations(x, y):
         ]
 
     return Peer("NumPy normal equations", call)
-
-
-def estimator(name, model, x, y, **options):
-    return Peer(name, lambda: np.r_[model.fit(x, y).intercept_, model.coef_], **options)
-
-
-def estimates(result):
-    return np.r_[result.params, result.bse]
 
 
 @orders

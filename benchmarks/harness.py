@@ -12,10 +12,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pytest
 
 # BLAS and OpenMP threads spin for a while after a call. Each contestant waits them out.
 SETTLE_SECONDS = 0.25
 _R_LOOP = "i <- file('stdin', 'r'); while (length(l <- readLines(i, 1))) eval(parse(text = l))"
+
+
+orders = pytest.mark.parametrize("order", ["C", "F"])
 
 
 def correlated(n: int, p: int, order: str = "C") -> tuple[np.ndarray, np.random.Generator]:
@@ -42,12 +46,31 @@ class Peer:
     call: Callable[[], Any]
     rounds: int = 100  # at most; fewer for a slow peer that is only reported
     rtol: float = 1e-6
-    is_reference: bool = True  # whether the ratio may be taken against it
 
     def run(self) -> tuple[float, np.ndarray]:
         start = time.perf_counter()
         answer = self.call()
         return time.perf_counter() - start, np.asarray(answer)
+
+
+def with_errors(model: Callable[..., Any], *inputs: Any, **options: Any) -> Callable[[], Any]:
+    """A hatrix call that gives the coefficients, then their standard errors."""
+
+    def call() -> np.ndarray:
+        fit = model(*inputs, **options)
+        return np.r_[fit.coef, fit.se]
+
+    return call
+
+
+def estimator(name: str, model: Any, x: Any, y: Any, **options: Any) -> Peer:
+    """A peer with scikit-learn's interface."""
+    return Peer(name, lambda: np.r_[model.fit(x, y).intercept_, model.coef_.ravel()], **options)
+
+
+def estimates(result: Any) -> np.ndarray:
+    """Of a statsmodels result."""
+    return np.r_[result.params, result.bse]
 
 
 class RSession:
@@ -149,7 +172,5 @@ def race(
         target=target,
         calls=calls,
         memory=peak_extra_bytes(ours),
-        peers=[
-            (peer.name, statistics.median(times[peer.name]), peer.is_reference) for peer in peers
-        ],
+        peers=[(peer.name, statistics.median(times[peer.name])) for peer in peers],
     )

@@ -32,8 +32,8 @@ def duration(seconds: float) -> str:
 def row(result: dict[str, Any]) -> str:
     facts = result["extra_info"]
     seconds = facts.get("seconds", result["stats"]["median"])
-    peers = sorted(facts["peers"], key=lambda peer: (not peer[2], peer[1]))
-    named = [f"{name} {duration(time / facts['calls'])}" for name, time, _ in peers]
+    peers = sorted(facts["peers"], key=lambda peer: peer[1])
+    named = [f"{name} {duration(time / facts['calls'])}" for name, time in peers]
     ratio = goal = ""
     if peers:
         ratio = f"{peers[0][1] / seconds:.{1 if peers[0][1] > 2 * seconds else 2}f}×"

@@ -5,6 +5,10 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <algorithm>
+#include <string>
+#include <string_view>
+
 #include "hatrix/core/design.h"
 #include "hatrix/core/parallel.h"
 
@@ -32,6 +36,14 @@ std::span<const T> to_span(const Array<T>& values) {
   return {values.data(), static_cast<std::size_t>(values.size())};
 }
 
+// The value of an enumeration whose names, in order, are `names`.
+template <class Enum>
+Enum choice(const py::handle& name, std::initializer_list<std::string_view> names) {
+  const auto* found = std::ranges::find(names, name.cast<std::string>());
+  require(found != names.end(), "unknown option");
+  return static_cast<Enum>(found - names.begin());
+}
+
 py::array to_numpy(const Vector& vector);
 py::array to_numpy(const Matrix& matrix);
 py::array to_numpy(const std::vector<Index>& indices);
@@ -49,6 +61,8 @@ auto without_gil(const Kernel& kernel) {
 }
 
 void bind_core(py::module_& module);
+void bind_glm(py::module_& module);
+void bind_robust(py::module_& module);
 void bind_inference(py::module_& module);
 void bind_linear(py::module_& module);
 

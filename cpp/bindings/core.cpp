@@ -8,7 +8,7 @@ void bind_core(py::module_& module) {
   module.def("find_bad_values", [](const py::tuple& source, py::array_t<bool>& missing) {
     const Design design = to_design(source);
     require(missing.ndim() == 1 && missing.size() == design.rows() &&
-                (missing.flags() & py::array::c_style) != 0,
+                (missing.size() < 2 || missing.strides(0) == 1),
             "expected a flag for each row");
     const std::span flags(missing.mutable_data(), missing.size());
     return without_gil([&] { return find_bad_values(design, flags); });

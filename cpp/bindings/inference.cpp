@@ -55,10 +55,11 @@ void bind_inference(py::module_& module) {
                            std::ranges::adjacent_find(starts, std::greater_equal()) == starts.end(),
                        "clusters must cut the rows into runs");
                const auto kind = cr3 ? ClusterAdjustment::cr3 : ClusterAdjustment::cr2;
-               return to_numpy(without_gil([&] {
+               const ClusterMeat result = without_gil([&] {
                  return adjusted_cluster_meat(design, basis, residuals, weights, counts, starts,
                                               kind);
-               }));
+               });
+               return py::make_tuple(to_numpy(result.meat), to_numpy(result.unknown));
              });
 }
 

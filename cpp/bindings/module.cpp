@@ -15,4 +15,6 @@ PYBIND11_MODULE(HATRIX_MODULE, module) {
   bind_core(module);
   bind_inference(module);
   bind_linear(module);
+  bind_glm(module);
+  bind_robust(module);
 }

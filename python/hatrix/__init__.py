@@ -21,27 +21,42 @@ from hatrix._errors import (
 from hatrix._threads import get_threads, set_threads, threads
 
 if _typing.TYPE_CHECKING:
+    from hatrix._glm.family import Tweedie
+    from hatrix._glm.fit import GLMFit
+    from hatrix._glm.glm import glm
     from hatrix._inference.compare import compare
     from hatrix._inference.fit import ParametricFit
     from hatrix._inference.hypothesis import HypothesisTest
+    from hatrix._inference.influence import Influence
     from hatrix._inference.summary import Summary
     from hatrix._linear.fit import LinearFit
     from hatrix._linear.ols import ols
+    from hatrix._robust.fit import RobustFit
+    from hatrix._robust.quantile import QuantileFit, quantile
+    from hatrix._robust.robust import robust
 
 __all__ = [
     "ConvergenceWarning",
     "DataError",
+    "GLMFit",
     "HatrixWarning",
     "HypothesisTest",
+    "Influence",
     "LinearFit",
     "ParametricFit",
+    "QuantileFit",
     "RankWarning",
+    "RobustFit",
     "SeparationWarning",
     "Summary",
+    "Tweedie",
     "__version__",
     "compare",
     "get_threads",
+    "glm",
     "ols",
+    "quantile",
+    "robust",
     "set_threads",
     "show_config",
     "threads",
@@ -49,12 +64,20 @@ __all__ = [
 
 # A model's modules load on first use, so that the import does not slow as the library grows.
 _MODULES = {
+    "GLMFit": "_glm.fit",
     "HypothesisTest": "_inference.hypothesis",
+    "Influence": "_inference.influence",
     "LinearFit": "_linear.fit",
     "ParametricFit": "_inference.fit",
+    "QuantileFit": "_robust.quantile",
+    "RobustFit": "_robust.fit",
     "Summary": "_inference.summary",
+    "Tweedie": "_glm.family",
     "compare": "_inference.compare",
+    "glm": "_glm.glm",
     "ols": "_linear.ols",
+    "quantile": "_robust.quantile",
+    "robust": "_robust.robust",
 }
 
 

@@ -3,9 +3,14 @@
 from collections.abc import Callable
 
 from hatrix._data.design import Design
+from hatrix._glm.model import Model
+from hatrix._robust.problem import Estimator, Problem
 from hatrix._types import Floats, Integers, Mask
 
 _Solution = tuple[Floats, Floats, Floats, Floats, Floats, Integers, Floats, Floats, int]
+
+_Outcome = tuple[str, int, float, float, float, float]
+_Robust = tuple[Floats, float, int, str]
 
 eigen_version: str
 
@@ -36,7 +41,27 @@ def adjusted_cluster_meat(
     starts: Integers,
     cr3: bool,
     /,
-) -> Floats: ...
+) -> tuple[Floats, Floats]: ...
 def least_squares(
     design: Design, weights: Floats | None, method: str, /
 ) -> tuple[_Solution, float, float | None, str, Floats]: ...
+def family_rows(family: tuple[str, float, str], y: Floats, predictor: Floats, /) -> Floats: ...
+def glm(design: Design, model: Model, start: Floats, /) -> tuple[_Solution | None, _Outcome]: ...
+def restricted_glm(
+    design: Design, kept: Integers, model: Model, start: Floats, normals: Floats, targets: Floats, /
+) -> tuple[Floats, float, float, _Outcome]: ...
+def robust_start(design: Design, y: Floats, multipliers: Floats | None, /) -> _Solution: ...
+def m_estimate(problem: Problem, start: Floats, estimator: Estimator, /) -> _Robust: ...
+def high_breakdown(
+    problem: Problem,
+    base: Floats,
+    criterion: str,
+    coverage: int,
+    starts: int,
+    seed: int,
+    x_weights: Floats,
+    /,
+) -> _Robust: ...
+def quantiles(
+    problem: Problem, start: Floats, basis: Floats, levels: Floats, tol: float, max_iter: int, /
+) -> list[_Robust]: ...

@@ -1,7 +1,11 @@
 """Checks of the options that mean the same everywhere."""
 
+from __future__ import annotations
+
 from collections.abc import Collection
 from numbers import Integral, Real
+
+import numpy as np
 
 
 def check_choice(name: str, value: object, choices: Collection[str | None]) -> None:
@@ -18,3 +22,22 @@ def check_count(name: str, value: object, minimum: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}; got {value!r}")
     return int(value)
+
+
+def check_limits(tol: float, max_iter: int) -> tuple[float, int]:
+    if not isinstance(tol, Real) or not 0 < tol < 1:
+        raise ValueError(f"tol must lie between 0 and 1, as 1e-8 does; got {tol!r}")
+    return float(tol), min(check_count("max_iter", max_iter, 1), 10**9)
+
+
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}")
+    return bool(value)
+
+
+def seed_key(seed: int | np.random.Generator | None) -> int:
+    """The 64 bits that key the core's generator. A Generator is advanced."""
+    if seed is not None and not isinstance(seed, np.random.Generator):
+        check_count("seed", seed, 0)
+    return int(np.random.default_rng(seed).integers(2**64, dtype=np.uint64))

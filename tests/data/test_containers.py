@@ -211,3 +211,24 @@ def test_new_columns_are_matched_by_name(mtcars):
 def test_inputs_that_cannot_be_fitted(x, y, message):
     with pytest.raises(hx.DataError, match=message):
         hx.ols(x, y)
+
+
+def test_a_series_with_labels_is_one_row(mtcars):
+    row = mtcars.iloc[0]
+    for inputs in [
+        (mtcars[["wt", "hp"]], mtcars.mpg),
+        (mtcars.wt, mtcars.mpg),
+        ("mpg ~ log(wt)", mtcars),
+    ]:
+        fit = hx.ols(*inputs)
+        close(fit.predict(row), fit.fitted[:1])
+        with pytest.raises(hx.DataError, match="no column 'wt'"):
+            fit.predict(row.rename({"wt": "weight"}).to_dict())
+    plain = hx.ols(mtcars[["wt", "hp"]].to_numpy(), mtcars.mpg)
+    close(plain.predict(pd.Series({"x2": row.hp, "x1": row.wt})), plain.fitted[:1])
+
+
+def test_shares_that_sum_to_one_in_float32():
+    shares = np.random.default_rng(0).dirichlet([1, 1, 1], 200).astype(np.float32)
+    with pytest.warns(hx.RankWarning, match="'x3'"):
+        hx.ols(shares, np.arange(200))

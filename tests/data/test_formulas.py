@@ -150,6 +150,8 @@ def test_a_term_that_depends_on_the_whole_column_does_not_predict(data):
         ("y ~ z + x**2", r"I\(x\*\*2\)"),
         ("y ~ log(x)^2", "not a power"),
         ("y ~ I(x^2)", r"write \*\*"),
+        ("y ~ x + (x - 3)^2", "not a power"),
+        ("y ~ x + z - zz", "no column 'zz'"),
         ("y ~ xx", "no column 'xx'; did you mean 'x'"),
         ("y ~ log(Z)", "no column 'Z'; did you mean 'z'"),
         ("y ~ prix", "write it as `prix d'été`"),
@@ -193,3 +195,50 @@ def test_an_interaction_too_wide_to_hold():
     rows = np.arange(40_000)
     with pytest.raises(hx.DataError, match=r"columns, most of them from 'C\(a\):C\(b\)'"):
         hx.ols("y ~ C(a):C(b)", {"y": rows, "a": rows % 900, "b": rows % 899})
+
+
+@pytest.mark.parametrize("response", ["scale(`y.1`)", "np.exp(y.a)", "`y.1`"])
+def test_the_dot_leaves_out_the_response_and_nothing_else(data, response):
+    name = "y.a" if "y.a" in response else "y.1"
+    frame = data[["x", "z", "y"]].set_axis([0, 1, name], axis=1)
+    assert hx.ols(f"{response} ~ .", frame).names == ["Intercept", "0", "1"]
+
+
+@pytest.mark.parametrize("name", ["yield", "x", "e", "area m²", "dose µg", "1", "a + b"])
+def test_backticks_inside_calls(data, name):
+    frame = pd.DataFrame({"y": data.y, name: data.x, "wage": data.z})
+    fit = hx.ols(f"y ~ exp(`{name}`) + I(`{name}` * `wage`) + `{name}`", frame)
+    columns = np.c_[np.exp(data.x), data.x * data.z, data.x]
+    close(fit.coef, textbook_ols(with_ones(columns), data.y)[0])
+
+
+def test_crossing_puts_main_effects_first(data):
+    assert hx.ols("y ~ (x + z + k)^2", data).names[1:] == ["x", "z", "k", "x:z", "x:k", "z:k"]
+
+
+@pytest.mark.parametrize("dtype", ["float64", "Int64"])
+def test_missing_values_pass_through_comparisons_and_lags(data, dtype):
+    data["k"] = data.k.mask(data.index < 10).astype(dtype)
+    data.loc[20, "x"] = np.nan
+    assert len(hx.ols("y ~ C(k.fillna(0))", data).names) == 4
+    for term, lost in [
+        ("C(k.isna())", []),
+        ("C(lag(k))", range(11)),
+        ("I(lag(k) > 1)", range(11)),
+        ("I(k.fillna(0) * (x > 2))", [20]),
+        ("I(k.isna() | (k > 2))", []),
+        ("np.where(k > 1, x, 0)", [*range(10), 20]),
+    ]:
+        assert set(range(400)) - set(hx.ols(f"y ~ {term}", data).rows) == set(lost)
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["x.clip(upper=x.quantile(0.99))", "I(x > 1.6 * np.mean(x))", "capped(x)", "log(data['x'])"],
+)
+def test_hidden_uses_of_the_whole_column_do_not_predict(data, term):
+    def capped(values):
+        return np.minimum(values, np.quantile(values, 0.99))
+
+    with pytest.raises(hx.DataError, match="more than its own row"):
+        hx.ols(f"y ~ {term}", data).predict(data)

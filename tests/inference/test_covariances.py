@@ -105,3 +105,17 @@ def test_robust_intervals_cover_where_classical_ones_do_not():
         covered += [fit.pvalue[1] > 0.05, fit.with_cov("HC3").pvalue[1] > 0.05]
     assert covered[0] < 800
     assert 925 < covered[1] < 970
+
+
+def test_coefficients_that_the_clusters_cannot_judge(mtcars):
+    with pytest.warns(hx.HatrixWarning, match="no standard error for 'Intercept', 'am'"):
+        assert np.isnan(hx.ols("mpg ~ am", mtcars, cluster="am").se).all()
+    with pytest.warns(hx.HatrixWarning, match="no standard error for 'I.carb == 8.'"):
+        fit = hx.ols("mpg ~ wt + I(carb == 8)", mtcars, cluster="carb", cov="CR3")
+    rest = hx.ols("mpg ~ wt", mtcars[mtcars.carb != 8], cluster="carb", cov="CR3")
+    close(fit.se, [*rest.se, np.nan])
+
+
+def test_a_fit_keeps_the_last_clusters_given(mtcars):
+    fit = hx.ols("mpg ~ wt", mtcars, cluster="gear").with_cov("CR1", "carb").with_cov("CR2")
+    close(fit.se, hx.ols("mpg ~ wt", mtcars, cluster="carb", cov="CR2").se)

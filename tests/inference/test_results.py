@@ -166,3 +166,15 @@ def test_overwritten_weights_and_frames(mtcars):
     mtcars["wt"] = 0.0
     close(fit.with_cov("HC3").se, expected.se)
     close(fit.loglik, expected.loglik)
+
+
+def test_hypotheses_by_label_and_as_typed(mtcars):
+    fit = hx.ols("mpg ~ wt + I(wt**2)", mtcars)
+    for hypothesis in (
+        "I(wt**2) = 0",
+        {"I(wt ** 2)": 1},
+        pd.DataFrame({"I(wt ** 2)": [1], "wt": 0}),
+    ):
+        close(fit.test(hypothesis).pvalue, fit.pvalue[2])
+    numbered = hx.ols(pd.DataFrame(mtcars[["wt", "hp"]].to_numpy()), mtcars.mpg)
+    close(numbered.test("`1` = 0").pvalue, numbered.pvalue[2])

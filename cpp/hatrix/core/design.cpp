@@ -98,6 +98,18 @@ void Design::append(const Block& block) {
   blocks_.push_back(block);
 }
 
+Vector Design::storage_rounding() const {
+  Vector rounding(cols());
+  Index first = 0;
+  for (const Block& block : blocks_) {
+    const auto is_single = [](const Factor& factor) { return factor.values.scalar == Scalar::f32; };
+    rounding.segment(first, block_width(block))
+        .fill(std::ranges::any_of(block, is_single) ? 0x1p-24 : 0.0);
+    first += block_width(block);
+  }
+  return rounding;
+}
+
 Design Design::scaled(Scaling scaling) const {
   Design copy = *this;
   copy.scaling_ = std::move(scaling);
@@ -114,10 +126,14 @@ void Design::pack(RowRange range, Panel& panel, Panel& scratch) const {
   pack_source_rows(Indices(positions).first(range.size()), panel, scratch);
 }
 
-void Design::pack(Indices rows, Panel& panel, Panel& scratch) const {
-  std::array<std::int64_t, kPanelRows> positions{};
-  for (Index i = 0; i < std::ssize(rows); ++i) positions[i] = source_row(rows[i]);
-  pack_source_rows(Indices(positions).first(rows.size()), panel, scratch);
+Design Design::subset(Indices rows) const {
+  auto positions = std::make_shared<std::vector<std::int64_t>>(rows.size());
+  for (std::size_t i = 0; i < rows.size(); ++i) (*positions)[i] = source_row(rows[i]);
+  Design copy = *this;
+  copy.rows_ = std::ssize(rows);
+  copy.selection_ = *positions;
+  copy.own_selection_ = std::move(positions);
+  return copy;
 }
 
 void Design::pack_source_rows(Indices source_rows, Panel& panel, Panel& scratch) const {

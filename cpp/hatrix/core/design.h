@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "hatrix/core/panel.h"
@@ -62,11 +63,16 @@ class Design {
   // Columns that `pack` needs in its `scratch` panel.
   [[nodiscard]] Index scratch_cols() const { return scratch_cols_; }
 
+  // The relative rounding of each column that is stored with less precision than float64, or 0.
+  [[nodiscard]] Vector storage_rounding() const;
+
   [[nodiscard]] Design scaled(Scaling scaling) const;
+
+  // The given rows, as a design of their own.
+  [[nodiscard]] Design subset(Indices rows) const;
 
   // Packs at most kPanelRows rows, in working units.
   void pack(RowRange range, Panel& panel, Panel& scratch) const;
-  void pack(Indices rows, Panel& panel, Panel& scratch) const;
 
   // Lists the memory that packing `range` will read, where it is dense enough to prefetch.
   void look_ahead(RowRange range, Lookahead& lookahead) const;
@@ -81,6 +87,7 @@ class Design {
   std::vector<Block> blocks_;
   Index rows_;
   Indices selection_;
+  std::shared_ptr<const std::vector<std::int64_t>> own_selection_;  // of a subset
   Scaling scaling_;
   Index scratch_cols_ = 0;
 };

@@ -155,12 +155,14 @@ std::optional<Factorization> factor_gram(Matrix gram, Index predictors, double l
   return result;
 }
 
-Factorization factor_rows(Matrix rows, Index predictors, const Vector& offsets) {
+Factorization factor_rows(Matrix rows, Index predictors, const Vector& offsets,
+                          const Vector& storage) {
   Factorization result;
   result.predictors = predictors;
   result.norms = rows.colwise().norm();
-  const Vector rounding = (kFactorRounding + kDataRounding) * result.norms +
-                          kDataRounding * result.norms[0] * offsets.cwiseAbs();
+  const Vector unshifted = result.norms + result.norms[0] * offsets.cwiseAbs();
+  Vector rounding = kFactorRounding * result.norms + kDataRounding * unshifted;
+  if (storage.size() > 0) rounding += storage.cwiseProduct(unshifted);
 
   const Index most = std::min(rows.rows(), predictors);
   Matrix triangle = Matrix::Zero(most, most);

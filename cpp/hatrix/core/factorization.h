@@ -48,6 +48,8 @@ std::optional<Factorization> factor_gram(Matrix gram, Index predictors, double l
 
 // By Householder QR of any `rows` that have the design's Gram matrix: its triangular factor, or the
 // design itself. `offsets` is shift · scale for each column, in multiples of the intercept column.
-Factorization factor_rows(Matrix rows, Index predictors, const Vector& offsets);
+// `storage` is as `Design::storage_rounding` gives it, or empty.
+Factorization factor_rows(Matrix rows, Index predictors, const Vector& offsets,
+                          const Vector& storage = {});
 
 }  // namespace hatrix

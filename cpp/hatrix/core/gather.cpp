@@ -113,8 +113,8 @@ void gather_as(const Strided source, const SourceRows& rows, const double* shift
 }  // namespace
 
 SourceRows::SourceRows(Indices rows) : positions(rows) {
-  std::int64_t gaps = 0;
-  for (Index i = 0; i < size(); ++i) gaps |= rows[i] - rows[0] - i;
+  std::uint64_t gaps = 0;
+  for (Index i = 0; i < size(); ++i) gaps |= static_cast<std::uint64_t>(rows[i] - rows[0] - i);
   consecutive = gaps == 0;
 }
 

@@ -39,7 +39,7 @@ Scaling sample_scaling(const Design& design) {
   for (Index i = 0; i < count; ++i) rows[i] = (2 * i + 1) * design.rows() / (2 * count);
   Panel panel(design.cols());
   Panel scratch(design.scratch_cols());
-  design.pack(rows, panel, scratch);
+  design.subset(rows).pack({0, count}, panel, scratch);
   if (!all_finite(panel)) throw NonFiniteData();
 
   Scaling scaling = Scaling::identity(design.cols());

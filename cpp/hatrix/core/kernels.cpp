@@ -161,6 +161,12 @@ void PanelProduct::apply(const Panel& panel, Panel& out) const {
   out.resize(panel.rows());
 }
 
+void combine_columns(const Panel& panel, const double* factors, double* out) {
+  for (Index i = 0; i < panel.padded_rows(); i += kProductRows) {
+    product_tile<1, false>(panel.col(0) + i, factors, panel.cols(), 0, out + i);
+  }
+}
+
 void row_dots(const Panel& a, const Panel& b, double* out) {
   for (Index i = 0; i < a.padded_rows(); i += Index{4} * kLanes) {
     std::array<Vec, 4> sums;

@@ -43,6 +43,9 @@ class PanelProduct {
   std::vector<Index> heights_;
 };
 
+// out = panel·factors.
+void combine_columns(const Panel& panel, const double* factors, double* out);
+
 // out[i] = Σⱼ a(i, j) · b(i, j).
 void row_dots(const Panel& a, const Panel& b, double* out);
 

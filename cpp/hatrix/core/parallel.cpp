@@ -27,7 +27,7 @@ struct ThreadState {
   const std::atomic<bool>* cancelled = nullptr;  // set inside a loop, and only there
 };
 
-thread_local ThreadState this_thread_state;
+constinit thread_local ThreadState this_thread_state;
 
 class Loop {
  public:

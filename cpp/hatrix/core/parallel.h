@@ -5,7 +5,7 @@
 #pragma once
 
 #include <functional>
-#include <optional>
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -43,9 +43,10 @@ void parallel_for(Index tasks, double work, const Task& body, const Task& in_ord
 template <class Summarize>
 auto parallel_reduce(Index tasks, double work, const Summarize& summarize) {
   if (tasks == 1) return summarize(0);
-  std::vector<std::optional<decltype(summarize(0))>> parts(tasks);
+  using Summary = decltype(summarize(0));
+  std::vector<std::unique_ptr<Summary>> parts(tasks);
   parallel_for(
-      tasks, work, [&](Index task) { parts[task] = summarize(task); },
+      tasks, work, [&](Index task) { parts[task] = std::make_unique<Summary>(summarize(task)); },
       [&](Index task) {
         if (task == 0) return;
         parts[0]->merge(*parts[task]);

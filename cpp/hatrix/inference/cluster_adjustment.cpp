@@ -68,7 +68,8 @@ class ClusterReader {
 };
 
 // (WZ)'·B^power·e for one cluster. `spread` is Z'W²Z over all rows, or empty unless W is apart.
-Vector adjusted_score(const Matrix& rows, Index rank, const Matrix& spread, double power) {
+Vector adjusted_score(const Matrix& rows, Index rank, const Matrix& spread, double power,
+                      Matrix& unknown) {
   const Matrix z = rows.leftCols(rank);
   const Matrix weighted = rows.middleCols(spread.size() > 0 ? rank : 0, rank);
   Matrix b = Matrix::Identity(rows.rows(), rows.rows());
@@ -81,6 +82,10 @@ Vector adjusted_score(const Matrix& rows, Index rank, const Matrix& spread, doub
   Vector along = eigen.eigenvectors().transpose() * rows.col(rows.cols() - 1);
   for (Index k = 0; k < along.size(); ++k) {
     const double value = eigen.eigenvalues()[k];
+    if (value <= kZeroEigenvalue && power == -1.0) {
+      const Vector direction = z.transpose() * eigen.eigenvectors().col(k);
+      unknown.noalias() += direction * direction.transpose();
+    }
     along[k] *= value > kZeroEigenvalue ? std::pow(value, power) : 0.0;
   }
   along = eigen.eigenvectors() * along;
@@ -89,9 +94,9 @@ Vector adjusted_score(const Matrix& rows, Index rank, const Matrix& spread, doub
 
 }  // namespace
 
-Matrix adjusted_cluster_meat(const Design& design, const Matrix& basis, RowValues residuals,
-                             RowValues weights, RowValues counts, Indices starts,
-                             ClusterAdjustment adjustment) {
+ClusterMeat adjusted_cluster_meat(const Design& design, const Matrix& basis, RowValues residuals,
+                                  RowValues weights, RowValues counts, Indices starts,
+                                  ClusterAdjustment adjustment) {
   const Index rank = basis.cols();
   const Index clusters = std::ssize(starts) - 1;
   const bool weights_apart = adjustment == ClusterAdjustment::cr2 && !weights.empty();
@@ -102,20 +107,29 @@ Matrix adjusted_cluster_meat(const Design& design, const Matrix& basis, RowValue
 
   const Index per_task = std::clamp<Index>(clusters / 64, 1, kPanelRows);
   const auto work = static_cast<double>(design.rows() * (4 * rank * rank + 1000));
-  const Gram total = parallel_reduce(ceil_div(clusters, per_task), work, [&](Index task) {
+  struct Summary {
+    Gram meat;
+    Matrix unknown;
+
+    void merge(const Summary& other) {
+      meat.merge(other.meat);
+      unknown += other.unknown;
+    }
+  };
+  const Summary total = parallel_reduce(ceil_div(clusters, per_task), work, [&](Index task) {
     ClusterReader reader(design, whiten, residuals, weights, counts, weights_apart);
     const Index first = task * per_task;
+    Summary part{Gram(rank), Matrix::Zero(rank, rank)};
     Panel scores(rank);
     scores.resize(std::min(per_task, clusters - first));
     for (Index g = 0; g < scores.rows(); ++g) {
       const Matrix rows = reader.read({starts[first + g], starts[first + g + 1]});
-      scores.matrix().row(g) = adjusted_score(rows, rank, spread, power).transpose();
+      scores.matrix().row(g) = adjusted_score(rows, rank, spread, power, part.unknown).transpose();
     }
-    Gram part(rank);
-    part.add(scores);
+    part.meat.add(scores);
     return part;
   });
-  return total.matrix();
+  return {total.meat.matrix(), total.unknown};
 }
 
 }  // namespace hatrix

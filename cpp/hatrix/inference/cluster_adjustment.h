@@ -14,11 +14,16 @@ namespace hatrix {
 
 enum class ClusterAdjustment : std::uint8_t { cr2, cr3 };
 
+struct ClusterMeat {
+  Matrix meat;
+  Matrix unknown;  // under CR3, projects onto the directions that one cluster alone determines
+};
+
 // The design's rows are sorted by cluster, and cluster g is rows [starts[g], starts[g + 1]).
 // `basis` whitens the design, as in sandwich.h. Where the matrix to invert is singular, as with a
 // dummy for each cluster, its pseudo-inverse is used.
-Matrix adjusted_cluster_meat(const Design& design, const Matrix& basis, RowValues residuals,
-                             RowValues weights, RowValues counts, Indices starts,
-                             ClusterAdjustment adjustment);
+ClusterMeat adjusted_cluster_meat(const Design& design, const Matrix& basis, RowValues residuals,
+                                  RowValues weights, RowValues counts, Indices starts,
+                                  ClusterAdjustment adjustment);
 
 }  // namespace hatrix

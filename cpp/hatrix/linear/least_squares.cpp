@@ -43,7 +43,9 @@ std::pair<Factorization, Solver> factor_design(LeastSquaresPasses& passes, Solve
   Matrix rows = in_range(
       passes, [&] { return passes.reduced_rows(); },
       [](const Matrix& m) { return Vector(m.colwise().squaredNorm()); });
-  return {factor_rows(std::move(rows), predictors, passes.scaling().offsets()), Solver::qr};
+  return {factor_rows(std::move(rows), predictors, passes.scaling().offsets(),
+                      passes.storage_rounding()),
+          Solver::qr};
 }
 
 bool needs_refinement(const LeastSquaresResult& fit, Index rows) {

@@ -33,6 +33,7 @@ class LeastSquaresPasses {
   [[nodiscard]] virtual Index rows() const = 0;
   // The working units of the passes below.
   [[nodiscard]] virtual const Scaling& scaling() const = 0;
+  [[nodiscard]] virtual Vector storage_rounding() const = 0;
   // Takes the scales from every row, after a summary came near overflow or underflow.
   virtual void rescale() = 0;
 
@@ -51,6 +52,7 @@ class DesignPasses final : public LeastSquaresPasses {
 
   [[nodiscard]] Index rows() const override { return design_.rows(); }
   [[nodiscard]] const Scaling& scaling() const override { return design_.scaling(); }
+  [[nodiscard]] Vector storage_rounding() const override { return design_.storage_rounding(); }
   void rescale() override;
   Matrix gram() override;
   Matrix reduced_rows() override;

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Container
+from collections.abc import Callable, Container
 from functools import lru_cache
 from types import CodeType
 from typing import Literal, NamedTuple
@@ -17,13 +17,31 @@ from hatrix._errors import DataError
 Role = Literal["function", "labels", "exact", "number"]
 
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
-_DOTTED = re.compile(_QUOTED.pattern + r"|(?<![\w.])([^\W\d]\w*(?:\.\w+)+)")
+DOTTED = re.compile(_QUOTED.pattern + r"|(?<![\w.])([^\W\d]\w*(?:\.\w+)+)")
 _LOGIC = (ast.BitAnd, ast.BitOr, ast.Invert)
-# Code that calls one of these decides for itself which rows are missing.
-_ABOUT_MISSING = {"fillna", "isna", "isnan", "isnull", "notna", "notnull", "nan_to_num"}
+# Code that gives a column to one of these decides for itself what its missing values mean.
+_TESTS_MISSING = {"isna", "isnan", "isnull", "notna", "notnull", "isfinite"}
 _ABOUT_ORDER = {"lag", "shift", "diff", "pct_change", "rolling", "cumsum", "ffill", "bfill"}
+_HANDLES_MISSING = {"fillna", "nan_to_num", *_TESTS_MISSING, *_ABOUT_ORDER}
+_SUMMARIES = re.compile(
+    "(nan)?(mean|median|std|var|sum|a?min|a?max|quantile|percentile)|average|mode|rank|qcut|len"
+    "|unique|factorize|value_counts|groupby|zscore|interpolate"
+)
 _ELEMENTWISE = {
-    *("C", "I", "Q", "Treatment", "treatment", "log", "log2", "log10", "log1p", "exp", "sqrt"),
+    *(
+        "C",
+        "I",
+        "Q",
+        "offset",
+        "Treatment",
+        "treatment",
+        "log",
+        "log2",
+        "log10",
+        "log1p",
+        "exp",
+        "sqrt",
+    ),
     *("abs", "center", "scale", "standardize", "poly", "bs", "ns", "cr", "cs", "cc"),
 }
 
@@ -36,14 +54,15 @@ class Slot(NamedTuple):
 class Code(NamedTuple):
     compiled: CodeType
     slots: tuple[Slot, ...]  # slot k is the variable `_k`
-    handles_missing: bool
+    handled: frozenset[str]  # names whose missing values the code deals with
+    summarized: frozenset[str]  # names of which it takes a mean, a quantile or the like
     uses_order: bool
     is_elementwise: bool  # known to treat each row by itself
 
 
 def quote_dotted(text: str, columns: Container[str]) -> str:
     """Put backticks around names such as Sepal.Length, which Python would read as attributes."""
-    return _DOTTED.sub(
+    return DOTTED.sub(
         lambda match: f"`{match[0]}`" if match[3] and match[3] in columns else match[0], text
     )
 
@@ -60,25 +79,39 @@ def compile_code(text: str) -> Code:
         return key
 
     tree = ast.parse(_QUOTED.sub(placeholder, text).strip(), mode="eval")
-    called = {getattr(node, "attr", None) or getattr(node, "id", "") for node in _callees(tree)}
-    is_elementwise = called <= _ELEMENTWISE and not any(
-        isinstance(node, ast.Subscript) for node in ast.walk(tree)
-    )
-    rewriter = _Rewriter(text, quoted, tree)
+    calls = [(_callee(node), node) for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    called = {name for name, _ in calls}
+
+    def given_to(chosen: Callable[[str], object]) -> frozenset[str]:
+        inside = (node for name, call in calls if chosen(name) for node in ast.walk(call))
+        return frozenset(quoted.get(x.id, x.id) for x in inside if isinstance(x, ast.Name))
+
+    handled = given_to(_HANDLES_MISSING.__contains__)
+    by_row = "axis=1" in text or "rolling" in called
+    summarized = frozenset() if by_row else given_to(_SUMMARIES.fullmatch)
+    indexes = any(isinstance(node, ast.Subscript) for node in ast.walk(tree))
+    rewriter = _Rewriter(text, quoted, tree, given_to(_TESTS_MISSING.__contains__))
     tree.body = rewriter.rewrite(tree.body, "number")
-    compiled = compile(ast.fix_missing_locations(tree), "<formula>", "eval")
-    uses_order = bool(called & _ABOUT_ORDER)
-    handles_missing = uses_order or bool(called & _ABOUT_MISSING)
-    return Code(compiled, tuple(rewriter.slots), handles_missing, uses_order, is_elementwise)
+    return Code(
+        compile(ast.fix_missing_locations(tree), "<formula>", "eval"),
+        tuple(rewriter.slots),
+        handled,
+        summarized,
+        uses_order=bool(called & _ABOUT_ORDER),
+        is_elementwise=called <= _ELEMENTWISE and not indexes,
+    )
 
 
-def _callees(tree: ast.AST) -> list[ast.expr]:
-    return [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
+def _callee(call: ast.Call) -> str:
+    return str(getattr(call.func, "attr", None) or getattr(call.func, "id", ""))
 
 
 class _Rewriter(ast.NodeTransformer):
-    def __init__(self, text: str, quoted: dict[str, str], tree: ast.AST) -> None:
+    def __init__(
+        self, text: str, quoted: dict[str, str], tree: ast.AST, tested: frozenset[str]
+    ) -> None:
         self.slots: list[Slot] = []
+        self._tested = tested
         self._text = text
         self._quoted = quoted
         self._role: Role = "number"
@@ -133,7 +166,11 @@ class _Rewriter(ast.NodeTransformer):
 
     def _operand(self, node: ast.expr) -> ast.expr:
         # Identifiers beyond 2^53 must be compared as they are.
-        return self.rewrite(node, "exact" if isinstance(node, ast.Name) else "number")
+        operand = self.rewrite(node, "exact" if isinstance(node, ast.Name) else "number")
+        if isinstance(node, ast.Name) and self._quoted.get(node.id, node.id) in self._tested:
+            return operand
+        # NaN > 0 is False, where it should be unknown: `_compared` notes such rows.
+        return ast.Call(ast.Name("_compared", ast.Load()), [operand], [])
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         if isinstance(node.op, ast.BitXor):

@@ -62,6 +62,8 @@ def read_column(value: Any, what: str) -> Column:
     if type(value) is np.ndarray or isinstance(value, Labels) or is_pandas(value, "Series"):
         return value  # type: ignore[no-any-return]
     library = type(value).__module__.partition(".")[0]
+    if is_pandas(value, "MultiIndex"):
+        value = value.to_flat_index()
     if library == "pandas" and getattr(value, "ndim", 0) == 1:
         series: pd.Series[Any] = sys.modules["pandas"].Series(value)
         return series
@@ -110,7 +112,7 @@ def read_narwhals(series: nw.Series[Any]) -> Column:
             return Labels(np.full(len(series), -1, np.int32), [], declared)
         numbered = text.replace_strict(levels, list(range(len(levels))), return_dtype=nw.Int32)
         return Labels(numbered.fill_null(-1).to_numpy(), levels, declared)
-    if dtype.is_decimal():
+    if dtype.is_decimal() or isinstance(dtype, nw.Int128 | nw.UInt128):
         return series.cast(nw.Float64).to_numpy()
     if series.null_count() and (dtype.is_integer() or dtype.is_boolean()):
         import pandas as pd
@@ -173,7 +175,9 @@ def as_numbers(column: Column, what: str) -> Array:
     cells = (cell for cell in np.ndindex(values.shape) if not _is_real(values[cell]))
     cell = next((cell for cell in cells if values[cell] is not None), None)
     if cell is None:
-        raise DataError(f"{what} is categorical where numbers are needed; convert it to numbers")
+        raise DataError(
+            f"{what} holds categories or time spans where numbers are needed; convert it to numbers"
+        )
     value = values[cell].item() if values.dtype.kind in "USc" else values[cell]
     raise DataError(
         f"{what} has {value!r} in row {cell[0]}, which is not a real number; convert it to "

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hatrix._data.coding import code_levels, split_terms
-from hatrix._data.columns import Labels, as_labels, as_numbers, is_pandas, read_column
+from hatrix._data.columns import Labels, as_labels, as_numbers
 from hatrix._data.design import Block, Design
 from hatrix._data.expression import Expression
 from hatrix._data.formula import Formula, Symbol
-from hatrix._data.frames import Frame, is_frame
+from hatrix._data.frames import Frame
+from hatrix._data.new_data import labelled_rows, plain_rows
 from hatrix._data.screening import Input, screen
 from hatrix._data.variables import Variable, check_factor, evaluate
 from hatrix._errors import DataError, listing
@@ -30,6 +31,7 @@ _MOST_COLUMNS = 200_000
 class Term(NamedTuple):
     name: str
     columns: range
+    variables: frozenset[str]
 
 
 class Encoded(NamedTuple):
@@ -59,13 +61,6 @@ def check_size(n_rows: int, n_cols: int, widest: str) -> None:
         )
 
 
-def as_matrix(value: Any, what: str) -> Array:
-    matrix = as_numbers(read_column(value, what), what)
-    if matrix.ndim not in (1, 2):
-        raise DataError(f"{what} must have one or two dimensions; got the shape {matrix.shape}")
-    return matrix
-
-
 @dataclass(frozen=True, eq=False)
 class MatrixEncoder(Encoder):
     """For an array X, whose columns go by position."""
@@ -76,7 +71,9 @@ class MatrixEncoder(Encoder):
     @lru_cache(maxsize=32)
     def of_width(width: int, intercept: bool, name: str | None = None) -> MatrixEncoder:
         names = (name,) if name else tuple(f"x{j + 1}" for j in range(width))
-        terms = tuple(Term(x, range(j, j + 1)) for j, x in enumerate(names, int(intercept)))
+        terms = tuple(
+            Term(x, range(j, j + 1), frozenset([x])) for j, x in enumerate(names, int(intercept))
+        )
         return MatrixEncoder(("Intercept",) * intercept + names, terms, intercept, bool(name))
 
     def blocks(self, matrix: Array) -> tuple[Block, ...]:
@@ -84,27 +81,13 @@ class MatrixEncoder(Encoder):
 
     def encode(self, new: Any, unseen: str) -> Encoded:
         names = self.names[self.intercept :]
-        if is_frame(new):
-            frame = Frame(new, "the new data")
-            chosen = names if self.is_named or all(name in frame for name in names) else frame.names
+        if frame := labelled_rows(new, names):
+            chosen = names if self.is_named or any(name in frame for name in names) else frame.names
             columns = [as_numbers(frame.column(name), f"column {name!r}") for name in chosen]
             new = np.column_stack(columns) if columns else np.empty((frame.n_rows, 0))
-        matrix = _rows_of(new, len(names))
+        matrix = plain_rows(new, len(names))
         unknown = screen([Input("the new data", matrix, names)], len(matrix), "drop")
         return Encoded(Design(self.blocks(matrix), len(matrix)), unknown)
-
-
-def _rows_of(new: Any, width: int) -> Array:
-    """New rows as a matrix. A vector is a column if the fit had one, and otherwise a row."""
-    matrix = as_matrix([new] if np.isscalar(new) else new, "the new data")
-    if matrix.ndim == 1:
-        matrix = matrix[:, None] if width == 1 else matrix[None, :]
-    if matrix.shape[1] != width:
-        raise DataError(
-            f"the new data have {matrix.shape[1]} columns but the fit had {width}; give the same "
-            "columns, without one for the intercept"
-        )
-    return matrix
 
 
 class _Use(NamedTuple):
@@ -141,8 +124,9 @@ class TermEncoder(Encoder):
     def encode(self, new: Any, unseen: str) -> Encoded:
         if self.unrepeatable:
             raise DataError(
-                f"{listing(self.unrepeatable)} depends on the whole column, so new data would "
-                "change its meaning; use center(), scale() or a fixed number there, and refit"
+                f"{listing(self.unrepeatable)} depends on more than its own row of the data, so "
+                "new data would change its meaning; use column names with center(), scale() or "
+                "fixed numbers there, and refit"
             )
         frame = self._frame(new)
         variables = {symbol: self._evaluate(symbol, frame, unseen) for symbol in self.expressions}
@@ -151,13 +135,11 @@ class TermEncoder(Encoder):
         return Encoded(Design(self.blocks(variables), frame.n_rows), unknown)
 
     def _frame(self, new: Any) -> Frame:
-        if is_pandas(new, "Series") and all(s.text in new.index for s in self.expressions):
-            new = new.to_dict()
-        if isinstance(new, dict):  # single values stand for every row
-            n_rows = next((len(v) for v in new.values() if np.ndim(v)), 1)
-            new = {key: v if np.ndim(v) else [v] * n_rows for key, v in new.items()}
-        elif self.by_position and not is_frame(new):
-            matrix = _rows_of(new, len(self.expressions))
+        needed = {name for x in self.expressions.values() for name in x.columns.values()}
+        if frame := labelled_rows(new, needed):
+            return frame
+        if self.by_position:
+            matrix = plain_rows(new, len(self.expressions))
             new = {symbol.text: matrix[:, j] for j, symbol in enumerate(self.expressions)}
         return Frame(new, "the new data")
 
@@ -225,13 +207,13 @@ def learn_terms(
 
     names = ["Intercept"] * formula.intercept
     terms, uses = [], []
-    for label, term in zip(labels, pieces, strict=True):
+    for label, symbols, term in zip(labels, formula.terms, pieces, strict=True):
         first = len(names)
         for piece in term:
             block, parts = zip(*(use(*item) for item in piece.items()), strict=True)
             uses.append(block)
             names += [":".join(reversed(x)) for x in product(*reversed(parts))]
-        terms.append(Term(label, range(first, len(names))))
+        terms.append(Term(label, range(first, len(names)), frozenset(s.text for s in symbols)))
     if len(set(names)) < len(names):
         repeated = next(name for name in names if names.count(name) > 1)
         raise DataError(

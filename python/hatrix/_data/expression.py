@@ -8,14 +8,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hatrix._data.code import Role, compile_code, quote_dotted
 from hatrix._data.columns import Column, as_series, missing_rows, read_column, try_numbers
 from hatrix._data.formula import Symbol
-from hatrix._data.frames import Frame
+from hatrix._data.frames import Frame, is_frame
 from hatrix._data.transforms import is_stateful, known_names, with_state
 from hatrix._errors import DataError
 from hatrix._types import Floats, Mask
@@ -28,6 +28,12 @@ class _Module:
     name: str
 
 
+class Evaluated(NamedTuple):
+    value: Any
+    lacking: Mask | None = None  # rows that miss an input
+    undecided: Mask | None = None  # rows where a comparison met a missing value
+
+
 @dataclass(eq=False)
 class Expression:
     """A symbol, with all that it took from the caller and learned from the training data."""
@@ -38,18 +44,33 @@ class Expression:
     constants: dict[int, Any] = field(default_factory=dict)
     states: dict[int, dict[str, Any]] = field(default_factory=dict)
 
-    def evaluate(
-        self, read: Callable[[str], Column], counts: Floats | None = None
-    ) -> tuple[Any, Mask | None]:
-        """Return the value, and the rows that lack an input, if those are to be missing."""
+    def evaluate(self, read: Callable[[str], Column], counts: Floats | None = None) -> Evaluated:
         if not self.symbol.is_code:
-            return read(self.symbol.text), None
+            return Evaluated(read(self.symbol.text))
         code = compile_code(self.source)
         inputs = {name: _finite(read(name), name) for name in dict.fromkeys(self.columns.values())}
-        scope: dict[str, Any] = {"_counted": _counted}
+        if code.uses_order and counts is not None and (counts > 1).any():
+            raise DataError(
+                f"{self.symbol.text} depends on the order of rows, which freq leaves unclear; "
+                "compute the column before the fit"
+            )
+        gaps = {name: missing_rows(column) for name, column in inputs.items()}
+        none = np.zeros_like(next(iter(gaps.values()), np.zeros(0, bool)))
+        lacking, undecided = none.copy(), none
+        for name in gaps.keys() - code.handled:
+            lacking |= gaps[name]
+
+        def compared(operand: Any) -> Any:
+            if np.ndim(operand) and len(operand) == len(undecided):
+                undecided[missing_rows(read_column(operand, self.symbol.text))] = True
+            return operand
+
+        scope: dict[str, Any] = {"_counted": _counted, "_compared": compared}
         for k, (name, role) in enumerate(code.slots):
             if k in self.columns:
-                scope[f"_{k}"] = _operand(inputs[name], role)
+                # Whole numbers and truth values cannot hold the NaN that such code looks for.
+                needs_nan = role == "exact" and name in code.handled and gaps[name].any()
+                scope[f"_{k}"] = _operand(inputs[name], "number" if needs_nan else role)
                 continue
             value = self.constants[k] if k in self.constants else known_names()[name]
             if isinstance(value, _Module):
@@ -64,9 +85,7 @@ class Expression:
             raise
         except Exception as error:
             raise DataError(f"cannot evaluate {self.symbol.text}: {error}") from error
-        if code.handles_missing or not inputs:
-            return result, None
-        return result, np.logical_or.reduce([missing_rows(c) for c in inputs.values()])
+        return Evaluated(result, lacking, undecided) if inputs else Evaluated(result)
 
 
 class Scope:
@@ -89,7 +108,9 @@ class Scope:
     def _is_column(self, name: str) -> bool:
         value = self._variables.get(name)
         shape = (len(value),) if isinstance(value, list) else getattr(value, "shape", None)
-        return isinstance(shape, tuple) and shape[:1] == (self._frame.n_rows,)
+        return (
+            isinstance(shape, tuple) and shape[:1] == (self._frame.n_rows,) and not is_frame(value)
+        )
 
     def bind(self, symbol: Symbol) -> Expression:
         expression = Expression(symbol, quote_dotted(symbol.text, self._frame))

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import keyword
+import re
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from hatrix._data.code import DOTTED, compile_code, quote_dotted
 from hatrix._errors import DataError
 
 
@@ -19,25 +23,64 @@ class Formula(NamedTuple):
     response: Symbol | None
     terms: tuple[tuple[Symbol, ...], ...]  # as written, without the intercept
     intercept: bool
+    offsets: tuple[Symbol, ...] = ()
+    removed: tuple[str, ...] = ()  # columns that are named only to be left out
 
 
 def parse_formula(text: str, columns: list[str]) -> Formula:
-    # Only `.` needs the columns; leaving them out lets one parse serve every table.
+    # Only `.` and dotted names need the columns; without them, one parse serves every table.
     return _parse(text, tuple(columns) if "." in text else ())
+
+
+class _Aliases:
+    """Plain identifiers that stand in for awkward column names while formulaic parses."""
+
+    def __init__(self) -> None:
+        self._names: list[str] = []
+        self._unquoted: set[str] = set()
+
+    def of(self, name: str) -> str:
+        if name.isascii() and name.isidentifier() and not keyword.iskeyword(name):
+            return name
+        if name not in self._names:
+            self._names.append(name)
+        return f"_hatrix_{self._names.index(name)}_"
+
+    def hide(self, text: str, columns: tuple[str, ...]) -> str:
+        def alias(match: re.Match[str]) -> str:
+            if match[3] in columns:
+                self._unquoted.add(match[3])
+                return self.of(match[3])
+            return match[0] if match[2] is None else self.of(match[2])
+
+        return DOTTED.sub(alias, text)
+
+    def show(self, text: str, quoted: bool) -> str:
+        def name(match: re.Match[str]) -> str:
+            known = self._names[int(match[1])]
+            return f"`{known}`" if quoted and known not in self._unquoted else known
+
+        return re.sub(r"_hatrix_(\d+)_", name, text)
+
+    def symbols(self, term: Any) -> tuple[Symbol, ...]:
+        symbols = []
+        for factor in term.factors:
+            is_code = factor.eval_method.value == "python"
+            if factor.eval_method.value != "literal":
+                symbols.append(Symbol(self.show(factor.expr, quoted=is_code), is_code))
+            elif factor.expr != "1":
+                raise DataError(f"a term has a number in it, {factor.expr}; put arithmetic in I()")
+        return tuple(symbols)
 
 
 @lru_cache(maxsize=256)
 def _parse(text: str, columns: tuple[str, ...]) -> Formula:
     from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
 
-    parser = DefaultFormulaParser()
-    context = {"__formulaic_variables_available__": list(columns)}
     try:
-        parsed = parser.get_terms(text, context=context)
-        _refuse_powers(parser.get_ast(text, context=context))
+        return _read(text, columns)
     except (FormulaicError, SyntaxError) as error:
-        reason = str(error).partition("\n")[0]
+        reason = re.sub(r"_hatrix_\d+_", "...", str(error).partition("\n")[0])
         raise DataError(
             f"cannot read the formula {text!r}: {reason} Put arithmetic inside I(...), and a "
             "column name that has spaces or signs between backticks, as in `unit price`."
@@ -47,43 +90,75 @@ def _parse(text: str, columns: tuple[str, ...]) -> Formula:
             "the formula has too many terms to parse; write 'y ~ .', or pass (X, y) instead"
         ) from None
 
-    sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
-    if any(side is None or isinstance(side, tuple) for side in sides):
-        raise DataError(f"the formula {text!r} must have the form 'response ~ terms', without '|'")
-    left, right = ([_symbols(term) for term in side or ()] for side in sides)
+
+def _read(text: str, columns: tuple[str, ...]) -> Formula:
+    from formulaic.parser import DefaultFormulaParser
+
+    parser, aliases = DefaultFormulaParser(), _Aliases()
+    plain = aliases.hide(text, columns)
+    context: dict[str, Any] = {"__formulaic_variables_available__": list(map(aliases.of, columns))}
+    tree = parser.get_ast(plain, context=context)
+    if getattr(getattr(tree, "operator", None), "symbol", "") != "~" or len(tree.args) != 2:
+        raise DataError(f"the formula {text!r} must have the form 'response ~ terms'")
+    if any(node.operator.symbol == "|" for node in _nodes(tree) if hasattr(node, "operator")):
+        raise DataError(f"the formula {text!r} must be written without '|'; use C() for groups")
+    left = [aliases.symbols(term) for term in tree.args[0].to_terms(context=context)]
     if len(left) != 1 or len(left[0]) != 1:
         raise DataError(
             f"the formula {text!r} must have one response; put arithmetic inside I(...), as in "
             "'I(a + b) ~ x'"
         )
     (response,) = left[0]
+    taken = {response.text}
+    if response.is_code:
+        slots = compile_code(quote_dotted(response.text, columns)).slots
+        taken = {slot.name for slot in slots if slot.role != "function"}
+    context["__formulaic_variables_available__"] = [
+        aliases.of(x) for x in columns if x not in taken
+    ]
+
+    right = [aliases.symbols(term) for term in parser.get_terms(plain, context=context).rhs]
     if (response,) in right:
         raise DataError(f"the response {response.text!r} is also a predictor; remove it there")
-    return Formula(response, tuple(term for term in right if term), () in right)
+    for node in _nodes(tree):
+        if hasattr(node, "operator") and node.operator.symbol in ("^", "**"):
+            _check_crossing(node, aliases)
+            crossed = {aliases.symbols(term) for term in node.to_terms(context=context)}
+            places = [k for k, term in enumerate(right) if term in crossed]
+            for k, term in zip(places, sorted((right[k] for k in places), key=len), strict=True):
+                right[k] = term
+
+    offsets = [x for term in right for x in term if x.is_code and x.text.startswith("offset(")]
+    if any((offset,) not in right for offset in offsets):
+        raise DataError("offset() must stand alone in a formula, not in an interaction")
+    terms = tuple(term for term in right if term and term[0] not in offsets)
+    names = [
+        aliases.show(x.token, quoted=False) for x in _nodes(tree.args[1]) if _kind(x) == "name"
+    ]
+    used = {symbol.text for term in terms for symbol in term}
+    removed = tuple(name for name in names if name not in used)
+    return Formula(response, terms, () in right, tuple(offsets), removed)
 
 
-def _symbols(term: Any) -> tuple[Symbol, ...]:
-    symbols = []
-    for factor in term.factors:
-        if factor.eval_method.value != "literal":
-            symbols.append(Symbol(factor.expr, factor.eval_method.value == "python"))
-        elif factor.expr != "1":
-            raise DataError(f"the term '{term}' has a number in it; put arithmetic inside I(...)")
-    return tuple(symbols)
-
-
-def _refuse_powers(root: Any) -> None:
-    """`(a + b)^2` means all interactions of two, so `x^2` would silently mean `x`."""
+def _nodes(root: Any) -> Iterator[Any]:
     pending = [root]
     while pending:
         node = pending.pop()
-        if not hasattr(node, "operator"):
-            continue
-        base = node.args[0] if node.args else None
-        if node.operator.symbol in ("^", "**") and not hasattr(base, "operator"):
-            power = node.args[1]
-            raise DataError(
-                f"in a formula, {base}{node.operator.symbol}{power} crosses {base} with itself "
-                f"and is not a power; write I({base}**{power}) or poly({base}, {power})"
-            )
-        pending.extend(node.args)
+        yield node
+        pending.extend(getattr(node, "args", ()))
+
+
+def _kind(node: Any) -> str:
+    return str(node.operator.symbol if hasattr(node, "operator") else node.kind.value)
+
+
+def _check_crossing(power: Any, aliases: _Aliases) -> None:
+    """`(a + b)^2` means all interactions of two, so `x^2` and `(x - 3)^2` would silently mean x."""
+    base, exponent = power.args
+    kinds = {_kind(node) for node in _nodes(base)}
+    if "value" in kinds or not kinds & {"+", "*", "/", "."}:
+        x = aliases.show(base.token, quoted=True) if hasattr(base, "token") else "(...)"
+        raise DataError(
+            f"in a formula, {x}{power.operator.symbol}{exponent} crosses terms and is not a "
+            f"power; write I({x}**{exponent}) or poly({x}, {exponent})"
+        )

@@ -17,6 +17,7 @@ from hatrix._data.columns import (
     read_column,
 )
 from hatrix._data.frames import Frame, aligned_column, check_index, is_frame
+from hatrix._data.new_data import labelled_rows
 from hatrix._errors import DataError
 from hatrix._types import Floats
 
@@ -74,6 +75,15 @@ class RowSource:
         if len(ways) not in (1, 2):
             raise DataError(f"cluster must be one or two groupings of the rows; got {len(ways)}")
         return ways
+
+
+def new_row_values(new: Any, value: Any, what: str, n_rows: int) -> Floats:
+    """An option of a prediction: one number, an array, or a column of the new data."""
+    frame = labelled_rows(new, [value]) if isinstance(value, str) else None
+    if np.ndim(value) == 0 and not isinstance(value, str):
+        value = np.full(n_rows, value)
+    index = new.index if is_pandas(new, "DataFrame") else None
+    return RowSource("the new data", n_rows, frame, index).numbers(value, what)
 
 
 def describe(value: Any, option: str) -> str:

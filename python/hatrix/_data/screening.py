@@ -57,7 +57,9 @@ def no_rows_error(inputs: Sequence[Input], n_rows: int) -> DataError:
         return DataError("the data have no rows; check the filter or file that produced them")
     count, what = max((int(missing_rows(item.values).sum()), item.what) for item in inputs)
     if count == 0:
-        return DataError("every row has a weight or freq of zero; at least one must be positive")
+        return DataError(
+            "every row has a weight, freq or trials of zero; at least one must be positive"
+        )
     return DataError(
         f"no rows are left to fit: {what} is missing in {count:,} of the {n_rows:,}; fill it in, "
         "or leave it out of the model"

@@ -14,8 +14,8 @@ from hatrix._data.splines import b_spline, natural_spline
 from hatrix._errors import DataError
 from hatrix._types import Array, Floats
 
-# Learning a transform under `freq` repeats one column, up to this many rows.
-_MOST_REPEATED_ROWS = 100_000_000
+# Where `freq` has to be honoured by repeating rows.
+MOST_REPEATED_ROWS = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,7 @@ def known_names() -> dict[str, Any]:
         "np": np,
         "C": categorical,
         "I": lambda values: values,
+        "offset": lambda values: values,
         "lag": _lag,
         "poly": _poly,
         "bs": b_spline,
@@ -116,9 +117,9 @@ def with_state(
 
 
 def _repeat(values: Floats, counts: Floats) -> Floats:
-    if counts.sum() > _MOST_REPEATED_ROWS:
+    if counts.sum() > MOST_REPEATED_ROWS:
         raise DataError(
-            f"with freq, a transform is learned from at most {_MOST_REPEATED_ROWS:,} repeated "
+            f"with freq, a transform is learned from at most {MOST_REPEATED_ROWS:,} repeated "
             "rows; compute the column before the fit"
         )
     return np.repeat(values, counts.astype(np.int64))

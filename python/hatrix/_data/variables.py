@@ -21,6 +21,7 @@ from hatrix._data.columns import (
 )
 from hatrix._data.expression import Expression
 from hatrix._data.formula import Symbol
+from hatrix._data.frames import is_frame
 from hatrix._data.transforms import Basis, Categorical, as_basis
 from hatrix._errors import DataError, listing, warn
 from hatrix._types import Array, Floats, Mask
@@ -53,17 +54,18 @@ def evaluate(
 ) -> Variable:
     """Evaluate a variable. `read` gives a column by name."""
     symbol = expression.symbol
-    result, lacking = expression.evaluate(read, counts)
+    result, lacking, undecided = expression.evaluate(read, counts)
     variable = _classify(symbol, result)
     if variable.values.shape[:1] != (n_rows,) or len(variable.values.shape) > 2:
         raise DataError(
             f"{variable.what} has the shape {variable.values.shape}; it needs a value for each "
             f"of the {n_rows:,} rows"
         )
-    if lacking is None:
+    if lacking is None or undecided is None:
         return variable
-    undefined = missing_rows(variable.values) & ~lacking
-    if undefined.any():
+    undefined = (missing_rows(variable.values) | undecided) & ~lacking
+    lacking = lacking | undecided
+    if undefined.any() and not compile_code(expression.source).handled:
         warn(
             f"{variable.what} is undefined in {undefined.sum():,} rows, first in row "
             f"{undefined.argmax()}; they count as missing"
@@ -157,14 +159,26 @@ def depends_on_other_rows(expression: Expression, read: Any, variable: Variable)
     Such a term would silently be computed from the new data in a prediction.
     """
     symbol, values = expression.symbol, variable.values
-    if not symbol.is_code or not expression.columns or not len(values):
+    if not symbol.is_code:
         return False
     code = compile_code(expression.source)
-    if code.uses_order or code.is_elementwise:
-        return False
-    columns = {name: read(name) for name in expression.columns.values()}
+    names = set(expression.columns.values())
+    if not names or names & code.summarized or any(map(is_frame, expression.constants.values())):
+        return True
     complete = np.flatnonzero(~missing_rows(values))
-    for row in complete[:: max(len(complete) // 3, 1)]:
+    if code.uses_order or code.is_elementwise or not len(complete):
+        return False
+    columns = {name: read(name) for name in names}
+    probes = set(complete[:: max(len(complete) // 3, 1)])
+    for numbers in map(try_numbers, columns.values()):
+        if numbers is not None and numbers.ndim == 1:
+            known = numbers[complete]
+            probes.update(
+                complete[
+                    [known.argmax(), np.nan_to_num(known).argmin(), np.nan_to_num(known).argmax()]
+                ]
+            )
+    for row in probes:
         alone = {name: _row(column, row) for name, column in columns.items()}
         try:
             again = _classify(symbol, expression.evaluate(alone.__getitem__)[0]).values

@@ -10,8 +10,7 @@ import numpy as np
 from hatrix._data.design import Design
 from hatrix._errors import DataError
 from hatrix._inference.fit import ParametricFit
-from hatrix._inference.solution import Solution
-from hatrix._native import core
+from hatrix._inference.solution import factor_design
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,8 +19,9 @@ if TYPE_CHECKING:
 def compare(*fits: ParametricFit) -> pd.DataFrame:
     """Test each of several nested fits against the next smaller one, as R's `anova` does.
 
-    Linear fits get F tests, with the error variance of the largest. The tests assume what the
-    models assume, whatever `cov` they carry; for a robust test, use ``large.test(...)``.
+    Linear fits get F tests, with the error variance of the largest. GLMs get likelihood-ratio
+    tests, or F tests where the dispersion is estimated. The tests assume what the models assume,
+    whatever `cov` they carry; for a robust test, use ``large.test(...)``.
 
     Parameters
     ----------
@@ -83,8 +83,7 @@ def _check_nested(small: ParametricFit, large: ParametricFit) -> None:
         first = Design((), first.n_rows)
         designs = [_compacted(design) for design in designs]
     both = Design(designs[0].blocks + designs[1].blocks, first.source_rows, first.selection)
-    both = both.with_column(np.zeros(both.source_rows))
-    kept = Solution(*core.least_squares(both, None, "qr")[0], both).kept
+    kept = factor_design(both).kept
     extra = kept[kept >= len(large.coef)] - len(large.coef)
     if len(extra):
         raise DataError(

@@ -23,6 +23,7 @@ class Covariance:
     meat: Floats | None = None  # None is the identity
     unknown: Floats | None = None  # projects onto directions whose variance the data do not show
     note: str = ""
+    withheld: Mask | None = None  # coefficients that get no standard error or Wald test
 
     def standard_errors(self, loadings: Floats) -> Floats:
         """Of the combinations of whitened coordinates in the rows of `loadings`."""

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, RankWarning, listing, warn
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.distributions import scheffe_multiplier, t_multiplier, two_sided_pvalue
 from hatrix._inference.hypothesis import HypothesisTest, wald_result, wald_squares
-from hatrix._inference.restrictions import read_restrictions
-from hatrix._inference.sandwich import Request, Scores, choose_kind, sandwich
+from hatrix._inference.prediction import NewRows
+from hatrix._inference.restrictions import check_estimable, read_restrictions
+from hatrix._inference.sandwich import choose_kind, sandwich
+from hatrix._inference.scores import Request, Scores
 from hatrix._inference.solution import Solution
 from hatrix._inference.summary import Summary, coefficient_table
 from hatrix._options import check_choice, check_level
@@ -59,6 +60,20 @@ class ParametricFit(ABC):
     def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
         """The columns of `hx.compare`, for nested fits from the smallest to this one."""
         raise TypeError(f"{self._title} has no likelihood to compare; use fit.test() instead")
+
+    def _noise(self) -> float:
+        """The standard deviation of a new observation of weight 1, for prediction intervals."""
+        raise ValueError(f"{self._title} has no prediction intervals; use kind='confidence'")
+
+    def _unbounded(self) -> Mask | None:
+        """The coefficients that have no finite estimate, if there are any."""
+        return None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+        self.__dict__.update(state)
 
     # Estimates.
 
@@ -107,7 +122,17 @@ class ParametricFit(ABC):
 
     @lazy
     def _covariance(self) -> Covariance:
-        return self._robust or self._classical()
+        covariance, unbounded = self._robust or self._classical(), self._unbounded()
+        if unbounded is None:
+            return covariance
+        earlier = False if covariance.withheld is None else covariance.withheld
+        return replace(covariance, withheld=unbounded | earlier)
+
+    def _reported_scale(self) -> Floats:
+        """Each coefficient's working unit, or NaN where it gets no standard error."""
+        withheld = self._covariance.withheld
+        hidden = np.isnan(self.coef) if withheld is None else np.isnan(self.coef) | withheld
+        return np.where(hidden, np.nan, self._solution.scale)
 
     @property
     def cov(self) -> str:
@@ -118,17 +143,16 @@ class ParametricFit(ABC):
     def se(self) -> Floats:
         """The coefficients' standard errors."""
         solution, covariance = self._solution, self._covariance
-        if covariance.meat is None:
+        if covariance.meat is None and covariance.withheld is None:
             return solution.unscaled_se * math.sqrt(covariance.dispersion)
-        scale = np.where(np.isnan(self.coef), np.nan, solution.scale)
-        return scale * covariance.standard_errors(solution.unit_loadings)
+        return self._reported_scale() * covariance.standard_errors(solution.unit_loadings)
 
     @lazy
     def vcov(self) -> Floats:
         """The coefficients' covariance matrix, NaN in aliased rows and columns."""
         if len(self.coef) > _MOST_VCOV_COLUMNS:
             raise DataError(f"vcov is limited to {_MOST_VCOV_COLUMNS:,} coefficients; use se")
-        scale = np.where(np.isnan(self.coef), np.nan, self._solution.scale)
+        scale = self._reported_scale()
         return self._covariance.matrix(self._solution.unit_loadings) * scale * scale[:, None]
 
     @lazy
@@ -155,7 +179,7 @@ class ParametricFit(ABC):
         ----------
         kind : {"classical", "HC0", "HC1", "HC2", "HC3", "CR1", "CR2", "CR3", "HAC"}
         cluster : str or array, or a list of two of them, optional
-            The clusters for "CR1", "CR2" and "CR3"; by default, those given to the fit. An array
+            The clusters for "CR1", "CR2" and "CR3"; by default, the last ones given. An array
             has a value for each row of the data, or for each row used.
         lags : int, optional
             The last lag that "HAC" weighs; by default, Newey and West's automatic choice.
@@ -168,14 +192,18 @@ class ParametricFit(ABC):
         kind = choose_kind(kind, cluster, lags)
         if kind == "classical":
             return replace(self, _robust=None)
-        clusters = self._sample.clusters if cluster is None else self._sample.read_clusters(cluster)
+        fit = self
+        if cluster is not None:
+            clusters = self._sample.read_clusters(cluster)
+            fit = replace(self, _sample=replace(self._sample, clusters=clusters))
         self._solution.verify()
-        return self._under(kind, clusters, lags)
+        return fit._under(kind, lags)
 
-    def _under(self, kind: str, clusters: list[Integers], lags: int | None) -> Self:
+    def _under(self, kind: str, lags: int | None) -> Self:
         if kind == "classical":
             return self
-        return replace(self, _robust=sandwich(self._scores(), Request(kind, clusters, lags)))
+        request = Request(kind, self._sample.clusters, lags)
+        return replace(self, _robust=sandwich(self._scores(), request))
 
     def conf_int(self, level: float = 0.95, adjust: str | None = None) -> Floats:
         """Return the coefficients' confidence intervals, as an array of shape (p, 2).
@@ -222,31 +250,21 @@ class ParametricFit(ABC):
         >>> print(hx.ols("mpg ~ wt + hp + qsec", mtcars).test("hp = 0, qsec = 0"))
         F test: 6.942 on 2 and 28 degrees of freedom, p-value: 0.00356
         """
-        matrix, targets = read_restrictions(hypothesis, r, self._sample.encoder.names)
-        involved = matrix.any(axis=0)
-        lacking = np.flatnonzero(involved & np.isnan(self.coef))
-        if len(lacking):
+        matrix, targets = self._restrictions(hypothesis, r)
+        involved, covariance = matrix.any(axis=0), self._covariance
+        if covariance.withheld is not None and (lacking := involved & covariance.withheld).any():
             raise DataError(
-                f"the hypothesis involves {listing(self.names[j] for j in lacking)}, which is "
-                "aliased; remove it from the hypothesis or the model"
+                f"{listing(np.array(self.names)[lacking].tolist())} has no standard error, and so "
+                "no Wald test; leave it out of the hypothesis, or compare nested fits"
             )
-        if self._solution.is_minimum_norm:
-            self._check_estimable(matrix)
         departures = matrix[:, involved] @ self.coef[involved] - targets
-        squares = wald_squares(self._solution.loadings(matrix), departures, self._covariance)
-        return wald_result(squares, len(matrix), self._covariance.df)
+        squares = wald_squares(self._solution.loadings(matrix), departures, covariance)
+        return wald_result(squares, len(matrix), covariance.df)
 
-    def _check_estimable(self, matrix: Floats) -> None:
-        solution = self._solution
-        working = (matrix - matrix[:, :1] * solution.shift) * solution.scale
-        others, parts = solution.dependencies
-        implied = working[:, solution.kept] @ parts
-        size = np.abs(working[:, solution.kept]) @ np.abs(parts)
-        if (np.abs(working[:, others] - implied) > 1e-8 * size).any():
-            raise DataError(
-                "the data do not determine this hypothesis, because the design lacks full rank; "
-                "test a combination that collinearity leaves unchanged, or remove columns"
-            )
+    def _restrictions(self, hypothesis: Any, r: Any) -> tuple[Floats, Floats]:
+        matrix, targets = read_restrictions(hypothesis, r, self._sample.encoder.names)
+        check_estimable(matrix, self._solution, self._sample.encoder.names)
+        return matrix, targets
 
     # Prediction.
 
@@ -265,47 +283,7 @@ class ParametricFit(ABC):
         >>> hx.ols("mpg ~ wt", mtcars).predict({"wt": [2.0, 3.5]}).round(2)
         array([26.6 , 18.58])
         """
-        return self._predictor(*self._new_rows(new, unseen))
-
-    def _new_rows(self, new: Any, unseen: str) -> tuple[Design, Mask]:
-        """The design of `new` in working units, and the rows that have no prediction."""
-        check_choice("unseen", unseen, ("raise", "nan"))
-        solution = self._solution
-        if new is None:
-            solution.verify()
-            return solution.design, np.zeros(solution.design.n_rows, bool)
-        design, unknown = self._sample.encoder.encode(new, unseen)
-        design = solution.working(design)
-        if self.aliased:
-            doubtful = solution.undetermined(design, self._sample.design.n_rows) & ~unknown
-            if doubtful.any():
-                warn(
-                    f"{doubtful.sum():,} new rows, first row {doubtful.argmax()}, break the "
-                    f"collinearity that aliased {listing(self.aliased)}, so the data do not "
-                    "determine their predictions; remove the aliased columns from the model",
-                    RankWarning,
-                )
-        return design, unknown
-
-    def _predictor(self, design: Design, unknown: Mask) -> Floats:
-        values = self._solution.predictor(design)
-        values[unknown] = np.nan
-        return values
-
-    def _interval_table(
-        self, new: Any, centre: Floats, se: Floats, level: float, adjust: str | None, joint: int
-    ) -> pd.DataFrame:
-        """`joint` is the dimension that a Scheffé bound has to cover."""
-        import pandas as pd
-
-        check_choice("adjust", adjust, (None, "bonferroni", "scheffe", "working-hotelling"))
-        known = ~np.isnan(centre)
-        se = np.where(known, se, np.nan)
-        margin = se * self._multiplier(level, adjust, int(known.sum()), max(joint, 1))
-        return pd.DataFrame(
-            {"fit": centre, "se": se, "lower": centre - margin, "upper": centre + margin},
-            index=new.index if isinstance(new, pd.DataFrame) else None,
-        )
+        return NewRows.read(self._sample, self._solution, new, unseen).predictor
 
     def predict_interval(
         self,
@@ -314,15 +292,53 @@ class ParametricFit(ABC):
         level: float = 0.95,
         adjust: str | None = None,
         *,
+        weights: Any = None,
         unseen: str = "raise",
     ) -> pd.DataFrame:
-        """Return predictions with confidence intervals: columns ``fit se lower upper``."""
-        check_choice("kind", kind, ("confidence",))
-        design, unknown = self._new_rows(new, unseen)
-        se = self._covariance.row_errors(design, self._solution.basis)
-        return self._interval_table(
-            new, self._predictor(design, unknown), se, level, adjust, self.rank
-        )
+        """Return predictions with intervals, in the columns ``fit se lower upper``.
+
+        Parameters
+        ----------
+        new : data frame or array, optional
+            By default, the rows fitted.
+        kind : {"confidence", "prediction"}
+            For the mean, or for one new observation. ``se`` is that of the chosen kind.
+        level : float
+        adjust : {None, "bonferroni", "scheffe", "working-hotelling"}
+            Make the intervals hold all at once. Working and Hotelling's band covers the whole
+            regression surface, and is what "scheffe" gives for confidence intervals.
+        weights : float, str or array, optional
+            The precision weights of the new observations; 1 by default, or the fit's own for
+            the rows fitted.
+        unseen : {"raise", "nan"}
+
+        Examples
+        --------
+        >>> fit = hx.ols("mpg ~ wt", mtcars)
+        >>> fit.predict_interval({"wt": [3.0]}, kind="prediction").round(2)
+             fit    se  lower  upper
+        0  21.25  3.1  14.93  27.57
+        """
+        rows = NewRows.read(self._sample, self._solution, new, unseen)
+        return rows.table(*self._interval(rows, kind, level, adjust, weights))
+
+    def _interval(
+        self, rows: NewRows, kind: str, level: float, adjust: str | None, weights: Any
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """The linear predictor, its standard error, and its lower and upper bounds."""
+        check_choice("kind", kind, ("confidence", "prediction"))
+        check_choice("adjust", adjust, (None, "bonferroni", "scheffe", "working-hotelling"))
+        if kind == "confidence" and weights is not None:
+            raise ValueError("weights apply to new observations; pass kind='prediction'")
+        if kind == "prediction" and adjust == "working-hotelling":
+            raise ValueError("that band is for the mean; use adjust='scheffe' for predictions")
+        centre, known = rows.predictor, ~np.isnan(rows.predictor)
+        se = np.where(known, self._covariance.row_errors(rows.design, self._solution.basis), np.nan)
+        count, dimension = int(known.sum()), self.rank
+        if kind == "prediction":
+            se, dimension = np.hypot(se, self._noise() / np.sqrt(rows.weights(weights))), count
+        margin = se * self._multiplier(level, adjust, count, max(dimension, 1))
+        return centre, se, centre - margin, centre + margin
 
     # Presentation.
 
@@ -359,6 +375,8 @@ class ParametricFit(ABC):
             notes.append(f"Standard errors: {self.cov}, {covariance.note}{df}")
         if self.aliased:
             notes.append(f"Not defined because of collinearity: {listing(self.aliased)}")
+        if empty := [term.name for term in sample.encoder.terms if not term.columns]:
+            notes.append(f"No columns, for lack of a second level: {listing(empty)}")
         return Summary((self._heading(), _describe_rows(sample)), table, tuple(notes))
 
     def _heading(self) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hatrix._errors import DataError, listing
+from hatrix._inference.solution import Solution
 from hatrix._types import Floats
 
 _SLOT = "_hatrix_coefficient_"
@@ -25,7 +26,7 @@ def read_restrictions(hypothesis: Any, values: Any, names: Sequence[str]) -> tup
         rows = np.array(_parse(hypothesis, names))
         matrix, targets = rows[:, :-1], -rows[:, -1]
     else:
-        matrix = np.array(hypothesis, float, ndmin=2)
+        matrix = _as_matrix(hypothesis, names)
         if matrix.ndim != 2 or matrix.shape[1] != len(names) or not len(matrix):
             raise DataError(
                 f"R must have a row for each restriction and {len(names)} columns, for "
@@ -47,16 +48,63 @@ def read_restrictions(hypothesis: Any, values: Any, names: Sequence[str]) -> tup
     return matrix, targets
 
 
+def check_estimable(matrix: Floats, solution: Solution, names: Sequence[str]) -> None:
+    lacking = [
+        names[j] for j in np.flatnonzero(matrix.any(axis=0) & np.isnan(solution.coef)).tolist()
+    ]
+    if lacking:
+        raise DataError(
+            f"the hypothesis involves {listing(lacking)}, which is aliased; "
+            "remove it from the hypothesis or the model"
+        )
+    if solution.is_minimum_norm:
+        working, null = solution.in_working_units(matrix), solution.null_space()
+        if (np.abs(working @ null) > 1e-8 * (np.abs(working) @ np.abs(null))).any():
+            raise DataError(
+                "the data do not determine this hypothesis, because the design lacks full rank; "
+                "test a combination that collinearity leaves unchanged, or remove columns"
+            )
+
+
+def _as_matrix(hypothesis: Any, names: Sequence[str]) -> Floats:
+    """Columns that carry names go by them, and those left out are zero."""
+    labels = list(hypothesis.keys()) if hasattr(hypothesis, "keys") else []
+    try:
+        if not any(isinstance(label, str) for label in labels):
+            return np.array(hypothesis, float, ndmin=2)
+        columns = {names.index(label): np.ravel(hypothesis[label]) for label in labels}
+        matrix = np.zeros((len(hypothesis) if hasattr(hypothesis, "columns") else 1, len(names)))
+        matrix[:, list(columns)] = np.column_stack(list(columns.values()))
+    except (TypeError, ValueError):
+        raise DataError(
+            f"R must be a table of numbers whose columns are the coefficients {listing(names)}"
+        ) from None
+    return matrix
+
+
+def _replace_names(text: str, names: Sequence[str]) -> str:
+    """A name such as `C(g)[T.a, b]` is not Python, so names are replaced before parsing."""
+
+    def pattern(name: str) -> str:
+        # The formula's parser respaces code, so `I(x**2)` is named `I(x ** 2)`.
+        tokens = re.findall(r"\w+|\S", name) if "(" in name else [name]
+        return r"\s*".join("['\"]" if x in "'\"" else re.escape(x) for x in tokens)
+
+    def slot(match: re.Match[str]) -> str:
+        found = match[1] or match[2]
+        if found not in names:
+            found = next((name for name in names if re.fullmatch(pattern(name), found)), "")
+        return f" {_SLOT}{names.index(found)} " if found else match[0]
+
+    # A name that reads as a number needs its backticks.
+    bare = [name for name in names if not re.fullmatch(r"[-+]?[\d.]*(e[-+]?\d+)?", name)]
+    known = "|".join(map(pattern, sorted(bare, key=len, reverse=True))) or "(?!)"
+    return re.sub(rf"`([^`]+)`|(?<![\w.])({known})(?![\w.])", slot, text)
+
+
 def _parse(text: str, names: Sequence[str]) -> list[Floats]:
     """Each restriction as coefficients and a constant that sum to zero."""
-    # A name such as `C(g)[T.a, b]` is not Python, so names are replaced before parsing.
-    position = {name: k for k, name in enumerate(names)}
-    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    code = re.sub(
-        rf"`({known})`|(?<![\w.])({known})(?![\w.])",
-        lambda match: f" {_SLOT}{position[match[1] or match[2]]} ",
-        text,
-    )
+    code = _replace_names(text, names)
     problem = (
         f"cannot read the hypothesis {text!r}: write linear equations between commas, as in "
         f"'a = 2 * b, c = 0', in the coefficients {listing(names)}"

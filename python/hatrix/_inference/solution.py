@@ -9,7 +9,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,8 +82,17 @@ class Solution:
 
     def loadings(self, combinations: Floats) -> Floats:
         """The same for combinations of the coefficients, one in each row."""
-        working = (combinations - combinations[:, :1] * self.shift) * self.scale
-        return working @ self.basis
+        return self.in_working_units(combinations) @ self.basis
+
+    def in_working_units(self, combinations: Floats) -> Floats:
+        return (combinations - combinations[:, :1] * self.shift) * self.scale
+
+    def moved_to(self, working_coef: Floats, origin: float) -> Solution:
+        """The same design with other coefficients. An `origin` needs an intercept."""
+        coef = working_coef * self.scale
+        coef[0] += origin - self.shift @ coef
+        coef[np.isnan(self.coef)] = np.nan
+        return replace(self, coef=coef, working_coef=working_coef, origin=origin)
 
     def user_root(self) -> Floats:
         """The root of the design in the user's units."""
@@ -101,11 +110,22 @@ class Solution:
         parts[np.abs(parts) * norms[self.kept, None] <= 1e-10 * norms[others]] = 0.0
         return others, parts
 
-    def undetermined(self, working: Design, n_fitted: int) -> Mask:
-        """The rows whose prediction would change with the choice of aliased columns."""
+    def null_space(self) -> Floats:
+        """In working units, with a column for each design column that adds no rank."""
         others, parts = self.dependencies
         null = np.zeros((len(self.coef), len(others)))
         null[self.kept], null[others, np.arange(len(others))] = -parts, 1.0
-        sizes = np.linalg.norm(self.root, axis=0) / np.sqrt(n_fitted)
+        return null
+
+    def undetermined(self, working: Design, total_weight: float) -> Mask:
+        """The rows whose prediction would change with the choice of aliased columns."""
+        null = self.null_space()
+        sizes = np.linalg.norm(self.root, axis=0) / np.sqrt(total_weight)
         rounding = np.abs(null).T @ (1e-7 * sizes + 1e-12 * np.abs(self.shift * self.scale))
         return core.quadratic_forms(working, null / np.maximum(rounding, 1e-100), None) > 1
+
+
+def factor_design(design: Design, weights: Floats | None = None) -> Solution:
+    """The rank and dependencies of a design, with no response."""
+    padded = design.with_column(np.zeros(design.source_rows))
+    return Solution(*core.least_squares(padded, weights, "auto")[0], padded)

@@ -5,24 +5,19 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
-from hatrix._data.frames import Frame, is_frame
-from hatrix._data.row_options import RowSource, check_weights
 from hatrix._errors import DataError
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.distributions import f_pvalue
 from hatrix._inference.fit import ParametricFit
 from hatrix._inference.hypothesis import HypothesisTest, wald_result, whitened_squares
-from hatrix._inference.sandwich import Scores
+from hatrix._inference.scores import Scores
 from hatrix._native import core
 from hatrix._options import check_choice
 from hatrix._types import Floats, lazy
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +79,9 @@ class LinearFit(ParametricFit):
         effects, squares = self._slope_effects, math.nan
         with suppress(DataError):
             directions = np.eye(self.rank)[self.rank - len(effects) :]
-            squares = whitened_squares(directions, effects, self._covariance)
+            withheld = self._covariance.withheld
+            if withheld is None or not withheld[self._sample.encoder.intercept :].any():
+                squares = whitened_squares(directions, effects, self._covariance)
         return wald_result(squares, len(effects), self._covariance.df)
 
     @lazy
@@ -92,11 +89,8 @@ class LinearFit(ParametricFit):
         """The Gaussian log-likelihood at its maximum."""
         if self.rss == 0:
             return math.inf
-        weights, freq, n = self._sample.weights, self._sample.freq, self.nobs
-        log_weights = 0.0
-        if weights is not None:
-            log_weights = float(np.sum(np.log(weights) * (1.0 if freq is None else freq)))
-        return (log_weights - n * (math.log(2 * math.pi * self.rss / n) + 1)) / 2
+        n = self.nobs
+        return (self._sample.log_weights - n * (math.log(2 * math.pi * self.rss / n) + 1)) / 2
 
     @property
     def aic(self) -> float:
@@ -148,72 +142,16 @@ class LinearFit(ParametricFit):
             self._cache["residuals"] = residuals if self.rss else np.zeros_like(residuals)
         return self._cache["residuals"]
 
-    def predict_interval(
-        self,
-        new: Any = None,
-        kind: str = "confidence",
-        level: float = 0.95,
-        adjust: str | None = None,
-        *,
-        weights: Any = None,
-        unseen: str = "raise",
-    ) -> pd.DataFrame:
-        """Return predictions with intervals, in the columns ``fit se lower upper``.
-
-        Parameters
-        ----------
-        new : data frame or array, optional
-            By default, the rows fitted.
-        kind : {"confidence", "prediction"}
-            For the mean, or for one new observation. ``se`` is that of the chosen kind.
-        level : float
-        adjust : {None, "bonferroni", "scheffe", "working-hotelling"}
-            Make the intervals hold all at once. Working and Hotelling's band covers the whole
-            regression surface, and is what "scheffe" gives for confidence intervals.
-        weights : float, str or array, optional
-            The precision weights of the new observations; 1 by default, or the fit's own for
-            the rows fitted.
-        unseen : {"raise", "nan"}
-
-        Examples
-        --------
-        >>> fit = hx.ols("mpg ~ wt", mtcars)
-        >>> fit.predict_interval({"wt": [3.0]}, kind="prediction").round(2)
-             fit    se  lower  upper
-        0  21.25  3.1  14.93  27.57
-        """
-        check_choice("kind", kind, ("confidence", "prediction"))
-        if kind == "confidence":
-            if weights is not None:
-                raise ValueError("weights apply to new observations; pass kind='prediction'")
-            return super().predict_interval(new, kind, level, adjust, unseen=unseen)
-        if adjust == "working-hotelling":
-            raise ValueError("that band is for the mean; use adjust='scheffe' for predictions")
-        design, unknown = self._new_rows(new, unseen)
-        noise = self.sigma / np.sqrt(self._new_weights(new, weights, design.n_rows))
-        se = np.hypot(self._covariance.row_errors(design, self._solution.basis), noise)
-        centre = self._predictor(design, unknown)
-        return self._interval_table(new, centre, se, level, adjust, int((~unknown).sum()))
-
-    def _new_weights(self, new: Any, weights: Any, n_rows: int) -> Floats:
-        if weights is None:
-            own = self._sample.weights if new is None else None
-            return np.ones(n_rows) if own is None else own
-        if np.ndim(weights) == 0 and not isinstance(weights, str):
-            weights = np.full(n_rows, weights)
-        frame = Frame(new, "the new data") if isinstance(weights, str) and is_frame(new) else None
-        values = RowSource("the new data", n_rows, frame).numbers(weights, "weights")
-        check_weights(values, "weights", whole=False)
-        if not values.all():
-            raise DataError(f"weights is zero in row {values.argmin()}; give a positive weight")
-        return values
+    def _noise(self) -> float:
+        return self.sigma
 
     def _classical(self) -> Covariance:
         return Covariance("classical", self.df_resid, self._variance)
 
     def _scores(self) -> Scores:
-        sample = self._sample
-        return Scores(sample, self._solution, self._residuals(), sample.weights, self.df_resid)
+        residuals, weights = self._residuals(), self._sample.weights
+        values = residuals if weights is None else residuals * weights
+        return Scores(self._sample, self._solution, values, weights, self.df_resid, None, residuals)
 
     def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
         rss = np.array([fit.rss for fit in fits])

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from hatrix._data.sample import Sample, pair_inputs, read_sample
+from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.sample import Sample
 from hatrix._errors import DataError, warn
 from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
@@ -80,7 +81,7 @@ def ols(
     warn_aliased(fit)
     if method == "cholesky" and fit.method == "qr" and not fit.aliased:
         warn("the design is too ill-conditioned for method='cholesky', so QR was used")
-    return fit._under(kind, sample.clusters, lags)
+    return fit._under(kind, lags)
 
 
 def fit_least_squares(sample: Sample, method: str) -> LinearFit:

@@ -1,0 +1,83 @@
+#include "hatrix/glm/glm.h"
+
+#include "bindings/iterative.h"
+#include "hatrix/core/inspect.h"
+#include "hatrix/core/pass.h"
+
+namespace hatrix::bindings {
+namespace {
+
+py::tuple outcome(const GlmResult& fit) {
+  return py::make_tuple(termination_name(fit.termination), fit.iterations, fit.deviance,
+                        fit.pearson, fit.theta.value, fit.theta.se);
+}
+
+py::array family_rows(const py::tuple& family_spec, const Array<double>& y,
+                      const Array<double>& predictor) {
+  const Family family = to_family(family_spec);
+  const Index rows = y.size();
+  require(predictor.size() == rows, "expected a predictor for each row");
+  // In the order of `Rows` in hatrix/_glm/family.py.
+  constexpr std::array kFields = {&FamilyRows::mean,     &FamilyRows::slope,
+                                  &FamilyRows::score,    &FamilyRows::expected,
+                                  &FamilyRows::observed, &FamilyRows::deviance};
+  Array<double> table({std::ssize(kFields), rows});
+  double* out = table.mutable_data();
+  without_gil([&] {
+    Chunks(rows, 200, 1).for_each([&](RowRange range) {
+      FamilyRows terms;
+      for (Index first = range.begin; first < range.end; first += kPanelRows) {
+        const Index count = std::min(kPanelRows, range.end - first);
+        evaluate_family(family, y.data() + first, predictor.data() + first, count, terms);
+        for (Index k = 0; k < std::ssize(kFields); ++k) {
+          std::copy_n((terms.*kFields[k]).data(), count, out + k * rows + first);
+        }
+      }
+    });
+  });
+  return table;
+}
+
+}  // namespace
+
+void bind_glm(py::module_& module) {
+  module.def("family_rows", &family_rows);
+
+  module.def("glm",
+             [](const py::tuple& source, const py::tuple& model, const Array<double>& start_array) {
+               const Design design = to_design(source);
+               const GlmModel glm = to_glm_model(model, design);
+               const Vector start = to_start(start_array, design);
+               std::optional<Irls> irls;
+               const GlmResult fit = without_gil([&] {
+                 return fit_glm(irls.emplace(design.scaled(sample_scaling(design))), glm.family,
+                                glm.data, glm.options, start);
+               });
+               py::object fields = py::none();
+               if (irls && fit.termination != Termination::no_start) {
+                 fields = solution_fields(*irls, fit.coef, fit.factorization, fit.fingerprint);
+               }
+               return py::make_tuple(fields, outcome(fit));
+             });
+
+  module.def("restricted_glm", [](const py::tuple& source, const Array<Index>& kept,
+                                  const py::tuple& model, const Array<double>& start_array,
+                                  const ColumnMajor& normals, const Array<double>& targets) {
+    const Irls irls = to_engine(source, kept);
+    GlmModel glm = to_glm_model(model, irls.design());
+    const Vector start = to_start(start_array, irls.design());
+    Restrictions& restrictions = glm.options.restrictions;
+    restrictions = {to_factors(normals, irls.design()).transpose(),
+                    Eigen::Map<const Vector>(targets.data(), targets.size())};
+    require(restrictions.matrix.rows() == targets.size() &&
+                restrictions.matrix.cols() == irls.design().cols(),
+            "expected a target for each restriction");
+    const GlmResult fit =
+        without_gil([&] { return refit_glm(irls, glm.family, glm.data, glm.options, start); });
+    const double log_determinant =
+        2 * fit.factorization.triangle.diagonal().array().abs().log().sum();
+    return py::make_tuple(to_numpy(fit.coef), fit.score_squares, log_determinant, outcome(fit));
+  });
+}
+
+}  // namespace hatrix::bindings

@@ -1,0 +1,54 @@
+// Families and links: what a GLM needs to know of each row, for a panel of rows at a time.
+#pragma once
+
+#include <cstdint>
+
+#include "hatrix/core/panel.h"
+
+namespace hatrix {
+
+// The last three are for the binomial variance only.
+enum class Link : std::uint8_t {
+  identity,
+  log,
+  inverse,
+  sqrt,
+  inverse_squared,
+  logit,
+  probit,
+  cloglog
+};
+
+// μ(1 - μ); μ^parameter; μ + μ²/parameter.
+enum class Variance : std::uint8_t { binomial, power, negative_binomial };
+
+struct Family {
+  Variance variance = Variance::power;
+  double parameter = 0.0;
+  Link link = Link::identity;
+
+  // Then the observed information is the expected one.
+  [[nodiscard]] bool is_canonical() const;
+  // Whether y can lie on the edge of the mean's range: binomial, count and Tweedie data.
+  [[nodiscard]] bool has_edge() const {
+    return variance != Variance::power || (parameter >= 1 && parameter < 2);
+  }
+};
+
+// For a prior weight of 1. Primes are derivatives by the linear predictor η.
+struct FamilyRows {
+  PanelColumn mean;      // μ
+  PanelColumn slope;     // μ'
+  PanelColumn bend;      // μ''/μ'
+  PanelColumn score;     // (y - μ)·μ'/V
+  PanelColumn expected;  // μ'²/V
+  PanelColumn observed;  // -score'
+  PanelColumn deviance;  // NaN where μ is outside the family's range
+};
+
+void evaluate_family(const Family& family, const double* y, const double* predictor, Index rows,
+                     FamilyRows& out);
+
+double link_of(Link link, double mean);
+
+}  // namespace hatrix

@@ -1,0 +1,140 @@
+#include "hatrix/glm/glm.h"
+
+#include "hatrix/core/inspect.h"
+
+namespace hatrix {
+namespace {
+
+// On large data, a fit to every sixteenth run of rows costs half a pass and saves three or more.
+constexpr Index kPilotStride = 16;
+constexpr Index kPilotRun = 32;
+// Separated data need about twenty steps to reach this tolerance, so they never pass for a pilot.
+constexpr IterationLimits kPilotLimits{1e-4, 12};
+
+bool estimates_theta(const Family& family) {
+  return family.variance == Variance::negative_binomial && family.parameter == 0;
+}
+
+// The family to start with: θ is first estimated from a Poisson fit.
+Family provisional(const Family& family) {
+  return estimates_theta(family) ? Family{Variance::power, 1.0, family.link} : family;
+}
+
+std::optional<Vector> pilot_coefficients(const Design& design, const Family& family,
+                                         const GlmData& data) {
+  if (design.rows() < kPilotStride * std::max<Index>(2000, 50 * design.cols())) return std::nullopt;
+  std::vector<std::int64_t> rows;
+  for (Index first = 0; first + kPilotRun <= design.rows(); first += kPilotRun * kPilotStride) {
+    for (Index i = first; i < first + kPilotRun; ++i) rows.push_back(i);
+  }
+  std::array<std::vector<double>, 3> kept;
+  const auto take = [&](RowValues values, std::vector<double>& into) -> RowValues {
+    for (std::size_t k = 0; k < rows.size() && !values.empty(); ++k)
+      into.push_back(values[rows[k]]);
+    return into;
+  };
+  const Likelihood likelihood(
+      family, {take(data.y, kept[0]), take(data.weights, kept[1]), take(data.offset, kept[2])});
+  const Irls irls(design.subset(rows));
+  const Evaluation first = irls.evaluate({}, likelihood.start_near_data(), Depth::gram);
+  const auto f = factor_gram(first.gram, design.cols(), kStepAmplification);
+  if (!f || !in_safe_range(first.gram.diagonal())) return std::nullopt;
+  std::optional<GlmState> state = feasible_start(irls, likelihood, first, *f, {});
+  if (!state) return std::nullopt;
+  maximize(irls, likelihood, {kPilotLimits, Information::observed, false, {}}, *state);
+  if (state->termination != Termination::converged) return std::nullopt;
+  return std::move(state->coef);
+}
+
+// Alternates between θ and the coefficients, which are orthogonal, so few rounds are needed.
+Theta fit_theta(const Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
+                GlmState& state) {
+  Theta theta;
+  Vector predictor;
+  int iterations = state.iterations;
+  for (int round = 0; round <= options.limits.max_iter; ++round) {
+    irls.predict(state.coef, predictor);
+    theta = estimate_theta(Likelihood(provisional(family), data), predictor,
+                           std::min(theta.value, 1e6));
+    const Likelihood likelihood({family.variance, theta.value, family.link}, data);
+    state = start_at(irls, likelihood, state.coef);
+    maximize(irls, likelihood, options, state);
+    iterations += state.iterations;
+    if (state.iterations == 0 || state.termination != Termination::converged) break;
+    if (round == options.limits.max_iter) state.termination = Termination::iteration_limit;
+  }
+  state.iterations = iterations;
+  return theta;
+}
+
+GlmResult finish(const Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
+                 GlmState state) {
+  GlmResult result;
+  maximize(irls, Likelihood(provisional(family), data), options, state);
+  result.theta.value = family.parameter;
+  if (estimates_theta(family)) {
+    result.theta = fit_theta(irls, family, data, options, state);
+    family.parameter = result.theta.value;
+  }
+  const Likelihood likelihood(family, data);
+  result.factorization =
+      factor_state(irls, likelihood.model(Information::expected), state, kSafeAmplification);
+  result.score_squares = result.factorization.whiten(state.at.score).squaredNorm();
+  result.coef = std::move(state.coef);
+  result.deviance = std::max(state.at.totals.objective, 0.0);
+  result.pearson = state.at.totals.squares;
+  result.iterations = state.iterations;
+  result.termination = state.termination;
+  return result;
+}
+
+Vector to_working(const Irls& irls, const Vector& user) {
+  const Scaling& scaling = irls.design().scaling();
+  Vector coef = Vector::Zero(user.size());
+  for (const Index j : irls.kept()) coef[j] = user[j] / scaling.scale[j];
+  coef[0] += scaling.offsets().dot(coef);
+  return coef;
+}
+
+}  // namespace
+
+GlmResult fit_glm(Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
+                  const Vector& start) {
+  const Likelihood likelihood(provisional(family), data);
+  std::optional<GlmState> state;
+  std::uint64_t hash = 0;
+  if (start.size() == 0) {
+    // A pilot of full rank shows that the whole design has it.
+    if (auto pilot = pilot_coefficients(irls.design(), likelihood.family(), data)) {
+      state = start_at(irls, likelihood, std::move(*pilot), Depth::fingerprint);
+      hash = state->at.fingerprint;
+      if (!state->at.feasible() || !in_safe_range(state->at.gram.diagonal())) state.reset();
+    }
+  }
+  if (!state) {
+    const auto [first, factorization] = irls.begin(likelihood.start_near_data());
+    hash = first.fingerprint;
+    state = start.size() > 0 ? start_at(irls, likelihood, to_working(irls, start))
+                             : feasible_start(irls, likelihood, first, factorization, {});
+  }
+  if (!state || !state->at.feasible()) return {};
+  GlmResult result = finish(irls, family, data, options, std::move(*state));
+  result.fingerprint = hash;
+  return result;
+}
+
+GlmResult refit_glm(const Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
+                    const Vector& start) {
+  const Likelihood likelihood(provisional(family), data);
+  std::optional<GlmState> state;
+  if (start.size() > 0) state = start_at(irls, likelihood, start);
+  if (!state || !state->at.feasible()) {
+    const RowModel model = likelihood.start_near_data();
+    const Evaluation first = irls.evaluate({}, model, Depth::gram);
+    state = feasible_start(irls, likelihood, first,
+                           irls.factor(first, {}, model, kStepAmplification), options.restrictions);
+  }
+  return state ? finish(irls, family, data, options, std::move(*state)) : GlmResult();
+}
+
+}  // namespace hatrix

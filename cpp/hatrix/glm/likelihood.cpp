@@ -1,0 +1,151 @@
+#include "hatrix/glm/likelihood.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace hatrix {
+namespace {
+
+using Slice = Eigen::Map<const Eigen::ArrayXd>;
+using Output = Eigen::Map<Eigen::ArrayXd>;
+
+// -(μ''/μ')', the curvature of Firth's term for a fixed leverage.
+double bend_decline(Link link, const FamilyRows& rows, Index i) {
+  if (link == Link::logit) return 2 * rows.slope[i];
+  if (link == Link::probit) return 1.0;
+  if (link == Link::cloglog) return 1 - rows.bend[i];
+  return link == Link::sqrt ? rows.bend[i] * rows.bend[i] : 0.0;
+}
+
+}  // namespace
+
+Likelihood::Likelihood(const Family& family, const GlmData& data) : family_(family), data_(data) {
+  const Slice y(data.y.data(), std::ssize(data.y));
+  if (data.weights.empty()) {
+    mean_response_ = y.mean();
+  } else {
+    const Slice weights(data.weights.data(), y.size());
+    mean_weight_ = weights.mean();
+    mean_response_ = (weights * y).mean() / mean_weight_;
+  }
+}
+
+Likelihood Likelihood::softened(double softening) const {
+  Likelihood copy = *this;
+  copy.softening_ = softening;
+  return copy;
+}
+
+double Likelihood::central_mean() const {
+  if (family_.variance == Variance::binomial) return std::clamp(mean_response_, 1e-6, 1 - 1e-6);
+  if (mean_response_ > 0 || (family_.link == Link::inverse && mean_response_ < 0)) {
+    return mean_response_;
+  }
+  const double size = Slice(data_.y.data(), std::ssize(data_.y)).abs().mean();
+  return size > 0 ? size : 0.1;
+}
+
+double Likelihood::unit(const Evaluation& at) const {
+  if (!family_.has_edge())
+    return std::sqrt(at.totals.squares / static_cast<double>(data_.y.size()));
+  // Not Pearson's estimate, which goes to zero with the steps when the data are separated.
+  const double power = family_.variance == Variance::power ? family_.parameter : 1.0;
+  const double size = family_.variance == Variance::binomial || !(mean_response_ > 0)
+                          ? 1.0
+                          : std::pow(mean_response_, 2 - power);
+  return std::sqrt(std::min(mean_weight_ * size, 1.0));
+}
+
+void Likelihood::evaluate(RowRange rows, const double* predictor, FamilyRows& out) const {
+  const Index count = rows.size();
+  const double* y = &data_.y[rows.begin];
+  PanelColumn moved;
+  if (softening_ > 0) {
+    const double centre = family_.variance == Variance::binomial ? 0.5 : central_mean();
+    Output(moved.data(), count) = Slice(y, count) + softening_ * (centre - Slice(y, count));
+    y = moved.data();
+  }
+  PanelColumn eta;
+  if (!data_.offset.empty()) {
+    Output(eta.data(), count) = Slice(predictor, count) + Slice(&data_.offset[rows.begin], count);
+    predictor = eta.data();
+  }
+  evaluate_family(family_, y, predictor, count, out);
+}
+
+RowModel Likelihood::model(Information information, RowValues leverage) const {
+  const bool observed = information == Information::observed && !family_.is_canonical();
+  return [this, observed, leverage](RowRange rows, const double* predictor, double* weights,
+                                    double* scores) {
+    const Index count = rows.size();
+    FamilyRows terms;
+    evaluate(rows, predictor, terms);
+    const Slice score(terms.score.data(), count);
+    const Slice expected(terms.expected.data(), count);
+    Output prior(weights, count);
+    if (data_.weights.empty()) {
+      prior = 1.0;
+    } else {
+      prior = Slice(&data_.weights[rows.begin], count);
+    }
+    RowTotals totals{(prior * Slice(terms.deviance.data(), count)).sum(),
+                     (prior * score * (score / expected.max(1e-290))).sum()};
+    Output(scores, count) = prior * score;
+    prior *= Slice((observed ? terms.observed : terms.expected).data(), count);
+    for (Index i = 0; i < count && !leverage.empty(); ++i) {
+      const double h = leverage[rows.begin + i];
+      totals.objective -= h * std::log(std::max(terms.slope[i], 1e-300));
+      scores[i] += h * terms.bend[i] / 2;
+      weights[i] += h * bend_decline(family_.link, terms, i) / 2;
+    }
+    return totals;
+  };
+}
+
+RowModel Likelihood::start_near_data() const {
+  const double centre = central_mean();
+  const bool any_sign = family_.variance == Variance::power && family_.parameter == 0 &&
+                        (family_.link == Link::identity || family_.link == Link::inverse);
+  return [this, centre, any_sign](RowRange rows, const double*, double* weights, double* scores) {
+    PanelColumn eta;
+    for (Index i = 0; i < rows.size(); ++i) {
+      double mean = data_.y[rows.begin + i];
+      if (family_.variance == Variance::binomial) {
+        const double trials = std::clamp(weight(rows.begin + i), 1.0, 1e6);
+        mean = (trials * mean + 0.5) / (trials + 1);
+      } else if (family_.has_edge()) {
+        mean += 0.1 * centre;
+      } else if (any_sign) {
+        mean = mean == 0 && family_.link == Link::inverse ? centre : mean;
+      } else {
+        // Halfway to the mean, since one tiny y would otherwise throw the first step far off.
+        mean = (std::max(mean, 0.0) + centre) / 2;
+      }
+      eta[i] = link_of(family_.link, mean);
+    }
+    FamilyRows terms;
+    evaluate_family(family_, &data_.y[rows.begin], eta.data(), rows.size(), terms);
+    for (Index i = 0; i < rows.size(); ++i) {
+      const double prior = weight(rows.begin + i);
+      weights[i] = prior * terms.expected[i];
+      scores[i] = prior * terms.score[i] + weights[i] * (eta[i] - offset(rows.begin + i));
+    }
+    return RowTotals{};
+  };
+}
+
+RowModel Likelihood::start_at_constant() const {
+  double level = link_of(family_.link, central_mean());
+  if (!data_.offset.empty()) {
+    const auto [least, most] = std::ranges::minmax(data_.offset);
+    const bool bounded_above = family_.link == Link::log || family_.link >= Link::logit;
+    level -= bounded_above ? most : least;
+  }
+  return [level](RowRange rows, const double*, double* weights, double* scores) {
+    std::fill_n(weights, rows.size(), 1.0);
+    std::fill_n(scores, rows.size(), level);
+    return RowTotals{};
+  };
+}
+
+}  // namespace hatrix

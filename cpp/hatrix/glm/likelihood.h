@@ -1,0 +1,60 @@
+// A family with its data: the row models that the engine runs for a GLM.
+// The objective is the deviance. The spans are borrowed.
+#pragma once
+
+#include "hatrix/glm/family.h"
+#include "hatrix/irls/engine.h"
+
+namespace hatrix {
+
+enum class Information : std::uint8_t { expected, observed };
+
+struct GlmData {
+  RowValues y;        // a proportion, for the binomial
+  RowValues weights;  // prior weights × trials × counts; empty for ones
+  RowValues offset;   // empty for zeros
+};
+
+class Likelihood {
+ public:
+  Likelihood(const Family& family, const GlmData& data);
+
+  [[nodiscard]] const Family& family() const { return family_; }
+  [[nodiscard]] const GlmData& data() const { return data_; }
+
+  // The same with y moved a share `softening` of the way off the edge of its range. That adds a
+  // logarithmic barrier, which keeps the mean of such rows feasible.
+  [[nodiscard]] Likelihood softened(double softening) const;
+
+  // With `leverage`, the objective is the deviance - Σ hᵢ·log μ'ᵢ, whose score is Firth's.
+  [[nodiscard]] RowModel model(Information information, RowValues leverage = {}) const;
+
+  // Needs no predictor: its step is the regression of the working response at a mean near y.
+  [[nodiscard]] RowModel start_near_data() const;
+  // Likewise, the regression of a constant predictor that is feasible in every row.
+  [[nodiscard]] RowModel start_at_constant() const;
+
+  // The root of the dispersion that convergence is measured against.
+  [[nodiscard]] double unit(const Evaluation& at) const;
+
+  // Fills `out` for a panel's rows, given their predictor without the offset.
+  void evaluate(RowRange rows, const double* predictor, FamilyRows& out) const;
+
+  [[nodiscard]] double weight(Index row) const {
+    return data_.weights.empty() ? 1.0 : data_.weights[row];
+  }
+
+ private:
+  [[nodiscard]] double offset(Index row) const {
+    return data_.offset.empty() ? 0.0 : data_.offset[row];
+  }
+  [[nodiscard]] double central_mean() const;
+
+  Family family_;
+  GlmData data_;
+  double softening_ = 0.0;
+  double mean_weight_ = 1.0;
+  double mean_response_ = 0.0;
+};
+
+}  // namespace hatrix

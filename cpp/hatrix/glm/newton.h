@@ -1,0 +1,51 @@
+// Fisher scoring and Newton–Raphson for a GLM, with step-halving, optionally under linear
+// restrictions. All coefficients are in working units.
+#pragma once
+
+#include <optional>
+
+#include "hatrix/glm/likelihood.h"
+
+namespace hatrix {
+
+// matrix·coef = targets, with independent rows that are zero in aliased columns.
+struct Restrictions {
+  Matrix matrix;
+  Vector targets;
+};
+
+struct GlmOptions {
+  IterationLimits limits;
+  Information information = Information::expected;
+  bool firth = false;
+  Restrictions restrictions;
+};
+
+struct GlmState {
+  Vector coef;
+  Evaluation at;                                    // at `coef`, with its Gram matrix
+  Information information = Information::expected;  // of `at`
+  int iterations = 0;
+  Termination termination = Termination::iteration_limit;
+  bool met_edge = false;  // whether any step was cut short to keep the mean feasible
+};
+
+// Evaluates a starting point. The result may be infeasible.
+GlmState start_at(const Irls& irls, const Likelihood& likelihood, Vector coef,
+                  Depth depth = Depth::gram);
+
+// A feasible point near the solution of the regression that `first` evaluated, which is the pass
+// of `start_near_data`. Nothing if none can be found.
+std::optional<GlmState> feasible_start(const Irls& irls, const Likelihood& likelihood,
+                                       const Evaluation& first, const Factorization& factorization,
+                                       const Restrictions& restrictions);
+
+// Iterates from a feasible state, which need not meet the restrictions yet.
+void maximize(const Irls& irls, const Likelihood& likelihood, const GlmOptions& options,
+              GlmState& state);
+
+// Of the state's Gram matrix, with the full rank even where weights have vanished.
+Factorization factor_state(const Irls& irls, const RowModel& model, const GlmState& state,
+                           double limit);
+
+}  // namespace hatrix

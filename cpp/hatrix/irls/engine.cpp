@@ -1,0 +1,183 @@
+#include "hatrix/irls/engine.h"
+
+#include <numeric>
+
+#include "hatrix/core/inspect.h"
+#include "hatrix/core/kernels.h"
+#include "hatrix/core/pass.h"
+#include "hatrix/core/products.h"
+#include "hatrix/core/tsqr.h"
+
+namespace hatrix {
+namespace {
+
+// The model's weights and scores for one panel, padded with zeros.
+struct PanelTerms {
+  PanelColumn predictor;
+  PanelColumn weights;
+  PanelColumn scores;
+
+  RowTotals compute(PanelReader& in, const Vector& coef, const RowModel& model) {
+    const Panel& panel = in.panel();
+    if (coef.size() > 0) combine_columns(panel, coef.data(), predictor.data());
+    const RowTotals totals = model({in.first(), in.first() + panel.rows()}, predictor.data(),
+                                   weights.data(), scores.data());
+    std::fill(weights.data() + panel.rows(), weights.data() + panel.padded_rows(), 0.0);
+    std::fill(scores.data() + panel.rows(), scores.data() + panel.padded_rows(), 0.0);
+    return totals;
+  }
+};
+
+struct PassSummary {
+  Evaluation sums;
+  Gram gram;
+
+  void merge(const PassSummary& other) {
+    add(other.sums.totals, other.sums.largest_weight, other.sums.fingerprint);
+    sums.score += other.sums.score;
+    gram.merge(other.gram);
+  }
+
+  void add(RowTotals totals, double largest_weight, std::uint64_t hash) {
+    sums.totals.objective += totals.objective;
+    sums.totals.squares += totals.squares;
+    sums.largest_weight = std::max(sums.largest_weight, largest_weight);
+    sums.fingerprint += hash;
+  }
+};
+
+// The kept columns first, then the aliased ones, which a factorisation only carries along.
+std::vector<Index> kept_first(const std::vector<Index>& kept, Index cols) {
+  std::vector<Index> order = kept;
+  for (Index j = 0; j < cols; ++j) {
+    if (!std::ranges::binary_search(kept, j)) order.push_back(j);
+  }
+  return order;
+}
+
+Factorization in_design_order(Factorization f, const std::vector<Index>& order) {
+  const Matrix root = f.root;
+  const Vector norms = f.norms;
+  f.root(Eigen::all, order) = root;
+  f.norms(order) = norms;
+  for (Index& column : f.kept) column = order[column];
+  f.predictors = std::ssize(order);
+  return f;
+}
+
+}  // namespace
+
+Irls::Irls(Design design) : design_(std::move(design)), kept_(design_.cols()) {
+  std::iota(kept_.begin(), kept_.end(), 0);
+}
+
+Irls::Irls(Design design, std::vector<Index> kept)
+    : design_(std::move(design)), kept_(std::move(kept)) {}
+
+std::pair<Evaluation, Factorization> Irls::begin(const RowModel& model) {
+  Evaluation at = evaluate({}, model, Depth::fingerprint);
+  if (!in_safe_range(at.gram.diagonal())) {
+    const Scaling exact = exact_scaling(design_, {});
+    if (exact.scale != design_.scaling().scale) {
+      design_ = design_.scaled(exact);
+      at = evaluate({}, model, Depth::fingerprint);
+    }
+  }
+  if (!at.gram.allFinite() || !at.score.allFinite()) throw NonFiniteData();
+  Factorization factorization = factor(at, {}, model, kSafeAmplification);
+  kept_ = factorization.kept;
+  return {std::move(at), std::move(factorization)};
+}
+
+Evaluation Irls::evaluate(const Vector& coef, const RowModel& model, Depth depth) const {
+  const Index cols = design_.cols();
+  const bool with_gram = depth >= Depth::gram;
+  const Chunks chunks = with_gram ? Chunks::quadratic(design_) : Chunks::linear(design_);
+  PassSummary total = chunks.reduce([&](RowRange range) {
+    PassSummary part{{}, Gram(with_gram ? cols : 0)};
+    part.sums.score = Vector::Zero(round_up(cols, 4));
+    PanelTerms terms;
+    for (PanelReader in(design_, range); in.next();) {
+      const Panel& panel = in.panel();
+      const RowTotals totals = terms.compute(in, coef, model);
+      part.add(totals, Eigen::Map<Vector>(terms.weights.data(), panel.rows()).maxCoeff(),
+               depth == Depth::fingerprint ? fingerprint(panel, in.first()) : 0);
+      add_cross_product(panel.col(0), terms.scores.data(), panel.padded_rows(), part.sums.score);
+      if (with_gram) part.gram.add(panel, terms.weights.data(), in.lookahead());
+    }
+    return part;
+  });
+  total.sums.score.conservativeResize(cols);
+  total.sums.gram = total.gram.matrix();
+  return std::move(total.sums);
+}
+
+Matrix Irls::triangle(const Vector& coef, const RowModel& model, double floor) const {
+  const Triangle total = Chunks::quadratic(design_).reduce([&](RowRange range) {
+    Triangle part(design_.cols());
+    PanelTerms terms;
+    for (PanelReader in(design_, range); in.next();) {
+      terms.compute(in, coef, model);
+      for (Index i = 0; i < in.panel().rows(); ++i) {
+        terms.weights[i] = std::sqrt(std::max(terms.weights[i], floor));
+      }
+      scale_rows(in.panel(), terms.weights.data());
+      part.absorb(in.panel(), in.lookahead());
+    }
+    return part;
+  });
+  return total.matrix();
+}
+
+Factorization Irls::factor(const Evaluation& at, const Vector& coef, const RowModel& model,
+                           double limit, double floor) const {
+  const Index rank = std::ssize(kept_);
+  const Vector offsets = design_.scaling().offsets();
+  if (rank == design_.cols()) {
+    if (auto result = factor_gram(at.gram, rank, limit)) return std::move(*result);
+    return factor_rows(triangle(coef, model, floor), rank, offsets, design_.storage_rounding());
+  }
+  const std::vector<Index> order = kept_first(kept_, design_.cols());
+  if (auto result = factor_gram(at.gram(order, order), rank, limit)) {
+    return in_design_order(std::move(*result), order);
+  }
+  const Matrix rows = triangle(coef, model, floor);
+  return in_design_order(factor_rows(rows(Eigen::all, order), rank, offsets(order)), order);
+}
+
+void Irls::predict(const Vector& coef, Vector& predictor) const {
+  predictor.resize(design_.rows());
+  multiply(design_, coef, predictor);
+}
+
+bool is_negligible_step(double length, double tol, double unit, double squares,
+                        const Factorization& factorization, const Vector& coef) {
+  if (length <= tol * unit) return true;
+  const double in_predictor = 8 * kEpsilon * factorization.norms.dot(coef.cwiseAbs());
+  const double in_score = 8 * kEpsilon * std::sqrt(factorization.amplification() * squares);
+  return length <= in_predictor + std::min(in_score, 1e-3 * unit);
+}
+
+Vector user_coefficients(const Irls& irls, const Vector& coef) {
+  const Scaling& scaling = irls.design().scaling();
+  Vector unshifted = coef;
+  unshifted[0] -= scaling.offsets().dot(coef);
+  Vector user = Vector::Constant(coef.size(), std::numeric_limits<double>::quiet_NaN());
+  for (const Index j : irls.kept()) user[j] = unshifted[j] * scaling.scale[j];
+  return user;
+}
+
+Design dense_design(const Matrix& matrix) {
+  constexpr Index kSize = sizeof(double);
+  Factor factor;
+  factor.values = {reinterpret_cast<const char*>(matrix.data()),
+                   Scalar::f64,
+                   kSize,
+                   matrix.cols(),
+                   kSize,
+                   kSize * matrix.rows()};
+  factor.width = matrix.cols();
+  return {{{factor}}, matrix.rows(), {}};
+}
+
+}  // namespace hatrix

@@ -1,0 +1,188 @@
+#include "hatrix/robust/high_breakdown.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include "hatrix/core/parallel.h"
+#include "hatrix/core/random.h"
+
+namespace hatrix {
+namespace {
+
+constexpr Index kSearchRows = 1000;
+constexpr Index kFinalists = 20;
+constexpr Index kFinalistsOnAllRows = 4;
+constexpr int kMaxConcentrations = 1000;
+constexpr Index kStartsPerTask = 25;
+
+struct Candidate {
+  Vector coef;
+  double value = std::numeric_limits<double>::infinity();
+  int steps = 0;
+};
+
+// The lowest few; among equals, the earliest.
+struct Shortlist {
+  std::vector<Candidate> best;
+
+  void keep(Index count) {
+    std::ranges::stable_sort(best, {}, &Candidate::value);
+    const auto same = [](const Candidate& a, const Candidate& b) {
+      return b.value <= a.value * (1 + 1e-12);
+    };
+    best.erase(std::unique(best.begin(), best.end(), same), best.end());
+    best.resize(std::min(std::ssize(best), count));
+  }
+
+  void merge(const Shortlist& other) {
+    best.insert(best.end(), other.best.begin(), other.best.end());
+    keep(kFinalists);
+  }
+};
+
+class Concentration {
+ public:
+  Concentration(const RobustProblem& problem, Criterion criterion, Index coverage)
+      : problem_(problem), criterion_(criterion), coverage_(coverage) {}
+
+  // Steps until the criterion falls by less than the share `gain`, or `steps` are made.
+  [[nodiscard]] Candidate improve(Vector coef, int steps, double gain) const {
+    Candidate best{std::move(coef)};
+    Vector residuals = problem_.residuals(best.coef);
+    if (!residuals.allFinite()) return best;
+    Vector weights;
+    best.value = assess(residuals, weights);
+    while (best.steps < steps && best.value > 0) {
+      const bool minimax = criterion_ == Criterion::median_square && steps == kMaxConcentrations;
+      const Vector next = best.coef + (minimax ? minimax_step(best.coef, residuals, weights)
+                                               : problem_.reweighted(residuals, weights).step);
+      residuals = problem_.residuals(next);
+      if (!residuals.allFinite()) break;
+      const double value = assess(residuals, weights);
+      if (!(value < best.value)) break;
+      const bool settled = value > best.value * (1 - gain);
+      best = {next, value, best.steps + 1};
+      if (settled) break;
+    }
+    return best;
+  }
+
+ private:
+  // The criterion, and the weights of the next step.
+  double assess(const Vector& residuals, Vector& weights) const {
+    if (criterion_ == Criterion::s_scale) {
+      const double scale = s_scale(residuals, problem_.rows() - problem_.rank());
+      weights = residuals / scale;
+      kBreakdownLoss.to_weights(weights.data(), weights.size());
+      return scale;
+    }
+    const double edge = order_statistic(residuals.cwiseAbs(), coverage_ - 1);
+    weights = (residuals.array().abs() < edge).cast<double>();
+    auto lacking = coverage_ - static_cast<Index>(weights.sum());
+    for (Index i = 0; lacking > 0; ++i) {
+      if (std::abs(residuals[i]) != edge) continue;
+      weights[i] = 1.0;
+      --lacking;
+    }
+    return criterion_ == Criterion::median_square ? edge
+                                                  : weights.cwiseProduct(residuals).squaredNorm();
+  }
+
+  // Toward the fit with the least largest residual in the covered rows, by Lawson's reweighting.
+  [[nodiscard]] Vector minimax_step(const Vector& coef, Vector residuals, Vector weights) const {
+    const int rounds = problem_.rows() <= kSearchRows ? 300 : 20;
+    Vector total = Vector::Zero(coef.size());
+    for (int round = 0; round < rounds; ++round) {
+      total += problem_.reweighted(residuals, weights).step;
+      residuals = problem_.residuals(coef + total);
+      weights.array() *= residuals.array().abs();
+      if (!(weights.maxCoeff() > 0)) break;
+      weights /= weights.maxCoeff();
+      weights = (weights.array() < 1e-30).select(0.0, weights);
+    }
+    return total;
+  }
+
+  const RobustProblem& problem_;
+  Criterion criterion_;
+  Index coverage_;
+};
+
+// Rows are drawn until they have full rank, so dummies do not waste starts.
+Vector elemental_fit(const Subproblem& sample, const Vector& base, const Vector& sizes,
+                     Random random) {
+  std::vector<Index> order(sample.x.rows());
+  std::iota(order.begin(), order.end(), 0);
+  Interpolator fit(base, sizes);
+  for (Index k = 0; k < std::ssize(order) && !fit.complete(); ++k) {
+    std::swap(order[k], order[k + random.below(std::ssize(order) - k)]);
+    fit.offer(sample.x.row(order[k]), sample.y[order[k]]);
+  }
+  return fit.coef();
+}
+
+// The change of intercept that minimises the h-th smallest |residual|.
+double centre_of_shortest(Vector residuals, Index coverage) {
+  std::ranges::sort(residuals);
+  const Index count = residuals.size() - coverage + 1;
+  Index first = 0;
+  (residuals.tail(count) - residuals.head(count)).minCoeff(&first);
+  return (residuals[first] + residuals[first + coverage - 1]) / 2;
+}
+
+void improve_all(const Concentration& on, int steps, double gain, double work, Shortlist& list) {
+  parallel_for(std::ssize(list.best), work,
+               [&](Index k) { list.best[k] = on.improve(list.best[k].coef, steps, gain); });
+}
+
+}  // namespace
+
+RobustResult search_high_breakdown(const RobustProblem& problem, const Vector& base,
+                                   const SearchOptions& options) {
+  const auto rows =
+      spread_rows(problem.rows(), std::max(kSearchRows, 20 * problem.rank()), options.seed);
+  const Subproblem sample(problem, rows);
+  const Index size = std::ssize(rows);
+  const Index coverage = ceil_div(options.coverage * size, problem.rows());
+  const Concentration on_sample(sample.problem, options.criterion, coverage);
+  const bool recentre =
+      options.criterion == Criterion::median_square && (sample.x.col(0).array() == 1.0).all();
+  const Vector sizes = typical_sizes(sample.x, problem.irls.kept());
+  const auto work =
+      static_cast<double>(options.starts * size * (100 + sizes.size() * sizes.size()));
+
+  Shortlist list = parallel_reduce(ceil_div(options.starts, kStartsPerTask), work, [&](Index task) {
+    Shortlist part;
+    for (Index k = task * kStartsPerTask; k < std::min((task + 1) * kStartsPerTask, options.starts);
+         ++k) {
+      Vector start = elemental_fit(sample, base, sizes, Random(options.seed, k));
+      if (recentre && start.allFinite())
+        start[0] += centre_of_shortest(sample.problem.residuals(start), coverage);
+      part.best.push_back(on_sample.improve(start, 2, 0.0));
+    }
+    return part;
+  });
+  list.keep(kFinalists);
+  Vector central(size);
+  for (Index k = 0; k < size; ++k) central[k] = options.x_weights[rows[k]] == 1.0 ? 1.0 : 0.0;
+  list.best.push_back(
+      {base + sample.problem.reweighted(sample.problem.residuals(base), central).step});
+
+  // The S-estimate is finished by its own fixed-point iteration.
+  const double gain = options.criterion == Criterion::trimmed_squares ? 1e-10 : 1e-5;
+  improve_all(on_sample, kMaxConcentrations, gain, work, list);
+  if (size < problem.rows()) {
+    const Concentration on_all(problem, options.criterion, options.coverage);
+    list.keep(kFinalistsOnAllRows);
+    improve_all(on_all, 3, gain, 0.0, list);
+    list.keep(1);
+    improve_all(on_all, kMaxConcentrations, gain, 0.0, list);
+  }
+  list.keep(1);
+  Candidate& best = list.best[0];
+  const bool finished = best.steps < kMaxConcentrations && std::isfinite(best.value);
+  return {std::move(best.coef), best.value, best.steps,
+          finished ? Termination::converged : Termination::iteration_limit};
+}
+
+}  // namespace hatrix

@@ -1,0 +1,29 @@
+// Estimates that survive up to half of the rows being wrong, by a seeded random search.
+//
+// Each start passes exactly through p random rows, and is improved by two concentration steps,
+// which cannot raise the criterion (Rousseeuw and Van Driessen; Salibián-Barrera and Yohai). The
+// best go on to convergence. On large data the search runs on a sample, and only the best see every
+// row.
+#pragma once
+
+#include "hatrix/robust/m_estimate.h"
+
+namespace hatrix {
+
+// The sum of the h smallest squared residuals; the h-th smallest |residual|; the S-scale.
+enum class Criterion : std::uint8_t { trimmed_squares, median_square, s_scale };
+
+struct SearchOptions {
+  Criterion criterion = Criterion::s_scale;
+  Index coverage = 0;  // h
+  Index starts = 500;
+  std::uint64_t seed = 0;
+  RowValues x_weights;  // rows where these are 1 give one more start, which large p relies on
+};
+
+// `base` is any finite fit: it supplies the coefficients that a sample leaves open.
+// The result's `scale` is the criterion's value.
+RobustResult search_high_breakdown(const RobustProblem& problem, const Vector& base,
+                                   const SearchOptions& options);
+
+}  // namespace hatrix

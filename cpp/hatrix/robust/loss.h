@@ -1,0 +1,31 @@
+// Losses of residuals in units of the scale, and the scales themselves.
+#pragma once
+
+#include <cstdint>
+
+#include "hatrix/core/types.h"
+
+namespace hatrix {
+
+struct Loss {
+  enum class Kind : std::uint8_t { huber, bisquare };
+  Kind kind = Kind::huber;
+  double c = 1.345;
+
+  // Replaces each u by ψ(u)/u.
+  void to_weights(double* values, Index count) const;
+};
+
+// With this constant, the bisquare S-estimate breaks down at 50% and its scale is consistent.
+inline constexpr Loss kBreakdownLoss{Loss::Kind::bisquare, 1.54764};
+
+// median |r| / 0.6745.
+double mad_scale(const Vector& residuals);
+
+// Huber's proposal 2, with its own constant of 1.345, on `df` degrees of freedom.
+double huber_scale(const Vector& residuals, Index df);
+
+// The s with Σ ρ(r/s) = df/2, for kBreakdownLoss with ρ rising to 1.
+double s_scale(const Vector& residuals, Index df);
+
+}  // namespace hatrix

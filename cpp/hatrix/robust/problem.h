@@ -1,0 +1,88 @@
+// A linear model for the robust fits: residuals, and reweighted least-squares steps on the engine.
+// Row i of both X and y is multiplied by multipliers[i], which is how prior weights enter.
+#pragma once
+
+#include <memory>
+
+#include "hatrix/irls/engine.h"
+
+namespace hatrix {
+
+struct RobustStep {
+  Vector step;
+  double length = 0.0;  // in the metric of the weighted design
+  Factorization factorization;
+};
+
+// Writes the weights of a panel's rows.
+using RowWeights = std::function<void(RowRange rows, double* weights)>;
+
+// Borrows its data.
+struct RobustProblem {
+  Irls irls;
+  RowValues y;
+  RowValues multipliers;  // empty for ones
+
+  [[nodiscard]] Index rows() const { return irls.design().rows(); }
+  [[nodiscard]] Index cols() const { return irls.design().cols(); }
+  [[nodiscard]] Index rank() const { return std::ssize(irls.kept()); }
+  [[nodiscard]] double multiplier(Index row) const {
+    return multipliers.empty() ? 1.0 : multipliers[row];
+  }
+
+  // The model whose step is the least-squares fit, for `Irls::begin`.
+  [[nodiscard]] RowModel least_squares() const;
+  // The model with given weights and scores for the multiplied rows.
+  [[nodiscard]] RowModel with_terms(const double* weights, const double* scores) const;
+
+  [[nodiscard]] Vector residuals(const Vector& coef) const;
+
+  // The weighted regression of `residuals`. Directions that the weights leave open do not move.
+  [[nodiscard]] RobustStep reweighted(const Vector& residuals, const RowWeights& weights) const;
+  [[nodiscard]] RobustStep reweighted(const Vector& residuals, const Vector& weights) const;
+
+  // Some rows of X, multiplied.
+  [[nodiscard]] Matrix design_rows(Indices rows) const;
+};
+
+// Chosen rows of a problem as a small dense one, with `extra` more rows left zero.
+class Subproblem {
+ public:
+  Subproblem(const RobustProblem& whole, Indices rows, Index extra = 0);
+  Subproblem(const Subproblem&) = delete;
+  Subproblem& operator=(const Subproblem&) = delete;
+  ~Subproblem() = default;
+
+  Matrix x;
+  Vector y;
+  RobustProblem problem;
+};
+
+// Moves `coef` to pass through one row after another, each time in a direction that keeps the rows
+// before it fitted. Rows that depend on those before are skipped.
+class Interpolator {
+ public:
+  // `sizes` makes the columns comparable; a zero leaves that coefficient alone.
+  Interpolator(Vector coef, Vector sizes);
+
+  void offer(const Vector& row, double y);
+  [[nodiscard]] bool complete() const { return count_ == directions_.cols(); }
+  [[nodiscard]] const Vector& coef() const { return coef_; }
+
+ private:
+  Vector coef_;
+  Vector inverse_sizes_;
+  Matrix directions_;
+  Index count_ = 0;
+};
+
+// The median size of each kept column's nonzero entries, for an Interpolator.
+Vector typical_sizes(const Matrix& x, const std::vector<Index>& kept);
+
+// Up to `count` different rows in increasing order: one from each of so many equal stretches.
+std::vector<std::int64_t> spread_rows(Index rows, Index count, std::uint64_t seed);
+
+// The k-th smallest, counting from 0.
+double order_statistic(Vector values, Index k);
+
+}  // namespace hatrix

@@ -1,0 +1,45 @@
+"""Reads the rows that a fit is asked to predict."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.columns import as_numbers, is_pandas, read_column
+from hatrix._data.frames import Frame, is_frame
+from hatrix._errors import DataError
+from hatrix._types import Array
+
+
+def as_matrix(value: Any, what: str) -> Array:
+    matrix = as_numbers(read_column(value, what), what)
+    if matrix.ndim not in (1, 2):
+        raise DataError(f"{what} must have one or two dimensions; got the shape {matrix.shape}")
+    return matrix
+
+
+def labelled_rows(new: Any, needed: Collection[str]) -> Frame | None:
+    """`new` as a table, if its columns have labels. A Series with such labels is one row."""
+    if is_pandas(new, "Series"):
+        labels = [label for label in new.index[:10_000] if isinstance(label, str)]
+        if labels and (len(needed) > 1 or not set(labels).isdisjoint(needed)):
+            new = new.to_dict()
+    if isinstance(new, dict):  # single values stand for every row
+        n_rows = next((len(v) for v in new.values() if np.ndim(v)), 1)
+        new = {key: v if np.ndim(v) else [v] * n_rows for key, v in new.items()}
+    return Frame(new, "the new data") if is_frame(new) else None
+
+
+def plain_rows(new: Any, width: int) -> Array:
+    """`new` as a matrix. A vector is a column if the fit had one, and otherwise a row."""
+    matrix = as_matrix([new] if np.isscalar(new) else new, "the new data")
+    if matrix.ndim == 1:
+        matrix = matrix[:, None] if width == 1 else matrix[None, :]
+    if matrix.shape[1] != width:
+        raise DataError(
+            f"the new data have {matrix.shape[1]} columns but the fit had {width}; give the same "
+            "columns, without one for the intercept"
+        )
+    return matrix

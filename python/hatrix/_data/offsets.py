@@ -1,0 +1,40 @@
+"""Where a fit's offset came from, so that predictions can include it."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.columns import as_numbers
+from hatrix._data.expression import Expression
+from hatrix._data.new_data import labelled_rows
+from hatrix._data.row_options import new_row_values
+from hatrix._data.screening import Input, screen
+from hatrix._data.variables import evaluate
+from hatrix._errors import DataError
+from hatrix._types import Floats
+
+
+class Offsets(NamedTuple):
+    terms: tuple[Expression, ...]  # offset(...) in the formula
+    column: str | None  # offset="name"
+    was_array: bool
+
+    def of(self, new: Any, given: Any, n_rows: int) -> Floats:
+        """The offset of new rows. `given` takes the place of the fit's `offset=`."""
+        if given is None and self.was_array:
+            raise DataError(
+                "the fit's offset was an array, so that of the new rows is unknown; pass offset=, "
+                "which may be 0"
+            )
+        given = self.column if given is None else given
+        parts = [] if given is None else [new_row_values(new, given, "offset", n_rows)]
+        for term in self.terms:
+            frame = labelled_rows(new, term.columns.values())
+            assert frame is not None
+            variable = evaluate(term, frame.column, n_rows)
+            parts.append(as_numbers(variable.values, variable.what))
+        total: Floats = np.sum(parts, axis=0, dtype=float)
+        screen([Input("the offset", total)], n_rows, "drop")
+        return total

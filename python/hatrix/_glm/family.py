@@ -1,0 +1,167 @@
+"""Families and links by name, the responses that they allow, and their log-likelihoods."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from hatrix._errors import DataError
+from hatrix._native import core
+from hatrix._options import check_choice
+from hatrix._types import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Tweedie:
+    """The GLM family with variance φ·μ^power. Its default link is "log".
+
+    A power between 1 and 2 allows exact zeros among positive amounts.
+
+    Examples
+    --------
+    >>> hx.glm("carb ~ wt", mtcars, family=hx.Tweedie(1.5)).coef.round(3)
+    array([0.183, 0.255])
+    """
+
+    power: float
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.power, Real) or not (self.power == 0 or 1 <= self.power <= 10):
+            raise ValueError(f"power must be 0, or between 1 and 10; got {self.power!r}")
+
+
+_BINOMIAL_LINKS = ("logit", "probit", "cloglog", "log", "identity")
+_POWER_LINKS = ("identity", "log", "inverse", "sqrt", "inverse_squared")
+# Name: the variance function and its parameter, as in cpp/hatrix/glm/family.h; the default link.
+_FAMILIES = {
+    "gaussian": ("power", 0.0, "identity"),
+    "binomial": ("binomial", 0.0, "logit"),
+    "poisson": ("power", 1.0, "log"),
+    "gamma": ("power", 2.0, "inverse"),
+    "inverse_gaussian": ("power", 3.0, "inverse_squared"),
+    "negative_binomial": ("negative_binomial", 0.0, "log"),
+    "quasibinomial": ("binomial", 0.0, "logit"),
+    "quasipoisson": ("power", 1.0, "log"),
+}
+
+
+class Rows(NamedTuple):
+    """For a prior weight of 1; see `FamilyRows` in cpp/hatrix/glm/family.h."""
+
+    mean: Floats
+    slope: Floats
+    score: Floats
+    expected: Floats
+    observed: Floats
+    deviance: Floats
+
+
+class Family(NamedTuple):
+    name: str
+    variance: str
+    parameter: float  # the power, or θ; a θ of 0 is to be estimated
+    link: str
+
+    @staticmethod
+    def named(family: str | Tweedie, link: str | None, theta: float | None) -> Family:
+        if isinstance(family, Tweedie):
+            name, variance, parameter, default = "tweedie", "power", float(family.power), "log"
+        else:
+            check_choice("family, unless it is hx.Tweedie(power),", family, _FAMILIES)
+            name, (variance, parameter, default) = family, _FAMILIES[family]
+        links = _BINOMIAL_LINKS if variance == "binomial" else _POWER_LINKS
+        check_choice(f"the link of the {name} family", link or default, links)
+        if theta is not None:
+            if name != "negative_binomial" or not isinstance(theta, Real) or not 0 < theta < 1e300:
+                raise ValueError("theta must be a positive number, with family='negative_binomial'")
+            parameter = float(theta)
+        return Family(name, variance, parameter, link or default)
+
+    @property
+    def spec(self) -> tuple[str, float, str]:
+        return self.variance, self.parameter, self.link
+
+    @property
+    def is_binomial(self) -> bool:
+        return self.variance == "binomial"
+
+    @property
+    def has_fixed_dispersion(self) -> bool:
+        return self.name in ("binomial", "poisson", "negative_binomial")
+
+    @property
+    def has_edge(self) -> bool:
+        """Whether y can lie where the mean cannot: at 0, or at 1 for a proportion."""
+        return self.variance != "power" or 1 <= self.parameter < 2
+
+    def rows(self, y: Floats, predictor: Floats) -> Rows:
+        return Rows(*core.family_rows(self.spec, y, predictor))
+
+    def mean_and_slope(self, predictor: Floats) -> tuple[Floats, Floats]:
+        """The inverse link and its derivative, anywhere."""
+        if self.link == "log":
+            with np.errstate(over="ignore"):
+                return np.exp(predictor), np.exp(predictor)
+        rows = self.rows(np.zeros(len(predictor)), np.nan_to_num(predictor))
+        unknown = np.isnan(predictor)
+        return np.where(unknown, np.nan, rows.mean), np.where(unknown, np.nan, rows.slope)
+
+    def check_response(self, y: Floats, name: str, rows: Integers) -> None:
+        if self.is_binomial:
+            outside, allowed = (y < 0) | (y > 1), "from 0 to 1, or successes with trials="
+        elif self.has_edge:
+            outside, allowed = y < 0, "of zero or more"
+        elif self.parameter > 0:
+            outside, allowed = y <= 0, "above zero; hx.Tweedie(1.5) allows zeros"
+        else:
+            outside, allowed = np.zeros(1, bool), ""
+        if outside.any():
+            raise DataError(
+                f"the response {name!r} is {y[outside.argmax()]:g} in row {rows[outside.argmax()]},"
+                f" but the {self.name} family needs values {allowed}"
+            )
+        size = max(y.max(), -y.min())
+        if size and not 1e-30 < size < 1e30:
+            raise DataError(f"the response {name!r} has the size {size:g}; rescale it to nearer 1")
+
+    def loglik(
+        self, y: Floats, weights: Floats, trials: Floats | None, freq: Floats, deviance: float
+    ) -> float:
+        """R's `logLik`. It depends on the means only through the deviance."""
+        from scipy.special import gammaln, xlogy
+
+        k = self.parameter
+        if self.name == "binomial":
+            # Without trials, R takes the weights for them.
+            size, weights = (weights, np.ones(1)) if trials is None else (trials, weights)
+            hits, misses = size * y, size * (1 - y)
+            choices = gammaln(size + 1) - gammaln(hits + 1) - gammaln(misses + 1)
+            saturated = choices + xlogy(hits, y) + xlogy(misses, 1 - y)
+        elif self.name == "poisson" or (self.name == "negative_binomial" and k >= 1e9):
+            saturated = xlogy(y, y) - y - gammaln(y + 1)
+        elif self.name == "negative_binomial":
+            saturated = gammaln(y + k) - gammaln(k) - gammaln(y + 1)
+            saturated += xlogy(y, y / (y + k)) - k * np.log1p(y / k)
+        elif self.name in ("gaussian", "gamma", "inverse_gaussian"):
+            return self._dispersed_loglik(y, weights, freq, deviance)
+        else:
+            return math.nan
+        return float(np.sum(saturated * weights * freq) - deviance / 2)
+
+    def _dispersed_loglik(self, y: Floats, weights: Floats, freq: Floats, deviance: float) -> float:
+        """With the dispersion at deviance / n. Outside the Gaussian, R counts weights into n."""
+        if deviance == 0:
+            return math.inf
+        if self.name == "gaussian":
+            n, rest = freq.sum(), np.sum(freq * np.log(weights)) / 2
+        else:
+            n, rest = np.sum(weights * freq), -np.sum(weights * freq * np.log(y))
+        if self.name == "gamma":
+            shape = n / deviance
+            return float(n * (shape * math.log(shape) - math.lgamma(shape) - shape - 0.5) + rest)
+        rest *= 1.5 if self.name == "inverse_gaussian" else 1.0
+        return float(rest - n * (math.log(2 * math.pi * deviance / n) + 1) / 2)

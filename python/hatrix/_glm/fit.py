@@ -1,0 +1,431 @@
+"""The result of a generalised linear model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._errors import ConvergenceWarning, DataError, listing, warn
+from hatrix._glm.deviance import analysis_of_deviance, deviance_test, test_columns
+from hatrix._glm.family import Family, Rows
+from hatrix._glm.model import Model, Outcome, Restricted, fit_restricted
+from hatrix._glm.profile import profile_bound
+from hatrix._inference.convergence import convergence_note
+from hatrix._inference.covariance import Covariance
+from hatrix._inference.distributions import t_multiplier
+from hatrix._inference.fit import ParametricFit
+from hatrix._inference.hypothesis import HypothesisTest
+from hatrix._inference.influence import Influence
+from hatrix._inference.prediction import NewRows
+from hatrix._inference.scores import Scores
+from hatrix._native import core
+from hatrix._options import check_choice, check_level
+from hatrix._types import Floats, Mask, lazy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The core's stand-in for an infinite θ.
+LARGEST_THETA = 1e10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GLMFit(ParametricFit):
+    """The result of `hx.glm`."""
+
+    _family: Family  # with the estimate of θ
+    _model: Model
+    _outcome: Outcome
+    _separated: Mask | None
+    _bread: Floats | None  # the inverse observed information, whitened by the expected
+
+    _title = "Generalised linear model"
+
+    @property
+    def family(self) -> str:
+        """The family's name."""
+        return self._family.name
+
+    @property
+    def link(self) -> str:
+        """The link's name."""
+        return self._family.link
+
+    @property
+    def converged(self) -> bool:
+        """Whether a finite optimum was found, inside the range of the mean."""
+        return self._outcome.termination == "converged" and self._separated is None
+
+    @property
+    def n_iter(self) -> int:
+        """The number of steps taken on all rows."""
+        return self._outcome.iterations
+
+    @property
+    def separated(self) -> list[str]:
+        """The names of the coefficients that have no finite estimate."""
+        return [] if self._separated is None else np.array(self.names)[self._separated].tolist()
+
+    @property
+    def deviance(self) -> float:
+        """The residual deviance."""
+        return self._outcome.deviance
+
+    @lazy
+    def null_deviance(self) -> float:
+        """The deviance of the intercept and offset alone."""
+        model, n = self._model._replace(firth=False, max_iter=200), len(self._model.y)
+        if self._sample.encoder.intercept:
+            fields, outcome = core.glm(Design(((),), n), model, np.empty(0))
+            return math.nan if fields is None else Outcome(*outcome).deviance
+        rows = self._family.rows(model.y, np.zeros(n) if model.offset is None else model.offset)
+        return float(np.sum(rows.deviance * (1.0 if model.weights is None else model.weights)))
+
+    @property
+    def dispersion(self) -> float:
+        """1 for the binomial, Poisson and negative binomial; otherwise Pearson's estimate."""
+        if self._family.has_fixed_dispersion:
+            return 1.0
+        return self._outcome.pearson / self.df_resid if self.df_resid > 0 else math.nan
+
+    @property
+    def theta(self) -> float:
+        """The negative binomial's θ, for the variance μ + μ²/θ; NaN in other families."""
+        if self.family != "negative_binomial":
+            return math.nan
+        return math.inf if self._outcome.theta == LARGEST_THETA else self._outcome.theta
+
+    @property
+    def theta_se(self) -> float:
+        """The standard error of `theta`, where it was estimated."""
+        return self._outcome.theta_se or math.nan
+
+    @lazy
+    def loglik(self) -> float:
+        """The log-likelihood as R defines it; NaN for quasi and Tweedie families."""
+        ones, options = np.ones(len(self._model.y)), self._sample.options
+        weights, freq = options.get("weights", ones), options.get("freq", ones)
+        return self._family.loglik(
+            self._model.y, weights, options.get("trials"), freq, self.deviance
+        )
+
+    @property
+    def _n_parameters(self) -> int:
+        return self.rank + (not self._family.has_fixed_dispersion or self._outcome.theta_se != 0)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. An estimated dispersion or θ counts as a parameter."""
+        return -2 * self.loglik + 2 * self._n_parameters
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion."""
+        return -2 * self.loglik + math.log(self.nobs) * self._n_parameters
+
+    # Rows.
+
+    def _rows(self) -> Rows:
+        """The caller has verified the data."""
+        predictor = self._solution.predictor(self._solution.design)
+        predictor += self._sample.options.get("offset", 0.0)
+        return self._family.rows(self._model.y, predictor)
+
+    @property
+    def _prior(self) -> Floats | float:
+        """The weight of one copy of each row."""
+        options = self._sample.options
+        return options.get("weights", 1.0) * options.get("trials", 1.0)
+
+    @lazy
+    def fitted(self) -> Floats:
+        """The fitted means in the rows used: probabilities, for the binomial."""
+        return self.predict()
+
+    def residuals(self, kind: str = "deviance") -> Floats:
+        """Return the residuals in the rows used.
+
+        Parameters
+        ----------
+        kind : str
+            "deviance", "pearson", "working", "response"; or "standardized_deviance" and
+            "standardized_pearson", which are divided by √(dispersion · (1 - leverage)).
+
+        Examples
+        --------
+        >>> hx.glm("am ~ wt", mtcars, family="binomial").residuals("pearson")[:3].round(3)
+        array([0.473, 0.79 , 0.259])
+        """
+        plain = ("deviance", "pearson", "working", "response")
+        check_choice("kind", kind, (*plain, "standardized_deviance", "standardized_pearson"))
+        if kind not in plain:
+            influence = self.influence()
+            is_pearson = kind == "standardized_pearson"
+            return influence._standardize(influence._pearson if is_pearson else influence._deviance)
+        self._solution.verify()
+        return self._residuals(self._rows(), kind)
+
+    def _residuals(self, rows: Rows, kind: str) -> Floats:
+        if kind == "response":
+            return self._model.y - rows.mean
+        expected = np.maximum(rows.expected, 1e-300)
+        if kind == "working":
+            return rows.score / expected
+        signs = np.sign(rows.score) * np.where(rows.slope < 0, -1.0, 1.0)
+        sizes = rows.deviance if kind == "deviance" else rows.score * (rows.score / expected)
+        residuals: Floats = signs * np.sqrt(np.maximum(sizes, 0.0) * self._prior)
+        return residuals
+
+    def influence(self) -> Influence:
+        """Return leverages, Cook's statistics and the like, from the last iterate.
+
+        Examples
+        --------
+        >>> hx.glm("am ~ wt", mtcars, family="binomial").influence().leverage[:3].round(3)
+        array([0.126, 0.108, 0.096])
+        """
+        solution = self._solution
+        solution.verify()
+        rows = self._rows()
+        weights = rows.expected * self._prior
+        return Influence(
+            self._sample,
+            solution,
+            weights,
+            self._residuals(rows, "deviance"),
+            self._residuals(rows, "pearson"),
+            self.dispersion,
+            self._family.has_fixed_dispersion,
+            weights * core.quadratic_forms(solution.design, solution.basis, None),
+        )
+
+    # Prediction.
+
+    def predict(
+        self, new: Any = None, *, scale: str = "response", offset: Any = None, unseen: str = "raise"
+    ) -> Floats:
+        """Return predicted means, or with ``scale="link"`` the linear predictor.
+
+        An offset that the fit had in its formula, or by a column's name, is read from `new`.
+        Otherwise pass `offset`: a number, an array or a column's name.
+
+        Examples
+        --------
+        >>> hx.glm("am ~ wt", mtcars, family="binomial").predict({"wt": [2.5, 3.5]}).round(3)
+        array([0.879, 0.115])
+        """
+        check_choice("scale", scale, ("response", "link"))
+        predictor = NewRows.read(self._sample, self._solution, new, unseen, offset).predictor
+        return predictor if scale == "link" else self._family.mean_and_slope(predictor)[0]
+
+    def predict_interval(
+        self,
+        new: Any = None,
+        kind: str = "confidence",
+        level: float = 0.95,
+        adjust: str | None = None,
+        *,
+        weights: Any = None,
+        scale: str = "response",
+        offset: Any = None,
+        unseen: str = "raise",
+    ) -> pd.DataFrame:
+        """Return predictions with intervals, in the columns ``fit se lower upper``.
+
+        The bounds are formed on the link scale and then transformed, and ``se`` is by the delta
+        method. ``kind="prediction"`` needs the Gaussian family with the identity link.
+
+        Examples
+        --------
+        >>> hx.glm("am ~ wt", mtcars, family="binomial").predict_interval({"wt": [3.0]}).round(3)
+             fit     se  lower  upper
+        0  0.492  0.151  0.228   0.76
+        """
+        check_choice("scale", scale, ("response", "link"))
+        rows = NewRows.read(self._sample, self._solution, new, unseen, offset)
+        centre, se, lower, upper = self._interval(rows, kind, level, adjust, weights)
+        if scale == "link":
+            return rows.table(centre, se, lower, upper)
+        if self.link in ("inverse", "inverse_squared", "sqrt"):  # stop at the pole
+            lower = np.where(centre > 0, np.maximum(lower, 1e-320), lower)
+            upper = np.where(centre < 0, np.minimum(upper, -1e-320), upper)
+        mean, slope = self._family.mean_and_slope(centre)
+        ends = [self._family.mean_and_slope(end)[0] for end in (lower, upper)]
+        return rows.table(mean, np.abs(slope) * se, np.minimum(*ends), np.maximum(*ends))
+
+    # Likelihood inference.
+
+    @property
+    def _df(self) -> float:
+        return math.inf if self._family.has_fixed_dispersion else self.df_resid
+
+    def _restricted(self, matrix: Floats, targets: Floats) -> Restricted:
+        start = self._solution.working_coef if self.converged else None
+        result = fit_restricted(self._solution, self._model, matrix, targets, start)
+        if math.isnan(result.criterion):
+            warn("a restricted fit did not converge, so its test is NaN", ConvergenceWarning)
+        return result
+
+    def _least_criterion(self) -> float:
+        """What restricted fits are measured against. It also verifies the data for them."""
+        if self._outcome.termination not in ("converged", "boundary") and not self.separated:
+            raise DataError(
+                "the fit did not converge, so it has no likelihood tests; raise max_iter"
+            )
+        self._solution.verify()
+        if not self._model.firth:
+            return self.deviance
+        if self.link != ("logit" if self._family.is_binomial else "log"):
+            raise ValueError("with this link, Firth's fit maximises no likelihood; use Wald tests")
+        return self._restricted(np.empty((0, len(self.coef))), np.empty(0)).criterion
+
+    def test(self, hypothesis: Any, r: Any = None, *, method: str = "wald") -> HypothesisTest:
+        """Test the linear hypothesis R·β = r, given as in `ParametricFit.test`.
+
+        `method` is "wald", which uses the fit's covariance; or "lr" or "score", which refit under
+        the hypothesis and assume the model. They are F tests where the dispersion is estimated.
+
+        Examples
+        --------
+        >>> print(hx.glm("am ~ wt + hp", mtcars, family="binomial").test("hp = 0", method="lr"))
+        Likelihood-ratio test: 9.117 on 1 degrees of freedom, p-value: 0.00253
+        """
+        check_choice("method", method, ("wald", "lr", "score"))
+        if method == "wald":
+            return super().test(hypothesis, r)
+        if method == "score" and self._model.firth:
+            raise ValueError("Firth's fit has no score test; use method='lr'")
+        matrix, targets = self._restrictions(hypothesis, r)
+        least = self._least_criterion()
+        null = self._restricted(matrix, targets)
+        fall = null.criterion - least if method == "lr" else null.score_squares
+        name = "Likelihood-ratio test" if method == "lr" else "Score test"
+        return deviance_test(fall, len(matrix), self.dispersion, self._df, name)
+
+    def anova(self, type: int = 1) -> pd.DataFrame:
+        """Return the analysis of deviance: columns ``df deviance statistic pvalue``.
+
+        Type 1 adds the terms in turn, as R's `anova` does. Types 2 and 3 are `car::Anova`'s. The
+        last row, ``Residual``, holds the residual deviance.
+
+        Examples
+        --------
+        >>> hx.glm("am ~ wt + hp", mtcars, family="binomial").anova().round(4)
+                  df  deviance  statistic  pvalue
+        wt         1   24.0536    24.0536  0.0000
+        hp         1    9.1170     9.1170  0.0025
+        Residual  29   10.0591        NaN     NaN
+        """
+        import pandas as pd
+
+        if type not in (1, 2, 3):
+            raise ValueError(f"type must be 1, 2 or 3; got {type!r}")
+        if type > 1 and self.aliased:
+            raise DataError(f"type {type} needs full rank; remove {listing(self.aliased)}")
+        least, identity = self._least_criterion(), np.eye(len(self.coef))
+
+        @cache
+        def without(columns: frozenset[int]) -> float:
+            matrix = identity[sorted(columns)]
+            return self._restricted(matrix, np.zeros(len(matrix))).criterion if columns else least
+
+        terms, kept = self._sample.encoder.terms, self._solution.kept.tolist()
+        table = analysis_of_deviance(terms, kept, type, without, self.dispersion, self._df)
+        residual = pd.DataFrame({"df": self.df_resid, "deviance": self.deviance}, ["Residual"])
+        return (
+            pd.concat([table, residual]) if len(table) else residual.reindex(columns=table.columns)
+        )
+
+    def profile_conf_int(self, level: float = 0.95) -> Floats:
+        """Return profile-likelihood intervals, as an array of shape (p, 2): R's `confint`.
+
+        They assume the model, whatever `cov` is. Under separation one end is infinite.
+
+        Examples
+        --------
+        >>> hx.glm("am ~ wt", mtcars, family="binomial").profile_conf_int().round(2)
+        array([[ 5.21, 23.63],
+               [-7.7 , -1.83]])
+        """
+        check_level(level)
+        least, solution = self._least_criterion(), self._solution
+        margin = t_multiplier(level, math.inf) * math.sqrt(self.dispersion)
+        steps = margin * solution.unscaled_se
+        if self._separated is not None:
+            steps = np.where(
+                self._separated, np.minimum(steps, np.abs(self.coef) + solution.scale), steps
+            )
+        bounds = np.full((len(steps), 2), np.nan)
+        for j in solution.kept if margin > 0 else ():
+            bounds[j] = [
+                profile_bound(
+                    solution, self._model, j, side * steps[j], least, margin**2, self.converged
+                )
+                for side in (-1, 1)
+            ]
+        if np.isnan(bounds[solution.kept]).any():
+            warn("some profiles could not be followed, so their bounds are NaN", ConvergenceWarning)
+        return bounds
+
+    # What the shared result asks for.
+
+    def _classical(self) -> Covariance:
+        return Covariance("classical", self._df, self.dispersion, self._bread)
+
+    def _scores(self) -> Scores:
+        rows, prior = self._rows(), self._prior
+        values, weights = rows.score * prior, rows.expected * prior
+        return Scores(self._sample, self._solution, values, weights, self._df, self._bread)
+
+    def _unbounded(self) -> Mask | None:
+        return self._separated
+
+    def _noise(self) -> float:
+        is_linear = self._family.spec == ("power", 0, "identity")
+        return math.sqrt(self.dispersion) if is_linear else super()._noise()
+
+    def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
+        estimates_theta = self._outcome.theta_se != 0
+        for fit in fits:
+            if fit._model.firth:
+                raise DataError("Firth fits have different penalties; use test(method='lr')")
+            both_estimate = estimates_theta and fit._outcome.theta_se != 0
+            if fit._family != self._family and not (both_estimate and fit.link == self.link):
+                raise DataError("the fits have different families or links; compare their aic")
+            fit._least_criterion()
+        criteria = [-2 * fit.loglik if estimates_theta else fit.deviance for fit in fits]
+        df_resid = np.array([fit.df_resid for fit in fits])
+        falls, counts = (-np.diff(x, prepend=np.nan) for x in (criteria, df_resid))
+        deviances = {"df_resid": df_resid, "deviance": [fit.deviance for fit in fits]}
+        return deviances | test_columns(falls, counts, self.dispersion, self._df)
+
+    def _notes(self) -> list[str]:
+        model, outcomes = self._model, self._sample.outcomes
+        name = f"Tweedie({self._family.parameter:g})" if self.family == "tweedie" else self.family
+        notes = [
+            f"Family: {name}, link: {self.link}, dispersion: {self.dispersion:.4g}"
+            + ", Firth's correction" * model.firth
+            + ", observed information" * (model.information == "observed")
+        ]
+        if outcomes:
+            notes.append(f"The event is {outcomes[1]!r}, against {outcomes[0]!r}")
+        if self.family == "negative_binomial":
+            se = f", standard error {self.theta_se:.4g}" * (not math.isnan(self.theta_se))
+            notes.append(f"Theta: {self.theta:.4g}{se}")
+        null_df = self.nobs - self._sample.encoder.intercept
+        notes.append(f"Null deviance: {self.null_deviance:.6g} on {null_df} degrees of freedom")
+        notes.append(
+            f"Residual deviance: {self.deviance:.6g} on {self.df_resid} degrees of freedom"
+        )
+        if not math.isnan(self.loglik):
+            notes.append(
+                f"Log-likelihood: {self.loglik:.2f},  AIC: {self.aic:.2f},  BIC: {self.bic:.2f}"
+            )
+        if self.separated:
+            return [*notes, f"Did not converge: separation by {listing(self.separated)}"]
+        return [*notes, convergence_note(self._outcome.termination, self.n_iter)]

@@ -1,0 +1,200 @@
+"""Generalised linear models."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.sample import Sample
+from hatrix._errors import ConvergenceWarning, DataError, SeparationWarning, listing, warn
+from hatrix._glm.family import Family, Tweedie
+from hatrix._glm.fit import LARGEST_THETA, GLMFit
+from hatrix._glm.model import Model, Outcome
+from hatrix._glm.separation import find_separation
+from hatrix._inference.convergence import warn_unconverged
+from hatrix._inference.fit import warn_aliased
+from hatrix._inference.sandwich import choose_kind
+from hatrix._inference.scores import inverse_hessian
+from hatrix._inference.solution import Solution
+from hatrix._native import core
+from hatrix._options import check_choice, check_flag, check_limits
+from hatrix._types import Floats
+
+# A separated row's predictor moves by about 1 a step, so a fit that met the default tolerance in
+# fewer steps than this has none, and is spared the passes that look for them.
+_FEWEST_SEPARATED_STEPS = 8
+
+
+def glm(
+    formula: Any = None,
+    data: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    family: str | Tweedie = "gaussian",
+    link: str | None = None,
+    trials: Any = None,
+    weights: Any = None,
+    freq: Any = None,
+    offset: Any = None,
+    cov: str | None = None,
+    cluster: Any = None,
+    lags: int | None = None,
+    information: str = "expected",
+    firth: bool = False,
+    theta: float | None = None,
+    start: Any = None,
+    tol: float = 1e-8,
+    max_iter: int = 200,
+    intercept: bool = True,
+    missing: str | None = None,
+) -> GLMFit:
+    """Fit a generalised linear model, as R's `glm` does.
+
+    The inputs, `weights`, `freq`, `cov`, `cluster`, `lags`, `intercept` and `missing` are as for
+    `hx.ols`, except that "CR2" and "CR3" are for linear models.
+
+    Parameters
+    ----------
+    family : str or hx.Tweedie
+        "gaussian", "binomial", "poisson", "gamma", "inverse_gaussian", "negative_binomial",
+        "quasibinomial" or "quasipoisson".
+    link : str, optional
+        "logit", "probit", "cloglog", "log" or "identity" for the binomial families, and
+        "identity", "log", "inverse", "sqrt" or "inverse_squared" for the others.
+    trials : str or array, optional
+        The binomial's number of trials. The response then counts the successes.
+    offset : str or array, optional
+        Added to the linear predictor. A formula may also hold ``offset(log(exposure))``.
+    information : {"expected", "observed"}
+        Which information gives the steps and the covariance.
+    firth : bool
+        Remove the leading bias, which also keeps estimates finite. Binomial and Poisson only.
+    theta : float, optional
+        Fix the negative binomial's θ. By default it is estimated.
+    start : array, optional
+        Coefficients to start from.
+    tol : float
+        Stop when the next step is below this many standard errors, and the deviance has settled.
+    max_iter : int
+
+    Returns
+    -------
+    GLMFit
+
+    Examples
+    --------
+    >>> hx.glm("am ~ wt", mtcars, family="binomial").coef.round(3)
+    array([12.04 , -4.024])
+    """
+    chosen = Family.named(family, link, theta)
+    check_choice("information", information, ("expected", "observed"))
+    if check_flag("firth", firth) and (
+        chosen.name not in ("binomial", "poisson") or chosen.link.startswith("inverse")
+    ):
+        raise ValueError("firth=True needs the binomial or Poisson family, with an increasing link")
+    if trials is not None and not chosen.is_binomial:
+        raise ValueError("trials= needs family='binomial' or 'quasibinomial'")
+    kind, limits = choose_kind(cov, cluster, lags), check_limits(tol, max_iter)
+    sample = read_sample(
+        *pair_inputs(formula, data, X, y),
+        intercept=intercept,
+        missing=missing,
+        options={"weights": weights, "freq": freq, "trials": trials, "offset": offset},
+        cluster=cluster,
+        two_level=chosen.is_binomial,
+    )
+    response, prior = _read_response(sample, chosen)
+    model = Model(
+        chosen.spec,
+        response,
+        prior,
+        sample.options.get("offset"),
+        *limits,
+        information,
+        bool(firth),
+    )
+    fit = _fit(sample, chosen, model, _read_start(start, sample))
+
+    warn_aliased(fit)
+    if fit.separated:
+        remedy = "pass firth=True, or " * (chosen.name in ("binomial", "poisson"))
+        warn(
+            f"the data are separated: {listing(fit.separated)} can grow without bound, so each has "
+            f"no finite estimate and no Wald test; {remedy}merge or remove the terms",
+            SeparationWarning,
+        )
+    else:
+        warn_unconverged(fit._outcome.termination, fit.n_iter)
+    if fit._outcome.theta == LARGEST_THETA and theta is None:
+        warn(
+            "the counts are not overdispersed, so theta is infinite; use family='poisson'",
+            ConvergenceWarning,
+        )
+    return fit._under(kind, lags)
+
+
+def _read_response(sample: Sample, family: Family) -> tuple[Floats, Floats | None]:
+    """The response as the core takes it, and its total weights."""
+    y, weights, trials = sample.own_response(), sample.total_weights, sample.options.get("trials")
+    counts = (
+        y
+        if trials is not None or not family.is_binomial or sample.weights is None
+        else y * sample.weights
+    )
+    if family.has_fixed_dispersion and not np.array_equal(y, np.rint(y)):
+        is_fraction = np.abs(counts - np.rint(counts)) > 1e-3
+    else:
+        is_fraction = np.zeros(1, bool)
+    if trials is not None:
+        y, weights = y / trials, trials if weights is None else trials * weights
+    family.check_response(y, sample.response_name, sample.rows)
+    if is_fraction.any():
+        warn(
+            f"the {family.name} family expects whole counts, but row "
+            f"{sample.rows[is_fraction.argmax()]} has {counts[is_fraction.argmax()]:g}, so the "
+            "standard errors may not hold; use a quasi family, or a robust cov"
+        )
+    return y, weights
+
+
+def _read_start(start: Any, sample: Sample) -> Floats:
+    if start is None:
+        return np.empty(0)
+    values, names = np.array(start, float), sample.encoder.names
+    if values.shape != (len(names),) or np.isinf(values).any():
+        raise DataError(f"start must have a finite number for each of {listing(names)}")
+    return np.where(np.isnan(values), 0.0, values)  # as an earlier fit has in aliased columns
+
+
+def _fit(sample: Sample, family: Family, model: Model, start: Floats) -> GLMFit:
+    try:
+        fields, summary = core.glm(sample.design, model, start)
+    except core.NonFiniteData:
+        sample.explain_bad_value()
+    if fields is None:
+        found = "start gives" if len(start) else "every start that was tried gives"
+        raise DataError(
+            f"{found} means outside the range of the {family.name} family; pass a feasible "
+            "start=, or use the family's default link"
+        )
+    solution, outcome = Solution(*fields, sample.design), Outcome(*summary)
+    if solution.rank == 0:
+        raise DataError("every column of the design is zero; add an intercept or a predictor")
+    family = family._replace(parameter=outcome.theta)
+    model = model._replace(family=family.spec)
+    could_separate = outcome.iterations >= _FEWEST_SEPARATED_STEPS or len(start) or model.tol > 1e-6
+    separated = (
+        find_separation(solution, family, model) if could_separate and not model.firth else None
+    )
+    fit = GLMFit(sample, solution, None, family, model, outcome, separated, None)
+    if model.information == "expected" or not fit.converged:
+        return fit
+    curvature = fit._rows().observed * (1.0 if model.weights is None else model.weights)
+    bread = inverse_hessian(solution.design, solution.basis, curvature)
+    if bread is None:
+        raise DataError("the observed information is singular here; use information='expected'")
+    return replace(fit, _bread=bread)

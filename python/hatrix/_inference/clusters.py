@@ -1,0 +1,146 @@
+"""Cluster covariances."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hatrix._errors import DataError, listing, warn
+from hatrix._inference.covariance import Covariance
+from hatrix._inference.scores import Request, Scores
+from hatrix._inference.solution import Solution
+from hatrix._native import core
+from hatrix._types import Floats, Integers
+
+
+def compact_codes(codes: Integers) -> tuple[Integers, int]:
+    """Number the clusters that occur from 0, and count them."""
+    occurs = np.bincount(codes) > 0
+    count = int(occurs.sum())
+    if count < 2:
+        raise DataError("all rows are in one cluster; cluster covariances need at least two")
+    return codes if occurs.all() else (np.cumsum(occurs, dtype=np.int32) - 1)[codes], count
+
+
+def _runs(codes: Integers) -> tuple[Integers, Integers]:
+    """The rows in order of cluster, and where each cluster starts among them."""
+    return np.argsort(codes, kind="stable"), np.r_[0, np.cumsum(np.bincount(codes))]
+
+
+def _one_way_meat(solution: Solution, values: Floats, codes: Integers, count: int) -> Floats:
+    columns = len(solution.coef)
+
+    def meat_of(sums: Floats) -> Floats:
+        whitened = solution.basis.T @ sums[:columns]
+        return whitened @ whitened.T
+
+    # The clusters' sums are held a batch at a time, so that they stay O(n) in size.
+    batch = max(max(len(codes) // 2, 2**17) // columns, 1)
+    if count <= batch:
+        meat = meat_of(core.cluster_scores(solution.design, values, codes, count))
+    else:
+        batches = codes // batch
+        meat = np.zeros((solution.rank, solution.rank))
+        for k, first in enumerate(range(0, count, batch)):
+            rows = np.flatnonzero(batches == k)
+            part = solution.design.take(rows)
+            size = min(batch, count - first)
+            meat += meat_of(core.cluster_scores(part, values[rows], codes[rows] - first, size))
+    return meat * (count / (count - 1))
+
+
+def clustered(scores: Scores, request: Request) -> Covariance:
+    sample, solution = scores.sample, scores.solution
+    values = scores.values if sample.freq is None else scores.values * sample.freq
+    ways = [compact_codes(codes) for codes in request.clusters]
+    meat = sum(_one_way_meat(solution, values, *way) for way in ways)
+    assert isinstance(meat, np.ndarray)
+    if len(ways) == 2:
+        pairs = ways[0][0].astype(np.int64) * ways[1][1] + ways[1][0]
+        cells, codes = np.unique(pairs, return_inverse=True)
+        meat -= _one_way_meat(solution, values, codes.astype(np.int32), len(cells))
+    meat = scores.wrapped(meat) * ((sample.nobs - 1) / scores.df_resid)
+    if len(ways) == 2:
+        meat = _repaired(meat, solution)
+    counts = [count for _, count in ways]
+    note = " and ".join(f"{count:,}" for count in counts) + " clusters"
+    return _cluster_covariance(scores, Covariance("CR1", min(counts) - 1, 1.0, meat, None, note))
+
+
+def _repaired(meat: Floats, solution: Solution) -> Floats:
+    """If a variance is negative, zero the negative eigenvalues (Cameron, Gelbach and Miller)."""
+    unit = solution.unit_loadings[solution.kept]
+
+    def has_negative_variance(candidate: Floats) -> bool:
+        rounding = 1e-12 * np.abs(candidate).max(initial=0.0) * (unit**2).sum(axis=1)
+        return bool((np.einsum("ij,ij->i", unit @ candidate, unit) < -rounding).any())
+
+    def positive_part(matrix: Floats) -> Floats:
+        values, vectors = np.linalg.eigh(matrix)
+        part: Floats = (vectors * np.maximum(values, 0.0)) @ vectors.T
+        return part
+
+    if not has_negative_variance(meat):
+        return meat
+    warn(
+        "two-way clustering gave a negative variance, so the covariance's negative eigenvalues "
+        "were set to zero; with so few clusters, one-way clustering is more reliable"
+    )
+    # R takes the eigenvalues in the user's units. Where those are too uneven for that to have any
+    # accuracy, they are taken in whitened coordinates.
+    loadings = solution.scale[solution.kept, None] * unit
+    if np.linalg.cond(loadings) > 1e6:
+        return positive_part(meat)
+    inverse = np.linalg.inv(loadings)
+    repaired: Floats = inverse @ positive_part(loadings @ meat @ loadings.T) @ inverse.T
+    return repaired
+
+
+def adjusted(scores: Scores, request: Request) -> Covariance:
+    if len(request.clusters) > 1:
+        raise ValueError(f"{request.kind} clusters one way only; use 'CR1' for two-way clustering")
+    if scores.residuals is None:
+        raise ValueError(f"{request.kind} is for linear models; use 'CR1'")
+    codes, count = compact_codes(request.clusters[0])
+    order, starts = _runs(codes)
+    weights, freq = (x if x is None else x[order] for x in (scores.weights, scores.sample.freq))
+    meat, unknown = core.adjusted_cluster_meat(
+        scores.solution.design.take(order),
+        scores.solution.basis,
+        scores.residuals[order],
+        weights,
+        freq,
+        starts,
+        request.kind == "CR3",
+    )
+    covariance = Covariance(
+        request.kind,
+        count - 1,
+        1.0,
+        meat,
+        unknown if unknown.any() else None,
+        f"{count:,} clusters",
+    )
+    return _cluster_covariance(scores, covariance)
+
+
+def _cluster_covariance(scores: Scores, covariance: Covariance) -> Covariance:
+    """Withhold standard errors that are zero by construction, or that rest on one cluster."""
+    loadings = scores.solution.unit_loadings
+    lengths = np.linalg.norm(loadings, axis=1)
+    directions = loadings[lengths > 0] / lengths[lengths > 0, None]
+    # What a variance would be if the clusters were single rows.
+    weight = 1.0 if scores.weights is None else scores.weights.mean()
+    usual = scores.wrapped(np.eye(scores.solution.rank) * np.mean(scores.values**2) / weight)
+    variances, scale = (
+        np.einsum("ij,ij->i", directions @ m, directions) for m in (covariance.meat, usual)
+    )
+    lost = covariance.is_unknown(loadings)
+    lost[lengths > 0] |= np.abs(variances) < 1e-13 * scale
+    covariance.withheld = lost
+    if lost.any():
+        names = [scores.sample.encoder.names[j] for j in np.flatnonzero(lost)]
+        warn(
+            f"{covariance.kind} has no standard error for {listing(names)}, since no two clusters "
+            "give separate evidence of it; cluster more finely, or ignore those coefficients"
+        )
+    return covariance

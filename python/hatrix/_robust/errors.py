@@ -1,0 +1,98 @@
+"""The asymptotic covariances of robust estimates, in whitened coordinates."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hatrix._errors import warn
+from hatrix._inference.scores import inverse_hessian
+from hatrix._native import core
+from hatrix._robust.problem import Estimator, Problem
+from hatrix._types import Floats
+
+BREAKDOWN_C = 1.54764  # as in cpp/hatrix/robust/loss.h
+
+
+class Influences(NamedTuple):
+    """An M-estimate solves Σ scores·x = 0 over the multiplied rows."""
+
+    weights: Floats  # scores / residuals
+    scores: Floats
+    slopes: Floats  # of the scores, by the residuals
+
+
+def m_terms(residuals: Floats, scale: float, estimator: Estimator) -> Influences:
+    v = estimator.x_weights
+    u = np.abs(residuals) / (estimator.c * scale)
+    if v is not None and estimator.schweppe:
+        u /= v
+    if estimator.loss == "huber":
+        weights, slopes = 1 / np.maximum(u, 1.0), (u <= 1).astype(float)
+    else:
+        rest = 1 - np.minimum(u, 1.0) ** 2
+        weights, slopes = rest**2, rest * (5 * rest - 4)
+    if v is not None and not estimator.schweppe:
+        weights, slopes = weights * v, slopes * v
+    return Influences(weights, weights * residuals, slopes)
+
+
+def bread_of(problem: Problem, basis: Floats, curvature: Floats) -> Floats | None:
+    return inverse_hessian(problem.design, basis, problem.multiplied(curvature, 2))
+
+
+def warn_no_curvature() -> None:
+    warn(
+        "too few rows lie near the fit to estimate its curvature in every direction, so it has no "
+        "standard errors; merge rare levels, or use hx.bootstrap"
+    )
+
+
+def huber_dispersion(terms: Influences, rank: int) -> float:
+    """Huber's multiple of (X'X)⁻¹, with his small-sample factor."""
+    n, slope = len(terms.scores), float(terms.slopes.mean())
+    if slope <= 0:
+        return math.nan
+    factor = 1 + rank * float(terms.slopes.var(ddof=1)) / (n * slope**2)
+    return float(np.square(terms.scores).sum()) / (n - rank) * (factor / slope) ** 2
+
+
+def score_meat(problem: Problem, basis: Floats, scores: Floats) -> Floats:
+    return core.row_meat(problem.design, basis, problem.multiplied(scores), None, None, 0)[0]
+
+
+def mm_meat(
+    problem: Problem,
+    basis: Floats,
+    terms: Influences,
+    residuals: Floats,
+    s_residuals: Floats,
+    scale: float,
+) -> Floats:
+    """Allows for the error in the S-scale, so that it holds for skewed and unequal errors too.
+
+    The influence of row i is scoresᵢ·zᵢ - a·(ρᵢ - ½), where a is how the estimating equations move
+    with the scale, over how the scale's own equation does (Croux, Dhaene and Hoorelbeke).
+    """
+
+    def total(values: Floats) -> Floats:
+        one = np.zeros(len(values), np.int32)
+        sums = core.cluster_scores(problem.design, problem.multiplied(values), one, 1)
+        return basis.T @ sums[:, 0]
+
+    t = np.minimum(np.abs(s_residuals) / (BREAKDOWN_C * scale), 1.0) ** 2
+    rho = 1 - (1 - t) ** 3
+    pull = total(terms.slopes * residuals) / np.sum(6 * t * (1 - t) ** 2)
+    cross = np.outer(pull, total(terms.scores * rho))
+    spread = np.sum(rho**2 - 0.25) * np.outer(pull, pull)
+    meat: Floats = score_meat(problem, basis, terms.scores) - cross - cross.T + spread
+    return meat
+
+
+def trimmed_efficiency(share: float) -> float:
+    """E[z²] over the central `share` of the normal law: the efficiency of trimmed squares."""
+    from scipy.special import gammainc, gammaincinv
+
+    return float(gammainc(1.5, float(gammaincinv(0.5, share))))

@@ -1,0 +1,95 @@
+"""A linear model as the core's robust fits take it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError
+from hatrix._inference.solution import Solution
+from hatrix._native import core
+from hatrix._types import Floats, Integers
+
+
+class Problem(NamedTuple):
+    """The bindings read these fields by position. Rows are repeated by `freq`."""
+
+    design: Design  # in working units
+    kept: Integers
+    y: Floats  # less its origin
+    multipliers: Floats | None  # of each row of X and y
+
+    def residuals(self, working_coef: Floats) -> Floats:
+        residuals = self.y - core.multiply(self.design, working_coef[:, None])[:, 0]
+        return self.multiplied(residuals)
+
+    def multiplied(self, values: Floats, power: int = 1) -> Floats:
+        return values if self.multipliers is None else values * self.multipliers**power
+
+
+class Estimator(NamedTuple):
+    """See `MOptions` in cpp/hatrix/robust/m_estimate.h."""
+
+    loss: str
+    c: float
+    scale: str | float
+    x_weights: Floats | None
+    schweppe: bool
+    resolution: float
+    tol: float
+    max_iter: int
+
+
+class Result(NamedTuple):
+    working_coef: Floats
+    scale: float
+    iterations: int
+    termination: str
+
+
+@dataclass(eq=False)
+class Setup:
+    problem: Problem
+    least_squares: Solution  # whose basis whitens the multiplied rows
+    origin: float
+    resolution: float  # a smaller residual is rounding
+    firsts: Integers | None  # where each row used first stands among the repeated ones
+
+    def per_row(self, values: Floats) -> Floats:
+        return values if self.firsts is None else values[self.firsts]
+
+
+def set_up(sample: Sample, multipliers: Floats | None) -> Setup:
+    y, freq = sample.own_response(), sample.freq
+    some = y[:: max(len(y) // 1000, 1)]
+    origin = float(np.median(some)) if sample.encoder.intercept else 0.0
+    ratio = 1.0 if multipliers is None else float(np.median(multipliers))
+    resolution = ratio * (2e-15 * _typical_size(some) + 1e-13 * _typical_size(some - origin))
+    y -= origin
+    total = multipliers
+    if freq is not None:
+        total = np.sqrt(freq) * (1.0 if multipliers is None else multipliers)
+    try:
+        solution = Solution(*core.robust_start(sample.design, y, total), sample.design)
+    except core.NonFiniteData:
+        sample.explain_bad_value()
+    if not 0 < solution.rank < sample.nobs:
+        raise DataError(
+            f"a robust fit needs more observations ({sample.nobs:,}) than independent columns "
+            f"({solution.rank:,}), and at least one of those; add rows or remove terms"
+        )
+    design, firsts = solution.design, None
+    if (rows := sample.repeats("a robust or quantile fit")) is not None:
+        design, y, firsts = design.take(rows), y[rows], np.flatnonzero(np.diff(rows, prepend=-1))
+        multipliers = None if multipliers is None else multipliers[rows]
+    return Setup(
+        Problem(design, solution.kept, y, multipliers), solution, origin, resolution, firsts
+    )
+
+
+def _typical_size(values: Floats) -> float:
+    return float(np.median(np.abs(values[values != 0]))) if values.any() else 0.0

@@ -1,0 +1,181 @@
+"""Quantile regression."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._inference.convergence import convergence_note, warn_unconverged
+from hatrix._inference.covariance import Covariance
+from hatrix._inference.fit import warn_aliased
+from hatrix._inference.sandwich import choose_kind
+from hatrix._native import core
+from hatrix._options import check_limits
+from hatrix._robust.errors import bread_of, warn_no_curvature
+from hatrix._robust.fit import ResistantFit
+from hatrix._robust.problem import Result, set_up
+from hatrix._types import lazy
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QuantileFit(ResistantFit):
+    """The result of `hx.quantile`.
+
+    Attributes
+    ----------
+    q : float
+        The quantile.
+    """
+
+    q: float
+    _tol: float
+    _max_iter: int
+
+    _title = "Quantile regression"
+
+    @lazy
+    def loss(self) -> float:
+        """The minimised sum: q times the positive residuals, and 1 - q times the negative."""
+        residuals, freq = self._multiplied_residuals, self._sample.freq
+        losses = residuals * (self.q - (residuals < 0))
+        return float(np.sum(losses if freq is None else losses * freq))
+
+    @property
+    def loglik(self) -> float:
+        """That of asymmetric Laplace errors, as in R."""
+        if self.loss <= 0:
+            return math.inf
+        per_row = math.log(self.q * (1 - self.q) * self.nobs / self.loss) - 1
+        return self.nobs * per_row + self._sample.log_weights
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return -2 * self.loglik + 2 * self.rank
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion."""
+        return -2 * self.loglik + math.log(self.nobs) * self.rank
+
+    def _notes(self) -> list[str]:
+        return [
+            f"Quantile: {self.q:g},  loss: {self.loss:.6g},  AIC: {self.aic:.2f}",
+            convergence_note(self._result.termination, self.n_iter),
+        ]
+
+
+def quantile(
+    formula: Any = None,
+    data: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    q: float = 0.5,
+    weights: Any = None,
+    freq: Any = None,
+    cov: str | None = None,
+    cluster: Any = None,
+    lags: int | None = None,
+    tol: float = 1e-8,
+    max_iter: int = 200,
+    intercept: bool = True,
+    missing: str | None = None,
+) -> QuantileFit:
+    """Fit a conditional quantile, as R's `quantreg::rq` does. The median is L1 regression.
+
+    The standard errors are those of ``summary(rq(...), se="nid")``, which allow the errors' density
+    to differ between rows. The other arguments are as for `hx.ols`.
+
+    Parameters
+    ----------
+    q : float
+        The quantile, between 0 and 1.
+    weights : str or array, optional
+        Multiply each row's loss, as in R.
+    tol : float
+        Stop when the duality gap is below this share of a typical residual.
+    max_iter : int
+
+    Returns
+    -------
+    QuantileFit
+
+    Examples
+    --------
+    >>> hx.quantile("foodexp ~ income", dataset("engel", "quantreg"), q=0.9).coef.round(3)
+    array([67.351,  0.686])
+    """
+    if not isinstance(q, Real) or not 0 < q < 1:
+        raise ValueError(f"q must be one number between 0 and 1; got {q!r}")
+    kind, limits = choose_kind(cov, cluster, lags), check_limits(tol, max_iter)
+    sample = read_sample(
+        *pair_inputs(formula, data, X, y),
+        intercept=intercept,
+        missing=missing,
+        options={"weights": weights, "freq": freq},
+        cluster=cluster,
+    )
+    setup = set_up(sample, sample.weights)
+    problem, start = setup.problem, setup.least_squares
+    width = _bandwidth(q, sample.nobs)
+    levels = np.array([q, q - width, q + width])
+    fits = [
+        Result(*x)
+        for x in core.quantiles(problem, start.working_coef, start.basis, levels, *limits)
+    ]
+    result = next(
+        (fits[0]._replace(termination=x.termination) for x in fits if x.termination != "converged"),
+        fits[0],
+    )
+
+    # Hendricks and Koenker: each row's density is a difference quotient of the fitted quantiles.
+    spacing = fits[2].working_coef - fits[1].working_coef
+    gaps = problem.multiplied(core.multiply(problem.design, spacing[:, None])[:, 0])
+    gaps -= max(1e-10 * np.abs(gaps).mean(), setup.resolution)
+    density = np.divide(2 * width, gaps, out=np.zeros(len(gaps)), where=gaps > 0)
+    bread = bread_of(problem, start.basis, density)
+    df = sample.nobs - start.rank
+    if bread is None:
+        covariance = Covariance("classical", df, math.nan)
+    else:
+        covariance = Covariance("classical", df, q * (1 - q), bread @ bread)
+
+    residuals = setup.per_row(problem.residuals(result.working_coef))
+    scores = q - (residuals < -100 * setup.resolution)
+    solution = start.moved_to(result.working_coef, setup.origin)
+    fit = QuantileFit(
+        sample,
+        solution,
+        None,
+        result,
+        sample.weights,
+        residuals,
+        covariance,
+        scores,
+        bread,
+        float(q),
+        *limits,
+    )
+    warn_aliased(fit)
+    warn_unconverged(result.termination, result.iterations)
+    if bread is None:
+        warn_no_curvature()
+    return fit._under(kind, lags)
+
+
+def _bandwidth(q: float, n: int) -> float:
+    """Hall and Sheather's, halved until q ± it is a quantile."""
+    from scipy.special import ndtri
+
+    z = float(ndtri(q))
+    density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    width = (float(ndtri(0.975)) ** 2 * 1.5 * density**2 / (2 * z * z + 1) / n) ** (1 / 3)
+    while width >= min(q, 1 - q):
+        width /= 2
+    return float(width)

@@ -1,0 +1,267 @@
+"""Regression that resists outliers."""
+
+from __future__ import annotations
+
+import math
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._errors import DataError, warn
+from hatrix._inference.convergence import warn_unconverged
+from hatrix._inference.covariance import Covariance
+from hatrix._inference.fit import warn_aliased
+from hatrix._inference.sandwich import choose_kind
+from hatrix._native import core
+from hatrix._options import check_choice, check_count, check_limits, seed_key
+from hatrix._robust import errors
+from hatrix._robust.fit import RobustFit
+from hatrix._robust.outlyingness import leverage_weights
+from hatrix._robust.problem import Estimator, Result, Setup, set_up
+from hatrix._types import Floats
+
+# Method: its loss, and the constant that makes it 95% efficient for normal errors.
+_M_ESTIMATES = {
+    "huber": ("huber", 1.345),
+    "bisquare": ("bisquare", 4.685),
+    "mallows": ("huber", 1.345),
+    "schweppe": ("huber", 1.345),
+    "mm": ("bisquare", 4.685061),
+}
+_SEARCHES = ("lts", "lms", "mm")
+
+
+class _Estimate(NamedTuple):
+    """Arrays are over the repeated rows."""
+
+    result: Result
+    residuals: Floats
+    weights: Floats
+    dispersion: float
+    meat: Floats | None = None
+    scores: Floats | None = None
+    bread: Floats | None = None
+
+
+def robust(
+    formula: Any = None,
+    data: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    method: str = "huber",
+    scale: str = "mad",
+    c: float | None = None,
+    weights: Any = None,
+    freq: Any = None,
+    cov: str | None = None,
+    cluster: Any = None,
+    lags: int | None = None,
+    seed: int | np.random.Generator | None = None,
+    n_starts: int | None = None,
+    tol: float = 1e-8,
+    max_iter: int = 200,
+    intercept: bool = True,
+    missing: str | None = None,
+) -> RobustFit:
+    """Fit a linear model that resists outliers.
+
+    The inputs, `weights`, `freq`, `cov`, `cluster`, `lags`, `intercept` and `missing` are as for
+    `hx.ols`, and `tol` and `max_iter` as for `hx.glm`.
+
+    Parameters
+    ----------
+    method : str
+        Against outliers in y: "huber" and "bisquare", as R's `MASS::rlm`. With a bounded influence
+        of x too: "mallows" and "schweppe". Against up to half of the rows: "mm", as
+        `robustbase::lmrob`; "lts", least trimmed squares; "lms", least median of squares.
+    scale : {"mad", "proposal2"}
+        How the first four methods estimate the scale.
+    c : float, optional
+        The loss's tuning constant, in scales. The default is 95% efficient for normal errors.
+    seed : int or numpy.random.Generator, optional
+        For the random search of "mm", "lts" and "lms".
+    n_starts : int, optional
+        The size of that search: by default 500 to 3,000, as the number of columns needs.
+
+    Returns
+    -------
+    RobustFit
+
+    Examples
+    --------
+    >>> hx.robust("stack.loss ~ .", dataset("stackloss")).coef.round(3)
+    array([-41.026,   0.829,   0.926,  -0.128])
+    """
+    check_choice("method", method, (*_M_ESTIMATES, "lts", "lms"))
+    check_choice("scale", scale, ("mad", "proposal2"))
+    if c is not None and (not isinstance(c, Real) or not 0 < c < math.inf):
+        raise ValueError(f"c must be a positive number; got {c!r}")
+    for name, is_idle in (
+        ("scale", scale != "mad" and method in _SEARCHES),
+        ("c", c is not None and method not in _M_ESTIMATES),
+        ("n_starts", n_starts is not None and method not in _SEARCHES),
+    ):
+        if is_idle:
+            raise ValueError(f"method={method!r} would ignore {name}=; leave it out")
+    kind, limits = choose_kind(cov, cluster, lags), check_limits(tol, max_iter)
+    sample = read_sample(
+        *pair_inputs(formula, data, X, y),
+        intercept=intercept,
+        missing=missing,
+        options={"weights": weights, "freq": freq},
+        cluster=cluster,
+    )
+    multipliers = None if sample.weights is None else np.sqrt(sample.weights)
+    setup = set_up(sample, multipliers)
+
+    x_weights = leverage_weights(setup.problem) if method in ("mallows", "schweppe") else None
+    estimator = None
+    if method in _M_ESTIMATES:
+        loss, usual = _M_ESTIMATES[method]
+        is_schweppe = method == "schweppe"
+        estimator = Estimator(
+            loss, float(c or usual), scale, x_weights, is_schweppe, setup.resolution, *limits
+        )
+    if estimator is None:
+        estimate = _trimmed(setup, method, _search(setup, method, n_starts, seed))
+    elif method == "mm":
+        estimate, estimator = _mm(setup, estimator, _search(setup, "s", n_starts, seed))
+    else:
+        estimate = _m(setup, estimator, setup.least_squares.working_coef)
+
+    result = estimate.result
+    fit = RobustFit(
+        sample,
+        setup.least_squares.moved_to(result.working_coef, setup.origin),
+        None,
+        result,
+        multipliers,
+        setup.per_row(estimate.residuals),
+        Covariance(
+            "classical", sample.nobs - len(setup.problem.kept), estimate.dispersion, estimate.meat
+        ),
+        None if estimate.scores is None else setup.per_row(estimate.scores),
+        estimate.bread,
+        method,
+        result.scale,
+        setup.per_row(estimate.weights),
+        None if x_weights is None else setup.per_row(x_weights),
+        estimator,
+    )
+    warn_aliased(fit)
+    warn_unconverged(result.termination, result.iterations)
+    if result.scale == 0:
+        warn(
+            "the scale is zero: most rows lie exactly on the fit, so it has no standard errors; "
+            "robust_weights is 0 for the others"
+        )
+    return fit._under(kind, lags)
+
+
+def _exact(setup: Setup, result: Result) -> _Estimate:
+    residuals = setup.problem.residuals(result.working_coef)
+    on_fit = np.abs(residuals) <= 100 * setup.resolution
+    return _Estimate(result._replace(scale=0.0), residuals, on_fit.astype(float), math.nan)
+
+
+def _m(
+    setup: Setup, estimator: Estimator, start: Floats, s_residuals: Floats | None = None
+) -> _Estimate:
+    problem, basis = setup.problem, setup.least_squares.basis
+    result = Result(*core.m_estimate(problem, start, estimator))
+    if result.scale == 0:
+        return _exact(setup, result)
+    residuals = problem.residuals(result.working_coef)
+    terms = errors.m_terms(residuals, result.scale, estimator)
+    bread = errors.bread_of(problem, basis, terms.slopes)
+    n, rank, meat = len(residuals), len(problem.kept), None
+    if s_residuals is None and estimator.x_weights is None:
+        dispersion = errors.huber_dispersion(terms, rank)
+    elif bread is None:
+        dispersion = math.nan
+    elif s_residuals is None:
+        dispersion, meat = (
+            n / (n - rank),
+            bread @ errors.score_meat(problem, basis, terms.scores) @ bread,
+        )
+    else:
+        middle = errors.mm_meat(problem, basis, terms, residuals, s_residuals, result.scale)
+        dispersion, meat = 1.0, bread @ middle @ bread
+    if math.isnan(dispersion):
+        errors.warn_no_curvature()
+    return _Estimate(result, residuals, terms.weights, dispersion, meat, terms.scores, bread)
+
+
+def _coverage(setup: Setup, criterion: str) -> int:
+    n, rank = len(setup.problem.y), len(setup.problem.kept)
+    return max((n + 1) // 2, rank + 1) if criterion == "lms" else (n + rank + 1) // 2
+
+
+def _search(
+    setup: Setup, criterion: str, n_starts: int | None, seed: int | np.random.Generator | None
+) -> Result:
+    problem, rank = setup.problem, len(setup.problem.kept)
+    if len(problem.y) <= 2 * rank:
+        raise DataError(
+            f"a high-breakdown fit needs more than twice as many observations ({len(problem.y):,}) "
+            f"as columns ({rank:,}); remove terms, or use method='huber'"
+        )
+    if n_starts is None:
+        # Enough for one clean start in a thousand searches to be missed, with 40% of bad rows.
+        n_starts = 3000 if criterion == "lms" else int(np.clip(7 / 0.6 ** min(rank, 20), 500, 3000))
+    return Result(
+        *core.high_breakdown(
+            problem,
+            setup.least_squares.working_coef,
+            criterion,
+            _coverage(setup, criterion),
+            check_count("n_starts", n_starts, 1),
+            seed_key(seed),
+            leverage_weights(problem),
+        )
+    )
+
+
+def _mm(setup: Setup, estimator: Estimator, found: Result) -> tuple[_Estimate, Estimator]:
+    s_estimator = estimator._replace(c=errors.BREAKDOWN_C, scale="s")
+    start = Result(*core.m_estimate(setup.problem, found.working_coef, s_estimator))
+    if start.scale == 0:
+        return _exact(setup, start), estimator
+    estimator = estimator._replace(scale=start.scale)
+    estimate = _m(setup, estimator, start.working_coef, setup.problem.residuals(start.working_coef))
+    if start.termination != "converged":
+        estimate = estimate._replace(
+            result=start._replace(working_coef=estimate.result.working_coef)
+        )
+    return estimate, estimator
+
+
+def _trimmed(setup: Setup, method: str, found: Result) -> _Estimate:
+    """Rousseeuw and Leroy's scale: first from the criterion, then from the rows that it keeps."""
+    from scipy.special import ndtri
+
+    problem = setup.problem
+    n, rank, coverage = len(problem.y), len(problem.kept), _coverage(setup, method)
+    efficiency = errors.trimmed_efficiency(coverage / n)
+    if method == "lts":
+        rough = math.sqrt(found.scale / (n * efficiency))
+    else:
+        rough = found.scale / float(ndtri((1 + coverage / (n + 1)) / 2))
+    if rough <= setup.resolution:
+        return _exact(setup, found)
+    residuals = problem.residuals(found.working_coef)
+    regular = np.abs(residuals) <= 2.5 * rough * (1 + 5 / (n - rank))
+    scale = math.sqrt(np.square(residuals[regular]).sum() / (regular.sum() - rank))
+    weights = (np.abs(residuals) <= 2.5 * scale).astype(float)
+    result = found._replace(scale=scale)
+    meat = errors.bread_of(problem, setup.least_squares.basis, weights) if method == "lts" else None
+    if meat is None:
+        if method == "lts":
+            errors.warn_no_curvature()
+        return _Estimate(result, residuals, weights, math.nan)
+    # Outliers use up the trimming, so the regular rows are trimmed less.
+    efficiency = errors.trimmed_efficiency(min(coverage / weights.sum(), 1.0))
+    return _Estimate(result, residuals, weights, scale**2 / efficiency, meat)
