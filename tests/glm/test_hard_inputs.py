@@ -2,6 +2,7 @@
 
 import pickle
 
+import formulaic
 import numpy as np
 import pandas as pd
 import pytest
@@ -298,3 +299,24 @@ def test_a_missing_predictor_and_changed_data(n):
     for use in (fit.residuals, fit.influence, fit.anova, fit.profile_conf_int):
         with pytest.raises(hx.DataError, match="data have changed"):
             use()
+
+
+@pytest.mark.parametrize("terms", ["u + C(g) + v", "0 + C(g)", "0 + C(g) + u", "C(g) + C(h)"])
+@pytest.mark.parametrize("largest_share", [0.0, 0.7])
+def test_many_levels_give_the_fit_of_their_dummies(terms, largest_share):
+    rng = np.random.default_rng(6)
+    x, _ = simulate(9000, 2)
+    g = np.where(rng.random(9000) < largest_share, 5, rng.integers(0, 60, 9000))
+    data = pd.DataFrame({"u": x[:, 0], "v": x[:, 1], "g": g, "h": rng.integers(0, 30, 9000)})
+    data = data.assign(y=rng.poisson(np.exp(1 + 0.2 * data.u + g / 60)), w=rng.integers(0, 3, 9000))
+    dummies = formulaic.model_matrix(terms, data).to_numpy(float)
+    for model, options in [
+        (hx.glm, {"family": "poisson"}),
+        (hx.ols, {}),
+        (hx.ols, {"method": "qr"}),
+        (hx.robust, {}),
+    ]:
+        fit = model(f"y ~ {terms}", data, weights="w", **options)
+        expected = model(dummies, data.y, weights=data.w, intercept=False, **options)
+        close(fit.table()[["coef", "se"]], expected.table()[["coef", "se"]], 1e-6, 1e-8)
+        close(fit.fitted, expected.fitted, 1e-6)

@@ -8,19 +8,7 @@
 namespace hatrix {
 namespace {
 
-Index block_width(const Block& block) {
-  Index width = 1;
-  for (const Factor& factor : block) width *= factor.width;
-  return width;
-}
-
 bool is_plain(const Block& block) { return block.size() == 1 && block[0].is_numeric(); }
-
-Index level_at(const Strided& codes, Index row) {
-  std::int32_t code = 0;
-  std::memcpy(&code, codes.data + row * codes.row_stride, sizeof code);
-  return code;
-}
 
 // Writes the factor's columns, unscaled, from `out` on.
 void expand_factor(const Factor& factor, const SourceRows& rows, double* out) {
@@ -64,6 +52,18 @@ void expand_block(const Block& block, const SourceRows& rows, double* out, Panel
 }
 
 }  // namespace
+
+Index block_width(const Block& block) {
+  Index width = 1;
+  for (const Factor& factor : block) width *= factor.width;
+  return width;
+}
+
+Index level_at(const Strided& codes, Index row) {
+  std::int32_t code = 0;
+  std::memcpy(&code, codes.data + row * codes.row_stride, sizeof code);
+  return code;
+}
 
 Design::Design(const std::vector<Block>& blocks, Index rows, Indices selection)
     : rows_(rows), selection_(selection) {
@@ -124,6 +124,12 @@ void Design::pack(RowRange range, Panel& panel, Panel& scratch) const {
   std::array<std::int64_t, kPanelRows> positions;
   for (Index i = 0; i < range.size(); ++i) positions[i] = range.begin + i;
   pack_source_rows(Indices(positions).first(range.size()), panel, scratch);
+}
+
+Design Design::without_block(std::size_t block, Scaling scaling) const {
+  Design copy = scaled(std::move(scaling));
+  copy.blocks_.erase(copy.blocks_.begin() + static_cast<Index>(block));
+  return copy;
 }
 
 Design Design::subset(Indices rows) const {

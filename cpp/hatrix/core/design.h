@@ -39,6 +39,9 @@ struct Factor {
 // With no factors it is the intercept.
 using Block = std::vector<Factor>;
 
+Index block_width(const Block& block);
+Index level_at(const Strided& codes, Index row);
+
 // Working units: a packed value is (x - shift) · scale. Scales are powers of two, so they are
 // exact.
 struct Scaling {
@@ -60,6 +63,10 @@ class Design {
   [[nodiscard]] Index cols() const { return scaling_.shift.size(); }
   [[nodiscard]] bool has_intercept() const { return !blocks_.empty() && blocks_[0].empty(); }
   [[nodiscard]] const Scaling& scaling() const { return scaling_; }
+  [[nodiscard]] const std::vector<Block>& blocks() const { return blocks_; }
+  [[nodiscard]] Index source_row(Index row) const {
+    return selection_.empty() ? row : selection_[row];
+  }
   // Columns that `pack` needs in its `scratch` panel.
   [[nodiscard]] Index scratch_cols() const { return scratch_cols_; }
 
@@ -68,6 +75,8 @@ class Design {
 
   [[nodiscard]] Design scaled(Scaling scaling) const;
 
+  // `scaling` is that of the columns that remain.
+  [[nodiscard]] Design without_block(std::size_t block, Scaling scaling) const;
   // The given rows, as a design of their own.
   [[nodiscard]] Design subset(Indices rows) const;
 
@@ -78,9 +87,6 @@ class Design {
   void look_ahead(RowRange range, Lookahead& lookahead) const;
 
  private:
-  [[nodiscard]] Index source_row(Index row) const {
-    return selection_.empty() ? row : selection_[row];
-  }
   void append(const Block& block);
   void pack_source_rows(Indices source_rows, Panel& panel, Panel& scratch) const;
 

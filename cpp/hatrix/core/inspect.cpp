@@ -3,6 +3,7 @@
 #include <bit>
 #include <cmath>
 
+#include "hatrix/core/dummies.h"
 #include "hatrix/core/pass.h"
 
 namespace hatrix {
@@ -139,9 +140,11 @@ std::uint64_t fingerprint(const Design& design) {
     std::uint64_t sum = 0;
     void merge(const Hash& other) { sum += other.sum; }
   };
-  const Hash hash = Chunks::linear(design).reduce([&](RowRange range) {
+  const DummySplit split(design);
+  const Hash hash = Chunks::linear(split.rest()).reduce([&](RowRange range) {
     Hash part;
-    for (PanelReader in(design, range); in.next();) part.sum += fingerprint(in.panel(), in.first());
+    for (PanelReader in(split.rest(), range); in.next();)
+      part.sum += fingerprint(in.panel(), in.first());
     return part;
   });
   return hash.sum;

@@ -30,7 +30,8 @@ Scaling exact_scaling(const Design& design, RowValues weights);
 Index find_bad_values(const Design& design, std::span<bool> missing);
 
 // A hash of the packed values and their positions; the same on every instruction set.
-// A design's fingerprint is the sum over its panels, so a fit takes it in passing.
+// A design's fingerprint is the sum over its panels, so a fit takes it in passing. The panels are
+// those of `DummySplit::rest`; level codes are never the caller's own memory.
 std::uint64_t fingerprint(const Panel& panel, Index first_row);
 std::uint64_t fingerprint(const Design& design);
 

@@ -83,9 +83,9 @@ class Chunks {
   }
 
   // For a pass that multiplies each row by a matrix, or by itself.
-  static Chunks quadratic(const Design& design) {
+  static Chunks quadratic(const Design& design, Index split_cols = 0) {
     const auto cols = static_cast<double>(design.cols());
-    return {design.rows(), cols * (kPackingWork + cols / 2), design.cols()};
+    return {design.rows(), cols * (kPackingWork + cols / 2), design.cols() + split_cols};
   }
 
   template <class Body>

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "hatrix/core/dummies.h"
 #include "hatrix/core/inspect.h"
 #include "hatrix/core/kernels.h"
 #include "hatrix/core/pass.h"
@@ -16,10 +17,16 @@ struct PanelTerms {
   PanelColumn predictor;
   PanelColumn weights;
   PanelColumn scores;
+  PanelDummies dummies;
 
-  RowTotals compute(PanelReader& in, const Vector& coef, const RowModel& model) {
+  // `level_coef` is empty, or for the dummies that the caller has read.
+  RowTotals compute(PanelReader& in, const Vector& coef, const Vector& level_coef,
+                    const RowModel& model) {
     const Panel& panel = in.panel();
     if (coef.size() > 0) combine_columns(panel, coef.data(), predictor.data());
+    for (Index i = 0; i < panel.rows() && level_coef.size() > 0; ++i) {
+      if (dummies[i] >= 0) predictor[i] += level_coef[dummies[i]];
+    }
     const RowTotals totals = model({in.first(), in.first() + panel.rows()}, predictor.data(),
                                    weights.data(), scores.data());
     std::fill(weights.data() + panel.rows(), weights.data() + panel.padded_rows(), 0.0);
@@ -31,11 +38,15 @@ struct PanelTerms {
 struct PassSummary {
   Evaluation sums;
   Gram gram;
+  Matrix by_level;
+  Vector level_scores;
 
   void merge(const PassSummary& other) {
     add(other.sums.totals, other.sums.largest_weight, other.sums.fingerprint);
     sums.score += other.sums.score;
     gram.merge(other.gram);
+    by_level += other.by_level;
+    level_scores += other.level_scores;
   }
 
   void add(RowTotals totals, double largest_weight, std::uint64_t hash) {
@@ -90,25 +101,38 @@ std::pair<Evaluation, Factorization> Irls::begin(const RowModel& model) {
 }
 
 Evaluation Irls::evaluate(const Vector& coef, const RowModel& model, Depth depth) const {
-  const Index cols = design_.cols();
+  const DummySplit split(design_);
+  const Design& rest = split.rest();
+  const Index cols = rest.cols();
+  const Vector rest_coef = coef.size() > 0 ? split.rest_of(coef) : Vector();
+  const Vector level_coef = coef.size() > 0 ? split.dummies_of(coef) : Vector();
   const bool with_gram = depth >= Depth::gram;
-  const Chunks chunks = with_gram ? Chunks::quadratic(design_) : Chunks::linear(design_);
+  const Chunks chunks = with_gram ? Chunks::quadratic(rest, split.width()) : Chunks::linear(rest);
   PassSummary total = chunks.reduce([&](RowRange range) {
-    PassSummary part{{}, Gram(with_gram ? cols : 0)};
+    PassSummary part{{},
+                     Gram(with_gram ? cols : 0),
+                     Matrix::Zero(cols + 1, with_gram ? split.width() : 0),
+                     Vector::Zero(split.width())};
     part.sums.score = Vector::Zero(round_up(cols, 4));
     PanelTerms terms;
-    for (PanelReader in(design_, range); in.next();) {
+    for (PanelReader in(rest, range); in.next();) {
       const Panel& panel = in.panel();
-      const RowTotals totals = terms.compute(in, coef, model);
+      if (split.width() > 0) split.read({in.first(), in.first() + panel.rows()}, terms.dummies);
+      const RowTotals totals = terms.compute(in, rest_coef, level_coef, model);
       part.add(totals, Eigen::Map<Vector>(terms.weights.data(), panel.rows()).maxCoeff(),
                depth == Depth::fingerprint ? fingerprint(panel, in.first()) : 0);
       add_cross_product(panel.col(0), terms.scores.data(), panel.padded_rows(), part.sums.score);
       if (with_gram) part.gram.add(panel, terms.weights.data(), in.lookahead());
+      if (split.width() == 0) continue;
+      if (with_gram) add_by_level(panel, terms.dummies, terms.weights.data(), part.by_level);
+      for (Index i = 0; i < panel.rows(); ++i) {
+        if (terms.dummies[i] >= 0) part.level_scores[terms.dummies[i]] += terms.scores[i];
+      }
     }
     return part;
   });
-  total.sums.score.conservativeResize(cols);
-  total.sums.gram = total.gram.matrix();
+  total.sums.score = split.joined(total.sums.score.head(cols), total.level_scores);
+  if (with_gram) total.sums.gram = split.joined_gram(total.gram.matrix(), total.by_level);
   return std::move(total.sums);
 }
 
@@ -117,7 +141,7 @@ Matrix Irls::triangle(const Vector& coef, const RowModel& model, double floor) c
     Triangle part(design_.cols());
     PanelTerms terms;
     for (PanelReader in(design_, range); in.next();) {
-      terms.compute(in, coef, model);
+      terms.compute(in, coef, {}, model);
       for (Index i = 0; i < in.panel().rows(); ++i) {
         terms.weights[i] = std::sqrt(std::max(terms.weights[i], floor));
       }

@@ -2,6 +2,7 @@
 
 #include <atomic>
 
+#include "hatrix/core/dummies.h"
 #include "hatrix/core/inspect.h"
 #include "hatrix/core/kernels.h"
 #include "hatrix/core/pass.h"
@@ -49,40 +50,56 @@ DesignPasses::DesignPasses(const Design& design, RowValues weights)
 
 void DesignPasses::rescale() { design_ = design_.scaled(exact_scaling(design_, weights_)); }
 
-template <class Summary, class Add>
-Matrix DesignPasses::summarize(const Add& add) {
-  std::atomic<std::uint64_t> hash = 0;
-  const Summary total = Chunks::quadratic(design_).reduce([&](RowRange range) {
-    Summary part(design_.cols());
-    std::uint64_t part_hash = 0;
-    for (PanelReader in(design_, range); in.next();) {
-      part_hash += fingerprint(in.panel(), in.first());
-      add(in, part);
+Matrix DesignPasses::gram() {
+  struct Summary {
+    Gram gram;
+    Matrix by_level;
+    std::uint64_t hash = 0;
+
+    void merge(const Summary& other) {
+      gram.merge(other.gram);
+      by_level += other.by_level;
+      hash += other.hash;
     }
-    hash += part_hash;
+  };
+  const DummySplit split(design_);
+  const Design& rest = split.rest();
+  const Summary total = Chunks::quadratic(rest, split.width()).reduce([&](RowRange range) {
+    Summary part{Gram(rest.cols()), Matrix::Zero(rest.cols() + 1, split.width())};
+    PanelColumn buffer;
+    PanelDummies dummies;
+    for (PanelReader in(rest, range); in.next();) {
+      const double* weights = weights_.empty() ? nullptr : in.read(weights_, buffer);
+      part.hash += fingerprint(in.panel(), in.first());
+      part.gram.add(in.panel(), weights, in.lookahead());
+      if (split.width() == 0) continue;
+      split.read({in.first(), in.first() + in.panel().rows()}, dummies);
+      add_by_level(in.panel(), dummies, weights, part.by_level);
+    }
     return part;
   });
-  fingerprint_ = hash;
-  return total.matrix();
-}
-
-Matrix DesignPasses::gram() {
-  return summarize<Gram>([&](PanelReader& in, Gram& part) {
-    PanelColumn weights;
-    part.add(in.panel(), weights_.empty() ? nullptr : in.read(weights_, weights), in.lookahead());
-  });
+  fingerprint_ = total.hash;
+  return split.joined_gram(total.gram.matrix(), total.by_level);
 }
 
 Matrix DesignPasses::reduced_rows() {
-  if (design_.rows() <= design_.cols()) {
-    fingerprint_ = fingerprint(design_);
-    return materialize(design_, weights_);
-  }
-  return summarize<Triangle>([&](PanelReader& in, Triangle& part) {
+  const bool is_wide = design_.rows() <= design_.cols();
+  const bool hashes_apart = is_wide || DummySplit(design_).width() > 0;
+  std::atomic<std::uint64_t> hash = hashes_apart ? fingerprint(design_) : 0;
+  const auto absorb = [&](RowRange range) {
+    Triangle part(design_.cols());
     PanelColumn roots;
-    if (!weights_.empty()) scale_rows(in.panel(), in.read_roots(weights_, roots));
-    part.absorb(in.panel(), in.lookahead());
-  });
+    for (PanelReader in(design_, range); in.next();) {
+      if (!hashes_apart) hash += fingerprint(in.panel(), in.first());
+      if (!weights_.empty()) scale_rows(in.panel(), in.read_roots(weights_, roots));
+      part.absorb(in.panel(), in.lookahead());
+    }
+    return part;
+  };
+  Matrix rows =
+      is_wide ? materialize(design_, weights_) : Chunks::quadratic(design_).reduce(absorb).matrix();
+  fingerprint_ = hash;
+  return rows;
 }
 
 ResidualSummary DesignPasses::residuals(const ExactVector& coef) {

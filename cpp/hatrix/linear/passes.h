@@ -62,9 +62,6 @@ class DesignPasses final : public LeastSquaresPasses {
   [[nodiscard]] std::uint64_t data_fingerprint() const { return fingerprint_; }
 
  private:
-  template <class Summary, class Add>
-  Matrix summarize(const Add& add);
-
   Design design_;
   RowValues weights_;
   std::uint64_t fingerprint_ = 0;

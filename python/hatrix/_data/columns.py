@@ -201,7 +201,7 @@ def as_labels(column: Column, what: str) -> Labels:
     import pandas as pd
 
     if isinstance(column, pd.Series) and isinstance(column.dtype, pd.CategoricalDtype):
-        return Labels(np.asarray(column.cat.codes, np.int32), column.cat.categories.tolist(), True)
+        return Labels(np.array(column.cat.codes, np.int32), column.cat.categories.tolist(), True)
     if isinstance(column, np.ndarray):
         column = as_series(column)
     try:
