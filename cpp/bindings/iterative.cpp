@@ -43,7 +43,7 @@ MOptions to_m_options(const py::tuple& estimator, const RobustProblem& problem) 
     options.fixed_scale = estimator[2].cast<double>();
   }
   options.x_weights = to_row_values(estimator[3], problem.irls.design());
-  options.schweppe = estimator[4].cast<bool>();
+  options.schweppe = estimator[4].cast<bool>() && !options.x_weights.empty();
   options.resolution = estimator[5].cast<double>();
   options.limits = {estimator[6].cast<double>(), estimator[7].cast<int>()};
   return options;

@@ -320,3 +320,39 @@ def test_many_levels_give_the_fit_of_their_dummies(terms, largest_share):
         expected = model(dummies, data.y, weights=data.w, intercept=False, **options)
         close(fit.table()[["coef", "se"]], expected.table()[["coef", "se"]], 1e-6, 1e-8)
         close(fit.fitted, expected.fitted, 1e-6)
+
+
+def test_wide_offsets():
+    x, y, offset = [-3, 0, -3, -1, -1, 1], [0, 0, 1, 1, 1, 1], [40, 20, 10, -20, -30, 40]
+    fit = hx.glm(x, y, family="binomial", link="cloglog", offset=offset)
+    rate = np.exp(with_ones(x) @ fit.coef + offset)
+    slopes = np.where(y, rate * np.exp(-rate) / -np.expm1(-rate), -rate)
+    close(with_ones(x).T @ slopes, [0, 0], atol=1e-6)
+    offset = [-40, 20, -30, -40, 0, 40]
+    separated([-3, 2, 1, 0, 0, 3], [1, 1, 1, 1, 1, 0], family="binomial", offset=offset)
+
+
+@pytest.mark.parametrize("family", ["poisson", "gaussian"])
+@pytest.mark.parametrize("link", ["log", "inverse", "inverse_squared"])
+def test_a_mean_of_zero_has_no_finite_predictor(family, link):
+    fit = separated([0, 0, 0, 1, 1, 1], [5, 6, 7, 0, 0, 0], family=family, link=link)
+    assert fit.separated == ["x1"]
+
+
+@pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+@pytest.mark.parametrize("seed", range(6))
+def test_profiles_under_complete_separation(link, seed):
+    x = np.random.default_rng(seed).normal(size=(20, 2)).round(1)
+    y, options = x @ [1, 0.5] > 0.01, {"family": "binomial", "link": link}
+    low, high = separated(x, y, **options).profile_conf_int()[1]
+    assert high == np.inf
+    at_bound = hx.glm(x[:, 1], y, offset=low * x[:, 0], **options)
+    close(at_bound.deviance, stats.chi2.isf(0.05, 1), 1e-5)
+
+
+def test_a_profile_that_is_flat_on_both_sides():
+    x = np.transpose(
+        [[1, 1, 0, -1, -1, 2, 0, 0], [-2, 0, -1, -1, -1, 0, -1, 1], [0, 0, -1, 1, 0, 0, 1, 0]]
+    )
+    fit = separated(x, [0, 1, 0, 0, 0, 1, 0, 1], family="binomial", link="probit")
+    close(fit.profile_conf_int()[1], [-np.inf, np.inf])

@@ -205,3 +205,23 @@ def test_too_little_data_and_too_few_steps(mtcars):
         assert hx.ConvergenceWarning in [w.category for w in caught]
         assert not fit.converged
         assert "Did not converge" in str(fit.summary())
+
+
+@pytest.mark.parametrize("n", [50, 20_000])
+@pytest.mark.parametrize("size", [1e16, 9.97e36, -1e150])
+def test_a_fill_value_in_y_does_not_move_a_quantile(size, n):
+    x, y = simulate(n, 1)
+    y[-1] = np.copysign(100, size)
+    expected = hx.quantile(x, y)
+    close(expected.loss, least_loss(with_ones(x), y, 0.5))
+    y[-1] = size
+    close(hx.quantile(x, y).table(), expected.table(), 1e-7)
+
+
+@pytest.mark.parametrize("method", ["mm", "lts", "mallows", "schweppe"])
+def test_a_fill_value_in_x_costs_no_digits(method):
+    x, y = simulate(50, 2)
+    x[-1, 0] = 1e5
+    expected = fit_by(method, x, y)
+    x[-1, 0] = 1e10
+    close(fit_by(method, x, y).table()[["coef", "se"]], expected.table()[["coef", "se"]], 1e-3)

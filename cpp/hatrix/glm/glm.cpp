@@ -11,13 +11,17 @@ constexpr Index kPilotRun = 32;
 // Separated data need about twenty steps to reach this tolerance, so they never pass for a pilot.
 constexpr IterationLimits kPilotLimits{1e-4, 12};
 
+constexpr int kLostSteps = 100;
+
 bool estimates_theta(const Family& family) {
-  return family.variance == Variance::negative_binomial && family.parameter == 0;
+  return family.variance == Variance::negative_binomial && family.parameter <= 0;
 }
 
-// The family to start with: θ is first estimated from a Poisson fit.
+// The family to start with: unless there is a guess, θ is first estimated from a Poisson fit.
 Family provisional(const Family& family) {
-  return estimates_theta(family) ? Family{Variance::power, 1.0, family.link} : family;
+  if (!estimates_theta(family)) return family;
+  return family.parameter < 0 ? Family{family.variance, -family.parameter, family.link}
+                              : Family{Variance::power, 1.0, family.link};
 }
 
 std::optional<Vector> pilot_coefficients(const Design& design, const Family& family,
@@ -49,7 +53,7 @@ std::optional<Vector> pilot_coefficients(const Design& design, const Family& fam
 // Alternates between θ and the coefficients, which are orthogonal, so few rounds are needed.
 Theta fit_theta(const Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
                 GlmState& state) {
-  Theta theta;
+  Theta theta{family.parameter < 0 ? -family.parameter : 1.0};
   Vector predictor;
   int iterations = state.iterations;
   for (int round = 0; round <= options.limits.max_iter; ++round) {
@@ -70,7 +74,16 @@ Theta fit_theta(const Irls& irls, Family family, const GlmData& data, const GlmO
 GlmResult finish(const Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
                  GlmState state) {
   GlmResult result;
-  maximize(irls, Likelihood(provisional(family), data), options, state);
+  const Likelihood first(provisional(family), data);
+  maximize(irls, first, options, state);
+  // Where the weights have vanished, the first path can lead nowhere though an optimum exists.
+  if (state.termination == Termination::stalled ||
+      (state.termination == Termination::iteration_limit && state.iterations >= kLostSteps)) {
+    if (auto again = constant_start(irls, first, options.restrictions)) {
+      maximize(irls, first, options, *again);
+      if (again->termination == Termination::converged) state = std::move(*again);
+    }
+  }
   result.theta.value = family.parameter;
   if (estimates_theta(family)) {
     result.theta = fit_theta(irls, family, data, options, state);

@@ -19,7 +19,8 @@ struct GlmResult {
 };
 
 // `irls` is new, over a design in sampled working units, and is left with the final units and the
-// rank. `start` is in the caller's units, or empty. A negative binomial θ of 0 is estimated.
+// rank. `start` is in the caller's units, or empty. A negative binomial θ of 0 is estimated, and a
+// negative one likewise, starting from its size.
 // Throws NonFiniteData.
 GlmResult fit_glm(Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
                   const Vector& start);

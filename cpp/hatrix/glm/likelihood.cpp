@@ -45,9 +45,14 @@ double Likelihood::central_mean() const {
   return size > 0 ? size : 0.1;
 }
 
-double Likelihood::unit(const Evaluation& at) const {
-  if (!family_.has_edge())
-    return std::sqrt(at.totals.squares / static_cast<double>(data_.y.size()));
+bool Likelihood::is_exact(RowTotals totals) const {
+  if (family_.has_edge()) return false;
+  const double size = Slice(data_.y.data(), std::ssize(data_.y)).abs().mean();
+  return unit(totals) <= 1e-9 * std::sqrt(mean_weight_ * std::pow(size, 2 - family_.parameter));
+}
+
+double Likelihood::unit(RowTotals totals) const {
+  if (!family_.has_edge()) return std::sqrt(totals.squares / static_cast<double>(data_.y.size()));
   // Not Pearson's estimate, which goes to zero with the steps when the data are separated.
   const double power = family_.variance == Variance::power ? family_.parameter : 1.0;
   const double size = family_.variance == Variance::binomial || !(mean_response_ > 0)

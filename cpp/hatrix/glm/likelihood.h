@@ -35,7 +35,9 @@ class Likelihood {
   [[nodiscard]] RowModel start_at_constant() const;
 
   // The root of the dispersion that convergence is measured against.
-  [[nodiscard]] double unit(const Evaluation& at) const;
+  [[nodiscard]] double unit(RowTotals totals) const;
+  // Whether the means match the response up to rounding.
+  [[nodiscard]] bool is_exact(RowTotals totals) const;
 
   // Fills `out` for a panel's rows, given their predictor without the offset.
   void evaluate(RowRange rows, const double* predictor, FamilyRows& out) const;

@@ -57,9 +57,8 @@ double halve_step(const Irls& irls, const RowModel& model, const Vector& step, b
     const Vector coef = state.coef + share * step;
     Evaluation at = irls.evaluate(coef, model, halvings == 0 ? Depth::gram : Depth::score);
     const double rise = at.totals.objective - before;
-    if (!at.feasible()) {
-      state.met_edge = true;
-    } else if (!descend || rise < 0 || (rise <= rounding && std::abs(at.score.dot(step)) < slope)) {
+    const bool is_lower = rise < 0 || (rise <= rounding && std::abs(at.score.dot(step)) < slope);
+    if (at.feasible() && (is_lower || !descend)) {
       state.at = halvings == 0 ? std::move(at) : irls.evaluate(coef, model, Depth::gram);
       state.coef = coef;
       return share;
@@ -67,6 +66,15 @@ double halve_step(const Irls& irls, const RowModel& model, const Vector& step, b
     share /= halvings < 8 ? 2 : halvings < 40 ? 16 : 1e8;  // vanished weights give huge steps
   }
   return 0.0;
+}
+
+// Coefficients that have run away make any step look like rounding, so that excuse counts only for
+// a step that is small anyway, or for a fit that is exact.
+bool is_settled(const Likelihood& likelihood, double length, double tol, RowTotals totals,
+                const Factorization& f, const Vector& coef) {
+  const double unit = likelihood.unit(totals);
+  return is_negligible_step(length, tol, unit, totals.squares, f, coef) &&
+         (length <= std::max(tol, 1e-3) * unit || likelihood.is_exact(totals));
 }
 
 void use_information(const Irls& irls, const Likelihood& likelihood, Information information,
@@ -89,10 +97,9 @@ void newton_raphson(const Irls& irls, const Likelihood& likelihood, const GlmOpt
     const RowModel model = likelihood.model(state.information);
     const Factorization f = factor_state(irls, model, state, kStepAmplification);
     const auto [step, length] = newton_step(f, state.at.score, state.coef, options.restrictions);
-    const double unit = likelihood.unit(state.at);
+    const double unit = likelihood.unit(state.at.totals);
     const RowTotals totals = state.at.totals;
-    const bool small =
-        restricted && is_negligible_step(length, tol, unit, totals.squares, f, state.coef);
+    const bool small = restricted && is_settled(likelihood, length, tol, totals, f, state.coef);
     if (small && (was_small || change <= tol * (totals.objective + unit * unit))) {
       state.termination = Termination::converged;
       return;
@@ -131,11 +138,11 @@ void solve_firth(const Irls& irls, const Likelihood& likelihood, const GlmOption
     if (!here.at.feasible()) return std::nullopt;
     const Matrix basis = factor_state(irls, plain, here, kSafeAmplification).basis();
     quadratic_forms(irls.design(), basis, {}, leverage);
-    const double unit = likelihood.unit(irls.evaluate(coef, record, Depth::score));
+    const double unit = likelihood.unit(irls.evaluate(coef, record, Depth::score).totals);
     here.at = irls.evaluate(coef, adjusted, Depth::gram);
     const Factorization f = factor_state(irls, adjusted, here, kStepAmplification);
     const auto [step, length] = newton_step(f, here.at.score, coef, options.restrictions);
-    if (is_negligible_step(length, options.limits.tol, unit, here.at.totals.squares, f, coef)) {
+    if (is_settled(likelihood, length, options.limits.tol, here.at.totals, f, coef)) {
       return MapStep{step, true};
     }
     const bool descend = length > 1e-3 * unit && meets(options.restrictions, coef);
@@ -217,8 +224,17 @@ std::optional<GlmState> feasible_start(const Irls& irls, const Likelihood& likel
   const Vector zero = Vector::Zero(irls.design().cols());
   GlmState near =
       start_at(irls, likelihood, newton_step(factorization, first.score, zero, restrictions).step);
-  if (near.at.feasible()) return near;
+  if (near.at.feasible() && likelihood.data().offset.empty()) return near;
+  // A wide offset can leave that start feasible but absurd.
+  std::optional<GlmState> flat = constant_start(irls, likelihood, restrictions);
+  if (near.at.feasible() && !(flat && flat->at.totals.objective < near.at.totals.objective))
+    return near;
+  return flat;
+}
 
+std::optional<GlmState> constant_start(const Irls& irls, const Likelihood& likelihood,
+                                       const Restrictions& restrictions) {
+  const Vector zero = Vector::Zero(irls.design().cols());
   const RowModel constant = likelihood.start_at_constant();
   const Evaluation flat = irls.evaluate({}, constant, Depth::gram);
   const Factorization f = irls.factor(flat, {}, constant, kStepAmplification);

@@ -27,7 +27,6 @@ struct GlmState {
   Information information = Information::expected;  // of `at`
   int iterations = 0;
   Termination termination = Termination::iteration_limit;
-  bool met_edge = false;  // whether any step was cut short to keep the mean feasible
 };
 
 // Evaluates a starting point. The result may be infeasible.
@@ -38,6 +37,10 @@ GlmState start_at(const Irls& irls, const Likelihood& likelihood, Vector coef,
 // of `start_near_data`. Nothing if none can be found.
 std::optional<GlmState> feasible_start(const Irls& irls, const Likelihood& likelihood,
                                        const Evaluation& first, const Factorization& factorization,
+                                       const Restrictions& restrictions);
+
+// The point where the predictor is nearly constant, apart from the offset, if that is feasible.
+std::optional<GlmState> constant_start(const Irls& irls, const Likelihood& likelihood,
                                        const Restrictions& restrictions);
 
 // Iterates from a feasible state, which need not meet the restrictions yet.

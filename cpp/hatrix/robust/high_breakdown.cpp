@@ -71,7 +71,7 @@ class Concentration {
   // The criterion, and the weights of the next step.
   double assess(const Vector& residuals, Vector& weights) const {
     if (criterion_ == Criterion::s_scale) {
-      const double scale = s_scale(residuals, problem_.rows() - problem_.rank());
+      const double scale = s_scale(residuals, {}, problem_.rank());
       weights = residuals / scale;
       kBreakdownLoss.to_weights(weights.data(), weights.size());
       return scale;

@@ -25,16 +25,16 @@ struct Move {
 
 class Solver {
  public:
-  Solver(const RobustProblem& problem, double q, const Vector& residuals)
+  Solver(const RobustProblem& problem, double q, const Vector& residuals, double slack)
       : problem_(problem), q_(q) {
     const Index n = residuals.size();
-    const double typical = order_statistic(residuals.cwiseAbs(), n / 2);
-    const double slack = std::max(typical, 1e-6 * residuals.cwiseAbs().mean());
     at_ = {ArrayXd::Constant(n, 1 - q), ArrayXd::Constant(n, q),
            (-residuals.array()).max(0.0) + slack, residuals.array().max(0.0) + slack};
   }
 
   [[nodiscard]] double gap() const { return (at_.a * at_.z + at_.s * at_.w).sum(); }
+
+  [[nodiscard]] Vector residuals() const { return at_.w - at_.z; }
 
   // One predictor and one corrector. Returns the change in the coefficients.
   Vector step() {
@@ -73,10 +73,7 @@ class Solver {
     const Evaluation sums = problem_.irls.evaluate({}, model, factor ? Depth::gram : Depth::score);
     if (factor) factorization_ = problem_.irls.factor(sums, {}, model, kStepAmplification);
     m.coef = factorization_.coefficients(factorization_.whiten(sums.score));
-    problem_.irls.predict(m.coef, change_);
-    if (!problem_.multipliers.empty()) {
-      change_.array() *= Eigen::Map<const ArrayXd>(problem_.multipliers.data(), change_.size());
-    }
+    problem_.predict(m.coef, change_);
     m.a = weights_ * (m.a - change_.array());
     m.z = aim_z_ - at_.z * (1 + m.a * over_a_);
     m.w = aim_w_ - at_.w * (1 - m.a * over_s_);
@@ -97,41 +94,41 @@ class Solver {
 
 }  // namespace
 
-double check_loss(const Vector& residuals, double q) {
-  return (q * residuals.array()).max((q - 1) * residuals.array()).sum();
-}
-
+// A residual's size is immaterial so long as it keeps its sign. So each round pulls gross outliers
+// in, which would otherwise take every digit, and then checks that they stayed on their side. A
+// round that began far from the answer is followed by another, at the finer scale.
 RobustResult interior_point(const RobustProblem& problem, double q, const Vector& start,
                             IterationLimits limits) {
   RobustResult result{start};
-  Vector residuals = problem.residuals(start);
-  if (check_loss(residuals, q) == 0) return result;
-  Solver solver(problem, q, residuals);
-  const Eigen::Map<const Vector> y(problem.y.data(), problem.rows());
-  const Index middle = (problem.rows() + problem.rank()) / 2;
-  double typical = std::numeric_limits<double>::infinity();
   const double floor =
-      kEpsilon * 1e-2 *
-      std::max(order_statistic(y.cwiseAbs(), y.size() / 2), 1e-10 * residuals.cwiseAbs().mean());
-  for (;; ++result.iterations) {
-    // The size of a residual, which gross outliers must not inflate, is looked at only when it
-    // could end the iteration.
-    if (result.iterations == 0 || solver.gap() <= limits.tol * typical) {
-      residuals = problem.residuals(result.coef);
-      typical = order_statistic(residuals.cwiseAbs(), std::min(middle, problem.rows() - 1));
-      if (solver.gap() <= limits.tol * typical) return result;
+      kEpsilon * typical_size(Eigen::Map<const Vector>(problem.y.data(), problem.rows()));
+  const Index middle = std::min((problem.rows() + problem.rank()) / 2, problem.rows() - 1);
+  double reach = 1e3 * static_cast<double>(problem.rows());
+  for (;;) {
+    const Vector residuals = problem.residuals(result.coef);
+    const double size = typical_size(residuals);
+    if (size == 0) return result;
+    const double limit = reach * std::max(size, floor);
+    Solver solver(problem, q, residuals.cwiseMax(-limit).cwiseMin(limit), std::max(size, floor));
+    double typical = size;
+    bool is_done = false;
+    while (!is_done && solver.gap() > 1e-13 * size) {
+      if (result.iterations++ >= limits.max_iter)
+        return {result.coef, 0.0, limits.max_iter, Termination::iteration_limit};
+      const Vector step = solver.step();
+      if (!step.allFinite() || !std::isfinite(solver.gap()))
+        return {result.coef, 0.0, result.iterations, Termination::stalled};
+      result.coef += step;
+      if (solver.gap() <= limits.tol * typical)
+        typical = order_statistic(solver.residuals().cwiseAbs(), middle);
+      is_done = solver.gap() <= std::max(limits.tol * typical, 1e-2 * floor);
     }
-    if (solver.gap() <= floor) return result;
-    if (result.iterations >= limits.max_iter) {
-      result.termination = Termination::iteration_limit;
+    const ArrayXd kept = solver.residuals().array() * residuals.array().sign();
+    if ((residuals.array().abs() > limit && kept < 1e-3 * limit).any()) {
+      reach *= 1e3;
+    } else if (is_done || size <= 100 * floor || floor == 0) {
       return result;
     }
-    const Vector step = solver.step();
-    if (!step.allFinite() || !std::isfinite(solver.gap())) {
-      result.termination = Termination::stalled;
-      return result;
-    }
-    result.coef += step;
   }
 }
 
@@ -146,12 +143,14 @@ void move_to_vertex(const RobustProblem& problem, double q, Vector& coef) {
   Interpolator vertex(coef, typical_sizes(near.x, problem.irls.kept()));
   for (Index k = 0; k < count && !vertex.complete(); ++k) vertex.offer(near.x.row(k), near.y[k]);
 
-  // Row by row, so that the losses of gross outliers do not drown the difference.
-  const ArrayXd before = residuals;
-  const ArrayXd after = problem.residuals(vertex.coef());
+  // Gross outliers are pulled in, so that their losses do not drown the difference.
+  Vector change;
+  problem.predict(vertex.coef() - coef, change);
+  const double largest = change.cwiseAbs().maxCoeff();
+  const ArrayXd before = residuals.cwiseMax(-largest).cwiseMin(largest);
+  const ArrayXd after = before - change.array();
   const ArrayXd rise = (q * after).max((q - 1) * after) - (q * before).max((q - 1) * before);
-  const double typical = order_statistic(residuals.cwiseAbs(), problem.rows() / 2);
-  if (rise.sum() <= 1e-12 * (rise.abs().sum() + typical)) coef = vertex.coef();
+  if (rise.sum() <= 1e-12 * (rise.abs().sum() + typical_size(residuals))) coef = vertex.coef();
 }
 
 }  // namespace hatrix

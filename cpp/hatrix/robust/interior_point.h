@@ -8,9 +8,6 @@
 
 namespace hatrix {
 
-// Σ ρ_q(residuals).
-double check_loss(const Vector& residuals, double q);
-
 // Stops when the duality gap is below `limits.tol` times the size of one typical residual.
 RobustResult interior_point(const RobustProblem& problem, double q, const Vector& start,
                             IterationLimits limits);

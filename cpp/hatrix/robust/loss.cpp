@@ -1,5 +1,6 @@
 #include "hatrix/robust/loss.h"
 
+#include <algorithm>
 #include <cmath>
 #include <numbers>
 
@@ -8,22 +9,51 @@
 namespace hatrix {
 namespace {
 
+using Counts = Eigen::Map<const Eigen::ArrayXd>;
+
+double total_count(const Vector& residuals, RowValues counts) {
+  return counts.empty() ? static_cast<double>(residuals.size())
+                        : Counts(counts.data(), residuals.size()).sum();
+}
+
+// The smallest |r| such that the rows up to it count for more than `mass`.
+double size_at(const Vector& residuals, RowValues counts, double mass) {
+  if (counts.empty()) {
+    return order_statistic(residuals.cwiseAbs(),
+                           std::clamp<Index>(static_cast<Index>(mass), 0, residuals.size() - 1));
+  }
+  std::vector<std::pair<double, double>> rows(counts.size());
+  for (Index i = 0; i < residuals.size(); ++i) rows[i] = {std::abs(residuals[i]), counts[i]};
+  std::span rest(rows);
+  while (rest.size() > 1) {
+    const std::size_t half = rest.size() / 2;
+    std::ranges::nth_element(rest, rest.begin() + static_cast<Index>(half), {},
+                             &std::pair<double, double>::first);
+    double lower = 0.0;
+    for (const auto& row : rest.first(half)) lower += row.second;
+    rest = lower > mass ? rest.first(half) : rest.subspan(half);
+    if (lower <= mass) mass -= lower;
+  }
+  return rest[0].first;
+}
+
 // Solves Σ ρ(min((r/cs)², 1)) = target for s, where ρ is concave and rises from 0 to 1.
 // The sum is then concave in 1/s², so Newton's method in that variable never overshoots from below.
 template <class Rho, class Slope>
-double solve_scale(const Vector& residuals, double c, double target, const Rho& rho,
-                   const Slope& slope) {
-  const Index size = residuals.size();
+double solve_scale(const Vector& residuals, RowValues counts, double c, double target,
+                   const Rho& rho, const Slope& slope) {
   // With c·s at most this residual, the sum is at least the target.
-  const auto saturated = std::clamp<Index>(static_cast<Index>(std::ceil(target)), 1, size);
-  const double pivot = order_statistic(residuals.cwiseAbs(), size - saturated);
-  if (!(pivot > 0)) return 0.0;
+  const double pivot = size_at(residuals, counts, total_count(residuals, counts) - target);
+  if (!(pivot > 0) || !(target > 0)) return 0.0;
   const Eigen::ArrayXd squares = (residuals.array() / pivot).square().min(1e200);
+  const auto sum = [&](const auto& terms) {
+    return counts.empty() ? terms.sum() : (terms * Counts(counts.data(), squares.size())).sum();
+  };
   double x = 1.0;
   for (int step = 0; step < 200; ++step) {
     const auto t = (x * squares).min(1.0);
-    const double gap = target - rho(t).sum();
-    const double change = gap / (slope(t) * t).sum();  // relative to x
+    const double gap = target - sum(rho(t));
+    const double change = gap / sum(slope(t) * t);  // relative to x
     if (!(std::abs(gap) > 1e-14 * target)) break;
     x *= std::isfinite(change) ? std::max(1 + change, 0.1) : 0.1;
     if (std::abs(change) < 1e-9) break;
@@ -32,6 +62,12 @@ double solve_scale(const Vector& residuals, double c, double target, const Rho& 
 }
 
 }  // namespace
+
+double Loss::slope(double u) const {
+  if (std::abs(u) > c) return 0.0;
+  const double t = (u / c) * (u / c);
+  return kind == Kind::huber ? 1.0 : (1 - t) * (1 - 5 * t);
+}
 
 void Loss::to_weights(double* values, Index count) const {
   Eigen::Map<Eigen::ArrayXd> u(values, count);
@@ -42,38 +78,35 @@ void Loss::to_weights(double* values, Index count) const {
   }
 }
 
-double mad_scale(const Vector& residuals) {
-  const Index size = residuals.size();
-  const double upper = order_statistic(residuals.cwiseAbs(), size / 2);
-  double lower = upper;
-  if (size % 2 == 0) {
-    Index below = 0;
-    double largest = 0.0;
-    for (const double residual : residuals) {
-      const bool is_below = std::abs(residual) < upper;
-      below += static_cast<Index>(is_below);
-      largest = std::max(largest, std::abs(residual) * static_cast<double>(is_below));
-    }
-    if (below == size / 2) lower = largest;
+double mad_scale(const Vector& residuals, RowValues counts) {
+  const double half = total_count(residuals, counts) / 2;
+  const double upper = size_at(residuals, counts, half);
+  // If the rows below it count for exactly half, the median lies midway to the largest of them.
+  double below = 0.0;
+  double largest = 0.0;
+  for (Index i = 0; i < residuals.size(); ++i) {
+    const auto is_below = static_cast<double>(std::abs(residuals[i]) < upper);
+    below += is_below * (counts.empty() ? 1.0 : counts[i]);
+    largest = std::max(largest, std::abs(residuals[i]) * is_below);
   }
-  return (lower + upper) / 2 / 0.6745;
+  return (below == half ? (largest + upper) / 2 : upper) / 0.6745;
 }
 
-double huber_scale(const Vector& residuals, Index df) {
+double huber_scale(const Vector& residuals, RowValues counts, Index rank) {
+  const double df = total_count(residuals, counts) - static_cast<double>(rank);
   constexpr double kC = 1.345;
   const double inside = std::erf(kC / std::numbers::sqrt2);
   const double density = std::exp(-kC * kC / 2) / std::sqrt(2 * std::numbers::pi);
   const double expected = inside + kC * kC * (1 - inside) - 2 * kC * density;  // of ψ², if normal
   return solve_scale(
-      residuals, kC, static_cast<double>(df) * expected / (kC * kC),
-      [](const auto& t) { return t; },
+      residuals, counts, kC, df * expected / (kC * kC), [](const auto& t) { return t; },
       [](const auto& t) { return (t < 1.0).template cast<double>(); });
 }
 
-double s_scale(const Vector& residuals, Index df) {
+double s_scale(const Vector& residuals, RowValues counts, Index rank) {
+  const double df = total_count(residuals, counts) - static_cast<double>(rank);
   return solve_scale(
-      residuals, kBreakdownLoss.c, static_cast<double>(df) / 2,
-      [](const auto& t) { return 1 - (1 - t).cube(); },
+      residuals, counts, kBreakdownLoss.c, df / 2, [](const auto& t) { return 1 - (1 - t).cube(); },
       [](const auto& t) { return 3 * (1 - t).square(); });
 }
 

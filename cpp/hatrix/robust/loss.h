@@ -14,18 +14,22 @@ struct Loss {
 
   // Replaces each u by ψ(u)/u.
   void to_weights(double* values, Index count) const;
+  // ψ'(u).
+  [[nodiscard]] double slope(double u) const;
 };
 
 // With this constant, the bisquare S-estimate breaks down at 50% and its scale is consistent.
 inline constexpr Loss kBreakdownLoss{Loss::Kind::bisquare, 1.54764};
 
+// In each scale, row i counts `counts[i]` times, or once if that is empty.
+
 // median |r| / 0.6745.
-double mad_scale(const Vector& residuals);
+double mad_scale(const Vector& residuals, RowValues counts);
 
-// Huber's proposal 2, with its own constant of 1.345, on `df` degrees of freedom.
-double huber_scale(const Vector& residuals, Index df);
+// Huber's proposal 2, with its own constant of 1.345, on n - rank degrees of freedom.
+double huber_scale(const Vector& residuals, RowValues counts, Index rank);
 
-// The s with Σ ρ(r/s) = df/2, for kBreakdownLoss with ρ rising to 1.
-double s_scale(const Vector& residuals, Index df);
+// The s with Σ ρ(r/s) = (n - rank)/2, for kBreakdownLoss with ρ rising to 1.
+double s_scale(const Vector& residuals, RowValues counts, Index rank);
 
 }  // namespace hatrix

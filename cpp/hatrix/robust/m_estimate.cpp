@@ -3,15 +3,13 @@
 #include "hatrix/irls/fixed_point.h"
 
 namespace hatrix {
-namespace {
 
-double scale_of(const Vector& residuals, Index df, const MOptions& options) {
-  if (options.rule == ScaleRule::mad) return mad_scale(residuals);
-  if (options.rule == ScaleRule::proposal2) return huber_scale(residuals, df);
-  return options.rule == ScaleRule::s ? s_scale(residuals, df) : options.fixed_scale;
+double m_scale(const RobustProblem& problem, const Vector& residuals, const MOptions& options) {
+  if (options.rule == ScaleRule::mad) return mad_scale(residuals, options.counts);
+  if (options.rule == ScaleRule::fixed) return options.fixed_scale;
+  return (options.rule == ScaleRule::s ? s_scale : huber_scale)(residuals, options.counts,
+                                                                problem.rank());
 }
-
-}  // namespace
 
 RobustResult m_estimate(const RobustProblem& problem, const Vector& start,
                         const MOptions& options) {
@@ -21,7 +19,7 @@ RobustResult m_estimate(const RobustProblem& problem, const Vector& start,
   const auto reweight = [&](const Vector& coef) -> std::optional<MapStep> {
     const Vector residuals = problem.residuals(coef);
     if (!residuals.allFinite()) return std::nullopt;
-    scale = scale_of(residuals, problem.rows() - problem.rank(), options);
+    scale = m_scale(problem, residuals, options);
     if (scale <= options.resolution) {
       scale = 0.0;
       return MapStep{{}, true};
@@ -29,14 +27,13 @@ RobustResult m_estimate(const RobustProblem& problem, const Vector& start,
     const auto weights = [&](RowRange rows, double* out) {
       Eigen::Map<Eigen::ArrayXd> u(out, rows.size());
       u = residuals.segment(rows.begin, rows.size()) / scale;
-      if (options.x_weights.empty()) {
-        options.loss.to_weights(out, rows.size());
-        return;
-      }
-      const Eigen::Map<const Eigen::ArrayXd> v(&options.x_weights[rows.begin], rows.size());
-      if (options.schweppe) u /= v;
+      const auto part = [&](RowValues values) {
+        return Eigen::Map<const Eigen::ArrayXd>(&values[rows.begin], rows.size());
+      };
+      if (options.schweppe) u /= part(options.x_weights);
       options.loss.to_weights(out, rows.size());
-      if (!options.schweppe) u *= v;
+      if (!options.schweppe && !options.x_weights.empty()) u *= part(options.x_weights);
+      if (!options.counts.empty()) u *= part(options.counts);
     };
     const RobustStep move = problem.reweighted(residuals, weights);
     if (!std::exchange(has_sizes, true)) sizes = move.factorization.norms;

@@ -21,10 +21,13 @@ struct MOptions {
   ScaleRule rule = ScaleRule::mad;  // applied anew at each step
   double fixed_scale = 0.0;
   RowValues x_weights;  // empty for ones
+  RowValues counts;     // of a resample; empty for ones
   bool schweppe = false;
   double resolution = 0.0;  // a smaller scale is rounding, and counts as zero
   IterationLimits limits;
 };
+
+double m_scale(const RobustProblem& problem, const Vector& residuals, const MOptions& options);
 
 RobustResult m_estimate(const RobustProblem& problem, const Vector& start, const MOptions& options);
 

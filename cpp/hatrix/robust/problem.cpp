@@ -28,6 +28,11 @@ RowModel RobustProblem::with_terms(const double* weights, const double* scores) 
   };
 }
 
+void RobustProblem::predict(const Vector& coef, Vector& values) const {
+  irls.predict(coef, values);
+  for (Index i = 0; i < std::ssize(multipliers); ++i) values[i] *= multipliers[i];
+}
+
 Vector RobustProblem::residuals(const Vector& coef) const {
   Vector values;
   irls.predict(coef, values);
@@ -92,12 +97,15 @@ void Interpolator::offer(const Vector& row, double y) {
   coef_ += move * ((y - row.dot(coef_)) / row.dot(move));
 }
 
+double typical_size(const Vector& values) {
+  const Index zeros = (values.array() == 0).count();
+  return zeros < values.size() ? order_statistic(values.cwiseAbs(), (zeros + values.size()) / 2)
+                               : 0.0;
+}
+
 Vector typical_sizes(const Matrix& x, const std::vector<Index>& kept) {
   Vector sizes = Vector::Zero(x.cols());
-  for (const Index j : kept) {
-    const Index zeros = (x.col(j).array() == 0).count();
-    if (zeros < x.rows()) sizes[j] = order_statistic(x.col(j).cwiseAbs(), (zeros + x.rows()) / 2);
-  }
+  for (const Index j : kept) sizes[j] = typical_size(x.col(j));
   return sizes;
 }
 

@@ -35,6 +35,8 @@ struct RobustProblem {
   // The model with given weights and scores for the multiplied rows.
   [[nodiscard]] RowModel with_terms(const double* weights, const double* scores) const;
 
+  // X·coef, and y less that, for the multiplied rows.
+  void predict(const Vector& coef, Vector& values) const;
   [[nodiscard]] Vector residuals(const Vector& coef) const;
 
   // The weighted regression of `residuals`. Directions that the weights leave open do not move.
@@ -76,7 +78,9 @@ class Interpolator {
   Index count_ = 0;
 };
 
-// The median size of each kept column's nonzero entries, for an Interpolator.
+// The median size of the nonzero values, or 0 if there is none.
+double typical_size(const Vector& values);
+// That of each kept column, for an Interpolator.
 Vector typical_sizes(const Matrix& x, const std::vector<Index>& kept);
 
 // Up to `count` different rows in increasing order: one from each of so many equal stretches.

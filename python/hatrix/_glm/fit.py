@@ -14,7 +14,8 @@ from hatrix._errors import ConvergenceWarning, DataError, listing, warn
 from hatrix._glm.deviance import analysis_of_deviance, deviance_test, test_columns
 from hatrix._glm.family import Family, Rows
 from hatrix._glm.model import Model, Outcome, Restricted, fit_restricted
-from hatrix._glm.profile import profile_bound
+from hatrix._glm.profile import Profile
+from hatrix._glm.separation import Separation
 from hatrix._inference.convergence import convergence_note
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.distributions import t_multiplier
@@ -41,7 +42,7 @@ class GLMFit(ParametricFit):
     _family: Family  # with the estimate of θ
     _model: Model
     _outcome: Outcome
-    _separated: Mask | None
+    _separation: Separation | None
     _bread: Floats | None  # the inverse observed information, whitened by the expected
 
     _title = "Generalised linear model"
@@ -59,7 +60,7 @@ class GLMFit(ParametricFit):
     @property
     def converged(self) -> bool:
         """Whether a finite optimum was found, inside the range of the mean."""
-        return self._outcome.termination == "converged" and self._separated is None
+        return self._outcome.termination == "converged" and self._separation is None
 
     @property
     def n_iter(self) -> int:
@@ -69,7 +70,8 @@ class GLMFit(ParametricFit):
     @property
     def separated(self) -> list[str]:
         """The names of the coefficients that have no finite estimate."""
-        return [] if self._separated is None else np.array(self.names)[self._separated].tolist()
+        unbounded = self._unbounded()
+        return [] if unbounded is None else np.array(self.names)[unbounded].tolist()
 
     @property
     def deviance(self) -> float:
@@ -355,19 +357,12 @@ class GLMFit(ParametricFit):
         check_level(level)
         least, solution = self._least_criterion(), self._solution
         margin = t_multiplier(level, math.inf) * math.sqrt(self.dispersion)
-        steps = margin * solution.unscaled_se
-        if self._separated is not None:
-            steps = np.where(
-                self._separated, np.minimum(steps, np.abs(self.coef) + solution.scale), steps
+        start = solution.working_coef if self.converged else None
+        bounds = np.full((len(self.coef), 2), np.nan)
+        for j in solution.kept.tolist() if margin > 0 else ():
+            bounds[j] = Profile(solution, self._model, j, least, margin, start).interval(
+                self._separation
             )
-        bounds = np.full((len(steps), 2), np.nan)
-        for j in solution.kept if margin > 0 else ():
-            bounds[j] = [
-                profile_bound(
-                    solution, self._model, j, side * steps[j], least, margin**2, self.converged
-                )
-                for side in (-1, 1)
-            ]
         if np.isnan(bounds[solution.kept]).any():
             warn("some profiles could not be followed, so their bounds are NaN", ConvergenceWarning)
         return bounds
@@ -383,7 +378,7 @@ class GLMFit(ParametricFit):
         return Scores(self._sample, self._solution, values, weights, self._df, self._bread)
 
     def _unbounded(self) -> Mask | None:
-        return self._separated
+        return None if self._separation is None else self._separation.coefficients
 
     def _noise(self) -> float:
         is_linear = self._family.spec == ("power", 0, "identity")

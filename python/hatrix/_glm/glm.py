@@ -23,9 +23,10 @@ from hatrix._native import core
 from hatrix._options import check_choice, check_flag, check_limits
 from hatrix._types import Floats
 
-# A separated row's predictor moves by about 1 a step, so a fit that met the default tolerance in
-# fewer steps than this has none, and is spared the passes that look for them.
+# A separated row's predictor moves by about 1 a step. So a large fit that met the default tolerance
+# from an ordinary start in fewer steps than this has none, and is spared the pass that looks.
 _FEWEST_SEPARATED_STEPS = 8
+_ALWAYS_CHECKED_ROWS = 20_000
 
 
 def glm(
@@ -119,6 +120,9 @@ def glm(
     )
     fit = _fit(sample, chosen, model, _read_start(start, sample))
 
+    if fit._outcome.theta == LARGEST_THETA and theta is None:
+        fit = _best_theta(fit, chosen, model)
+
     warn_aliased(fit)
     if fit.separated:
         remedy = "pass firth=True, or " * (chosen.name in ("binomial", "poisson"))
@@ -135,6 +139,13 @@ def glm(
             ConvergenceWarning,
         )
     return fit._under(kind, lags)
+
+
+def _best_theta(poisson: GLMFit, family: Family, model: Model) -> GLMFit:
+    """The Poisson limit can be a local maximum only, so θ is also sought from a small value."""
+    from_below = model._replace(family=family._replace(parameter=-1.0).spec)
+    other = _fit(poisson._sample, family, from_below, np.empty(0))
+    return other if other.converged and other.loglik > poisson.loglik + 1e-8 else poisson
 
 
 def _read_response(sample: Sample, family: Family) -> tuple[Floats, Floats | None]:
@@ -186,7 +197,9 @@ def _fit(sample: Sample, family: Family, model: Model, start: Floats) -> GLMFit:
         raise DataError("every column of the design is zero; add an intercept or a predictor")
     family = family._replace(parameter=outcome.theta)
     model = model._replace(family=family.spec)
-    could_separate = outcome.iterations >= _FEWEST_SEPARATED_STEPS or len(start) or model.tol > 1e-6
+    is_ordinary = not len(start) and model.offset is None and model.tol <= 1e-6
+    is_quick = outcome.iterations < _FEWEST_SEPARATED_STEPS and len(model.y) > _ALWAYS_CHECKED_ROWS
+    could_separate = not (is_ordinary and is_quick)
     separated = (
         find_separation(solution, family, model) if could_separate and not model.firth else None
     )

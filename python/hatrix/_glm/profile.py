@@ -3,57 +3,77 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hatrix._glm.model import Model, fit_restricted
+from hatrix._glm.separation import Separation
 from hatrix._inference.solution import Solution
+from hatrix._native import core
+from hatrix._types import Floats
 
 _MOST_WIDENINGS = 25
-_MOST_WIDENINGS_IF_SEPARATED = 6
 
 
-def profile_bound(
-    solution: Solution,
-    model: Model,
-    column: int,
-    step: float,
-    least: float,
-    rise: float,
-    warm: bool,
-) -> float:
-    """The end of one coefficient's interval, on the side of `step`, a guess at its distance.
+@dataclass
+class Profile:
+    """Of one coefficient. A bound is NaN if the refits fail to follow it."""
 
-    It is infinite if the criterion never exceeds `least + rise`, and NaN if a refit fails.
-    """
-    from scipy.optimize import brentq
+    solution: Solution
+    model: Model
+    column: int
+    least: float  # the criterion's minimum
+    margin: float  # the root of the rise that ends the interval
+    start: Floats | None  # of each refit
+    _known: dict[float, float] = field(default_factory=dict)
 
-    matrix = np.eye(1, len(solution.coef), column)
-    estimate = float(solution.coef[column])
+    def interval(self, separation: Separation | None) -> list[float]:
+        estimate = float(self.solution.coef[self.column])
+        if separation is None or not separation.coefficients[self.column]:
+            self._known[estimate] = -1.0
+            step = 1.1 * self.margin * float(self.solution.unscaled_se[self.column])
+            return [self._crossing(estimate, -step), self._crossing(estimate, step)]
 
-    known = {0.0: -1.0}
+        # The estimate is then arbitrary and far out, where refits are fragile. The profile falls
+        # all the way to the infinite end, so the finite one is sought from zero.
+        bounds = [-math.inf, math.inf]
+        for k, side in enumerate((-1, 1)):
+            if not separation.is_unbounded(self.solution, self.column, side):
+                outward = side if self._excess(0.0) < 0 else -side
+                bounds[k] = self._crossing(0.0, outward * self._unit())
+        return bounds
 
-    def excess(distance: float) -> float:
-        """On the scale of the root, where it is nearly linear."""
-        if distance not in known:
-            target = np.array([estimate + distance * step])
-            start = solution.working_coef if warm else None
-            if not warm and target[0] * estimate > estimate**2:  # further along the separation
-                start = solution.working_coef * (target[0] / estimate)
-            criterion = fit_restricted(solution, model, matrix, target, start).criterion
-            known[distance] = math.sqrt(max(criterion - least, 0.0) / rise) - 1
-        return known[distance]
+    def _unit(self) -> float:
+        """A change of the coefficient that moves the predictor by about 1."""
+        pick = np.eye(len(self.solution.coef), 1, -self.column)
+        values = core.multiply(self.solution.source, pick)
+        return 1 / float(np.ptp(values) or np.abs(values).max())
 
-    inside, outside, infeasible = 0.0, 1.1, math.inf
-    for _ in range(_MOST_WIDENINGS if warm else _MOST_WIDENINGS_IF_SEPARATED):
-        if excess(outside) >= 0:
-            try:
-                return estimate + step * float(brentq(excess, inside, outside, xtol=1e-8))
-            except ValueError:  # a refit inside the bracket failed
-                return math.nan
-        if math.isnan(excess(outside)):
-            infeasible = outside
-        else:
-            inside = outside
-        outside = min(2 * outside, (inside + infeasible) / 2)
-    return math.copysign(math.inf, step) if infeasible == math.inf else math.nan
+    def _excess(self, value: float) -> float:
+        """Negative inside the interval, and on the scale of the root, where it is nearly linear."""
+        if value not in self._known:
+            matrix = np.eye(1, len(self.solution.coef), self.column)
+            fit = fit_restricted(self.solution, self.model, matrix, np.array([value]), self.start)
+            self._known[value] = math.sqrt(max(fit.criterion - self.least, 0.0)) / self.margin - 1
+        return self._known[value]
+
+    def _crossing(self, origin: float, step: float) -> float:
+        """The first value from `origin`, in the direction of `step`, where the excess is zero."""
+        from scipy.optimize import brentq
+
+        near, far, failed = 0.0, 1.0, math.inf
+        for _ in range(_MOST_WIDENINGS):
+            product = self._excess(origin) * self._excess(origin + far * step)
+            if product <= 0:
+                try:
+                    root = float(
+                        brentq(lambda t: self._excess(origin + t * step), near, far, xtol=1e-8)
+                    )
+                except ValueError:  # a refit inside the bracket failed
+                    return math.nan
+                is_root = abs(self._excess(origin + root * step)) < 1e-3
+                return origin + root * step if is_root else math.nan
+            near, failed = (near, far) if math.isnan(product) else (far, failed)
+            far = min(2 * far, (near + failed) / 2)
+        return math.copysign(math.inf, step) if failed == math.inf else math.nan

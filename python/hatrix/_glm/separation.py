@@ -8,6 +8,8 @@ check is its signs. No threshold on a coefficient is involved, and three rows ar
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hatrix._data.design import Design
@@ -15,19 +17,30 @@ from hatrix._glm.family import Family
 from hatrix._glm.model import Model
 from hatrix._inference.solution import Solution, factor_design
 from hatrix._native import core
-from hatrix._types import Floats, Mask
+from hatrix._types import Floats, Integers, Mask
 
 
-def find_separation(solution: Solution, family: Family, model: Model) -> Mask | None:
-    y, signs = model.y, _directions(family, model.y)
-    if not signs.any():
-        return None
-    predictor = solution.predictor(solution.design) + (
-        0.0 if model.offset is None else model.offset
-    )
-    size = 1.0 if family.is_binomial else y.mean() or 1.0
-    close = min(max(1e-5, 100 * model.tol**2), 0.1) * size
-    suspects = (signs != 0) & (np.abs(y - family.mean_and_slope(predictor)[0]) < close)
+class Separation(NamedTuple):
+    coefficients: Mask  # those with no finite estimate
+    null: Floats  # the directions that the other rows leave open, in working units
+    rows: Integers  # the separated ones
+    signs: Floats  # the way that each of them may move
+
+    def is_unbounded(self, solution: Solution, column: int, side: int) -> bool:
+        """Whether the coefficient can run to infinity on that side while the likelihood rises."""
+        from scipy.optimize import linprog
+
+        moves, sizes = _moves(solution.design.take(self.rows), self.null, self.signs)
+        gain = (
+            side * solution.in_working_units(np.eye(1, len(self.null), column)) @ self.null / sizes
+        )
+        moves = np.unique(moves, axis=0)
+        best = linprog(-gain[0] / np.abs(gain).max(), -moves, np.zeros(len(moves)), bounds=(-1, 1))
+        return best.fun is None or best.fun < -1e-9
+
+
+def find_separation(solution: Solution, family: Family, model: Model) -> Separation | None:
+    suspects, signs = _suspects(solution, family, model)
     if not suspects.any():
         return None
     null, coordinates = _left_open(solution, suspects)
@@ -37,8 +50,8 @@ def find_separation(solution: Solution, family: Family, model: Model) -> Mask | 
     rows = solution.design.take(np.flatnonzero(suspects))
     drift = null @ coordinates
     margins = signs[suspects] * core.multiply(rows, drift[:, None])[:, 0]
-    if not (margins > 1e-6).all():
-        separated = _separable(rows, null, signs[suspects])
+    if not (margins > 1e-6 * max(np.abs(margins).max(), 1.0)).all():
+        separated = _separable(_moves(rows, null, signs[suspects])[0])
         if not separated.any():
             return None
         suspects[suspects] = separated
@@ -48,17 +61,27 @@ def find_separation(solution: Solution, family: Family, model: Model) -> Mask | 
     intercept = null[0] - solution.offsets @ null
     rounding = 1e-9 * (np.abs(null[0]) + np.abs(solution.offsets) @ np.abs(null))
     unbounded[0] = (np.abs(intercept) > rounding).any()
-    return unbounded if unbounded.any() else None
+    found = Separation(unbounded, null, np.flatnonzero(suspects), signs[suspects])
+    return found if unbounded.any() else None
 
 
-def _directions(family: Family, y: Floats) -> Floats:
-    """Which way each row's predictor may run to infinity while its likelihood rises."""
-    if not family.has_edge or family.link in ("identity", "sqrt"):
-        return np.zeros(len(y))
-    if family.link in ("inverse", "inverse_squared"):
-        return np.where(y == 0, 1.0, 0.0)
-    upward = (y == 1) & (family.link != "log")
-    return np.where(y == 0, -1.0, np.where(upward, 1.0, 0.0))
+def _suspects(solution: Solution, family: Family, model: Model) -> tuple[Mask, Floats]:
+    """The rows whose means have run to an end of the range, and the way their predictors ran."""
+    y, is_gaussian = model.y, family.variance == "power" and family.parameter == 0
+    if family.link in ("identity", "sqrt") or not (family.has_edge or is_gaussian):
+        return np.zeros(len(y), bool), y
+    predictor = solution.predictor(solution.design) + (
+        0.0 if model.offset is None else model.offset
+    )
+    mean, is_inverse = family.mean_and_slope(predictor)[0], family.link.startswith("inverse")
+    size = 1.0 if family.is_binomial else np.abs(y).mean() or 1.0
+    # Too many suspects cost only time. Means approach zero slowly under the inverse links.
+    close = size * min(max(1e-2 if is_inverse or is_gaussian else 1e-5, 100 * model.tol**2), 0.1)
+    at_zero = (y == 0) & (np.abs(mean) < close)
+    if is_gaussian:  # whose y may lie beyond zero, or on both sides of it
+        at_zero |= np.abs(mean) < 1e-4 * np.abs(y)
+    at_one = (y == 1) & (mean > 1 - close) & (family.link in ("logit", "probit", "cloglog"))
+    return at_zero | at_one, np.sign(predictor) if is_inverse else np.where(at_one, 1.0, -1.0)
 
 
 def _left_open(solution: Solution, without: Mask) -> tuple[Floats, Floats]:
@@ -72,14 +95,19 @@ def _left_open(solution: Solution, without: Mask) -> tuple[Floats, Floats]:
     return null, solution.working_coef[columns] / null[columns, np.arange(len(columns))]
 
 
-def _separable(rows: Design, null: Floats, signs: Floats) -> Mask:
+def _moves(rows: Design, null: Floats, signs: Floats) -> tuple[Floats, Floats]:
+    """How far each direction moves each row its own way, rescaled; and the directions' scales."""
+    moves = signs[:, None] * core.multiply(rows, null)
+    sizes = np.maximum(np.abs(moves).max(axis=0), 1e-100)
+    moves /= sizes
+    moves[np.abs(moves) < 1e-10] = 0.0
+    return moves / np.maximum(np.abs(moves).max(axis=1, keepdims=True), 1e-300), sizes
+
+
+def _separable(moves: Floats) -> Mask:
     """The most rows that one direction can move the right way while it moves none the wrong way."""
     from scipy import optimize, sparse
 
-    moves = signs[:, None] * core.multiply(rows, null)
-    moves /= np.maximum(np.abs(moves).max(axis=0), 1e-300)
-    moves[np.abs(moves) < 1e-10] = 0.0
-    moves /= np.maximum(np.abs(moves).max(axis=1, keepdims=True), 1e-300)
     distinct, inverse = np.unique(moves, axis=0, return_inverse=True)
     count, width = distinct.shape
     # Maximise Σ t, with moves·a ≥ t and 0 ≤ t ≤ 1.

@@ -28,6 +28,7 @@ class ResistantFit(ParametricFit):
     _own_covariance: Covariance
     _score_values: Floats | None  # of the multiplied rows
     _bread: Floats | None
+    _trust: Floats | None  # weights, beside the prior ones, that the basis whitens
 
     @property
     def converged(self) -> bool:
@@ -59,12 +60,14 @@ class ResistantFit(ParametricFit):
         if self._score_values is None or self._bread is None:
             raise ValueError(
                 "this fit has no smooth estimating equations to make a robust covariance from; "
-                "use method='mm', or hx.bootstrap"
+                "use method='mm'"
             )
         m = self._multipliers
         values, weights = (
             (self._score_values, None) if m is None else (self._score_values * m, m**2)
         )
+        if self._trust is not None:
+            weights = self._trust * (1.0 if weights is None else weights)
         return Scores(self._sample, self._solution, values, weights, self.df_resid, self._bread)
 
 
@@ -84,7 +87,8 @@ class RobustFit(ResistantFit):
     scale: float
     _weights: Floats
     _x_weights: Floats | None
-    _estimator: Estimator | None  # None for the methods that search
+    _estimator: Estimator | None  # None for "lts" and "lms"
+    _s_coef: Floats  # the working S-estimate behind "mm"; otherwise empty
 
     _title = "Robust regression"
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from hatrix._data.design import Design
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
-from hatrix._inference.solution import Solution
+from hatrix._inference.solution import Solution, factor_design
 from hatrix._native import core
 from hatrix._types import Floats, Integers
 
@@ -61,6 +61,27 @@ class Setup:
 
     def per_row(self, values: Floats) -> Floats:
         return values if self.firsts is None else values[self.firsts]
+
+
+def trusting(setup: Setup, weights: Floats) -> tuple[Solution, Floats | None]:
+    """The least-squares solution with a basis that whitens the rows under robust weights.
+
+    One far-out x would dominate the plain basis, and leave no digits for the rest of the data.
+    """
+    plain = setup.least_squares
+    total = setup.problem.multiplied(weights, 2)
+    total = total if setup.firsts is None else np.add.reduceat(total, setup.firsts)
+    other = factor_design(plain.source, total)
+    if not np.array_equal(other.kept, plain.kept):
+        return plain, None
+    ratio = other.scale / plain.scale
+    geometry = replace(
+        plain,
+        basis=other.basis * ratio[:, None],
+        root=other.root / ratio,
+        unscaled_se=other.unscaled_se,
+    )
+    return geometry, setup.per_row(weights)
 
 
 def set_up(sample: Sample, multipliers: Floats | None) -> Setup:

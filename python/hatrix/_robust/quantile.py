@@ -137,8 +137,12 @@ def quantile(
     # Hendricks and Koenker: each row's density is a difference quotient of the fitted quantiles.
     spacing = fits[2].working_coef - fits[1].working_coef
     gaps = problem.multiplied(core.multiply(problem.design, spacing[:, None])[:, 0])
-    gaps -= max(1e-10 * np.abs(gaps).mean(), setup.resolution)
-    density = np.divide(2 * width, gaps, out=np.zeros(len(gaps)), where=gaps > 0)
+    all_residuals = problem.residuals(result.working_coef)
+    sizes = np.abs(all_residuals[:: max(len(gaps) // 10_000, 1)])
+    sizes = sizes[sizes > 100 * setup.resolution]
+    # Where the two fits share a row, or the optimum is not unique, the gap is the solver's error.
+    least = 1e-6 * np.median(sizes) if len(sizes) else np.inf
+    density = np.divide(2 * width, gaps, out=np.zeros(len(gaps)), where=gaps > least)
     bread = bread_of(problem, start.basis, density)
     df = sample.nobs - start.rank
     if bread is None:
@@ -146,7 +150,7 @@ def quantile(
     else:
         covariance = Covariance("classical", df, q * (1 - q), bread @ bread)
 
-    residuals = setup.per_row(problem.residuals(result.working_coef))
+    residuals = setup.per_row(all_residuals)
     scores = q - (residuals < -100 * setup.resolution)
     solution = start.moved_to(result.working_coef, setup.origin)
     fit = QuantileFit(
@@ -159,6 +163,7 @@ def quantile(
         covariance,
         scores,
         bread,
+        None,
         float(q),
         *limits,
     )

@@ -14,12 +14,13 @@ from hatrix._inference.convergence import warn_unconverged
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
+from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._options import check_choice, check_count, check_limits, seed_key
 from hatrix._robust import errors
 from hatrix._robust.fit import RobustFit
 from hatrix._robust.outlyingness import leverage_weights
-from hatrix._robust.problem import Estimator, Result, Setup, set_up
+from hatrix._robust.problem import Estimator, Result, Setup, set_up, trusting
 from hatrix._types import Floats
 
 # Method: its loss, and the constant that makes it 95% efficient for normal errors.
@@ -43,6 +44,7 @@ class _Estimate(NamedTuple):
     meat: Floats | None = None
     scores: Floats | None = None
     bread: Floats | None = None
+    geometry: tuple[Solution, Floats | None] | None = None  # what `trusting` gave, if it was used
 
 
 def robust(
@@ -118,7 +120,7 @@ def robust(
     setup = set_up(sample, multipliers)
 
     x_weights = leverage_weights(setup.problem) if method in ("mallows", "schweppe") else None
-    estimator = None
+    estimator, s_coef = None, np.empty(0)
     if method in _M_ESTIMATES:
         loss, usual = _M_ESTIMATES[method]
         is_schweppe = method == "schweppe"
@@ -128,14 +130,14 @@ def robust(
     if estimator is None:
         estimate = _trimmed(setup, method, _search(setup, method, n_starts, seed))
     elif method == "mm":
-        estimate, estimator = _mm(setup, estimator, _search(setup, "s", n_starts, seed))
+        estimate, estimator, s_coef = _mm(setup, estimator, _search(setup, "s", n_starts, seed))
     else:
-        estimate = _m(setup, estimator, setup.least_squares.working_coef)
+        estimate = _m(setup, estimator, _m_start(setup, estimator))
 
-    result = estimate.result
+    result, (geometry, trust) = estimate.result, estimate.geometry or (setup.least_squares, None)
     fit = RobustFit(
         sample,
-        setup.least_squares.moved_to(result.working_coef, setup.origin),
+        geometry.moved_to(result.working_coef, setup.origin),
         None,
         result,
         multipliers,
@@ -145,11 +147,13 @@ def robust(
         ),
         None if estimate.scores is None else setup.per_row(estimate.scores),
         estimate.bread,
+        trust,
         method,
         result.scale,
         setup.per_row(estimate.weights),
         None if x_weights is None else setup.per_row(x_weights),
         estimator,
+        s_coef,
     )
     warn_aliased(fit)
     warn_unconverged(result.termination, result.iterations)
@@ -161,6 +165,15 @@ def robust(
     return fit._under(kind, lags)
 
 
+def _m_start(setup: Setup, estimator: Estimator) -> Floats:
+    """Least squares; with the pull of each x bounded, if the estimator bounds it."""
+    start = setup.least_squares.working_coef
+    if estimator.x_weights is None:
+        return start
+    bounded = Estimator("huber", 1e300, 1.0, estimator.x_weights**2, False, 0.0, 1e-8, 2)
+    return core.m_estimate(setup.problem, start, bounded)[0]
+
+
 def _exact(setup: Setup, result: Result) -> _Estimate:
     residuals = setup.problem.residuals(result.working_coef)
     on_fit = np.abs(residuals) <= 100 * setup.resolution
@@ -170,15 +183,18 @@ def _exact(setup: Setup, result: Result) -> _Estimate:
 def _m(
     setup: Setup, estimator: Estimator, start: Floats, s_residuals: Floats | None = None
 ) -> _Estimate:
-    problem, basis = setup.problem, setup.least_squares.basis
+    problem = setup.problem
     result = Result(*core.m_estimate(problem, start, estimator))
     if result.scale == 0:
         return _exact(setup, result)
     residuals = problem.residuals(result.working_coef)
     terms = errors.m_terms(residuals, result.scale, estimator)
+    is_plain = s_residuals is None and estimator.x_weights is None
+    geometry = (setup.least_squares, None) if is_plain else trusting(setup, terms.weights)
+    basis = geometry[0].basis
     bread = errors.bread_of(problem, basis, terms.slopes)
     n, rank, meat = len(residuals), len(problem.kept), None
-    if s_residuals is None and estimator.x_weights is None:
+    if is_plain:
         dispersion = errors.huber_dispersion(terms, rank)
     elif bread is None:
         dispersion = math.nan
@@ -192,7 +208,9 @@ def _m(
         dispersion, meat = 1.0, bread @ middle @ bread
     if math.isnan(dispersion):
         errors.warn_no_curvature()
-    return _Estimate(result, residuals, terms.weights, dispersion, meat, terms.scores, bread)
+    return _Estimate(
+        result, residuals, terms.weights, dispersion, meat, terms.scores, bread, geometry
+    )
 
 
 def _coverage(setup: Setup, criterion: str) -> int:
@@ -225,18 +243,18 @@ def _search(
     )
 
 
-def _mm(setup: Setup, estimator: Estimator, found: Result) -> tuple[_Estimate, Estimator]:
+def _mm(setup: Setup, estimator: Estimator, found: Result) -> tuple[_Estimate, Estimator, Floats]:
     s_estimator = estimator._replace(c=errors.BREAKDOWN_C, scale="s")
     start = Result(*core.m_estimate(setup.problem, found.working_coef, s_estimator))
     if start.scale == 0:
-        return _exact(setup, start), estimator
+        return _exact(setup, start), estimator, start.working_coef
     estimator = estimator._replace(scale=start.scale)
     estimate = _m(setup, estimator, start.working_coef, setup.problem.residuals(start.working_coef))
     if start.termination != "converged":
         estimate = estimate._replace(
             result=start._replace(working_coef=estimate.result.working_coef)
         )
-    return estimate, estimator
+    return estimate, estimator, start.working_coef
 
 
 def _trimmed(setup: Setup, method: str, found: Result) -> _Estimate:
@@ -257,11 +275,11 @@ def _trimmed(setup: Setup, method: str, found: Result) -> _Estimate:
     scale = math.sqrt(np.square(residuals[regular]).sum() / (regular.sum() - rank))
     weights = (np.abs(residuals) <= 2.5 * scale).astype(float)
     result = found._replace(scale=scale)
-    meat = errors.bread_of(problem, setup.least_squares.basis, weights) if method == "lts" else None
-    if meat is None:
+    geometry = trusting(setup, weights)
+    if method == "lms" or geometry[1] is None:
         if method == "lts":
             errors.warn_no_curvature()
         return _Estimate(result, residuals, weights, math.nan)
     # Outliers use up the trimming, so the regular rows are trimmed less.
     efficiency = errors.trimmed_efficiency(min(coverage / weights.sum(), 1.0))
-    return _Estimate(result, residuals, weights, scale**2 / efficiency, meat)
+    return _Estimate(result, residuals, weights, scale**2 / efficiency, geometry=geometry)
