@@ -15,3 +15,6 @@ print(fit.test("origin[T.JFK] = 0, origin[T.LGA] = 0"))
 print("\nWhat makes a flight more than 15 minutes late?")
 late = hx.glm("I(arr_delay > 15) ~ hour + distance + origin", flights, family="binomial")
 print(late.summary())
+
+print("\nThe first model again, with wild bootstrap intervals")
+print(hx.bootstrap(fit, method="wild", n_resamples=999, seed=1).table().head(5).to_string())

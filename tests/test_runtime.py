@@ -139,3 +139,21 @@ def test_cgroup_quotas(tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert sorted(_cgroup_limits(str(tmp_path), str(tmp_path / "table"))) == [1, 3, 8]
+
+
+@linux_only
+@pytest.mark.parametrize(
+    "call", ["bootstrap(hx.ols(x, y)", "bootstrap(hx.robust(x, y)", "permutation_test(hx.ols(x, y)"]
+)
+def test_ctrl_c_stops_resampling(call):
+    code = f"""
+        import os, signal, threading, numpy as np, hatrix as hx
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        x, y = np.random.default_rng(0).standard_normal((2, 1_000_000))
+        threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            hx.{call}, n_resamples=10**7)
+        except KeyboardInterrupt:
+            print("stopped")
+    """
+    assert run(code) == "stopped"

@@ -1,6 +1,7 @@
 #include "bindings/convert.h"
 
 #include <algorithm>
+#include <functional>
 #include <string_view>
 
 namespace hatrix::bindings {
@@ -20,13 +21,6 @@ Scalar to_scalar(const py::dtype& dtype) {
   if (size == 4) return is_signed ? Scalar::i32 : Scalar::u32;
   if (size == 2) return is_signed ? Scalar::i16 : Scalar::u16;
   return is_signed ? Scalar::i8 : Scalar::u8;
-}
-
-// The contents of an array that needs no conversion, and so lives as long as its owner.
-template <class T>
-std::span<const T> borrow(const py::handle& values) {
-  require(py::isinstance<Array<T>>(values), "expected a contiguous array of another dtype");
-  return to_span(py::reinterpret_borrow<Array<T>>(values));
 }
 
 Factor to_factor(const py::tuple& source, Index source_rows) {
@@ -68,6 +62,12 @@ Vector to_column_values(const py::handle& values, const Design& design) {
 
 void require(bool condition, const char* message) {
   if (!condition) throw py::value_error(message);
+}
+
+void require_runs(Indices starts, Index rows) {
+  require(starts.size() > 1 && starts.front() == 0 && starts.back() == rows &&
+              std::ranges::adjacent_find(starts, std::greater_equal()) == starts.end(),
+          "expected the starts of runs of rows");
 }
 
 Design to_design(const py::tuple& design) {

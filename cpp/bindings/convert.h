@@ -36,6 +36,16 @@ std::span<const T> to_span(const Array<T>& values) {
   return {values.data(), static_cast<std::size_t>(values.size())};
 }
 
+// The contents of an array that needs no conversion, and so lives as long as its owner.
+template <class T>
+std::span<const T> borrow(const py::handle& values) {
+  require(py::isinstance<Array<T>>(values), "expected a contiguous array of another dtype");
+  return to_span(py::reinterpret_borrow<Array<T>>(values));
+}
+
+// Checks that `starts` cuts the rows into runs, none of them empty.
+void require_runs(Indices starts, Index rows);
+
 // The value of an enumeration whose names, in order, are `names`.
 template <class Enum>
 Enum choice(const py::handle& name, std::initializer_list<std::string_view> names) {
@@ -62,6 +72,7 @@ auto without_gil(const Kernel& kernel) {
 
 void bind_core(py::module_& module);
 void bind_glm(py::module_& module);
+void bind_resample(py::module_& module);
 void bind_robust(py::module_& module);
 void bind_inference(py::module_& module);
 void bind_linear(py::module_& module);

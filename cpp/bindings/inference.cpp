@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <functional>
 
 #include "bindings/convert.h"
 #include "hatrix/inference/cluster_adjustment.h"
@@ -9,7 +8,7 @@ namespace hatrix::bindings {
 
 void bind_inference(py::module_& module) {
   module.def("row_meat", [](const py::tuple& source, const ColumnMajor& basis_array,
-                            const py::array& score_array, const py::object& weight_array,
+                            const py::object& score_array, const py::object& weight_array,
                             const py::object& count_array, int power) {
     const Design design = to_design(source);
     const Matrix basis = to_factors(basis_array, design);
@@ -51,9 +50,7 @@ void bind_inference(py::module_& module) {
                const RowValues weights = to_row_values(weight_array, design);
                const RowValues counts = to_row_values(count_array, design);
                const Indices starts = to_span(start_array);
-               require(starts.size() > 1 && starts.front() == 0 && starts.back() == design.rows() &&
-                           std::ranges::adjacent_find(starts, std::greater_equal()) == starts.end(),
-                       "clusters must cut the rows into runs");
+               require_runs(starts, design.rows());
                const auto kind = cr3 ? ClusterAdjustment::cr3 : ClusterAdjustment::cr2;
                const ClusterMeat result = without_gil([&] {
                  return adjusted_cluster_meat(design, basis, residuals, weights, counts, starts,

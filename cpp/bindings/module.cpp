@@ -17,4 +17,5 @@ PYBIND11_MODULE(HATRIX_MODULE, module) {
   bind_linear(module);
   bind_glm(module);
   bind_robust(module);
+  bind_resample(module);
 }

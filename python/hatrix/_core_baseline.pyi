@@ -1,9 +1,13 @@
 """The extension module. `_core_v3` and `_core_v4` are the same, for wider instruction sets."""
 
 from collections.abc import Callable
+from typing import Any
 
 from hatrix._data.design import Design
 from hatrix._glm.model import Model
+from hatrix._resample.linear import Linear
+from hatrix._resample.refits import Plan
+from hatrix._resample.scheme import Scheme
 from hatrix._robust.problem import Estimator, Problem
 from hatrix._types import Floats, Integers, Mask
 
@@ -24,7 +28,7 @@ def quadratic_forms(design: Design, basis: Floats, middle: Floats | None, /) -> 
 def row_meat(
     design: Design,
     basis: Floats,
-    scores: Floats,
+    scores: Floats | None,
     weights: Floats | None,
     counts: Floats | None,
     power: int,
@@ -65,3 +69,18 @@ def high_breakdown(
 def quantiles(
     problem: Problem, start: Floats, basis: Floats, levels: Floats, tol: float, max_iter: int, /
 ) -> list[_Robust]: ...
+def draws(scheme: Scheme, first: int, count: int, /) -> Floats: ...
+def replicate_changes(data: Linear, first: int, count: int, /) -> Floats: ...
+def replicate_squares(
+    data: Linear,
+    first: int,
+    changes: Floats,
+    directions: Floats,
+    inflation: Floats | None,
+    all_pairs: bool,
+    /,
+) -> Floats: ...
+def refit_replicates(plan: Plan, model: tuple[Any, ...], first: int, count: int, /) -> Floats: ...
+def replicate_covariances(
+    plan: Plan, model: tuple[Any, ...], first: int, coefs: Floats, classical: bool, /
+) -> Floats: ...

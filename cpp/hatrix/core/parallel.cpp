@@ -124,6 +124,10 @@ void checkpoint() {
   }
 }
 
+int available_threads() {
+  return this_thread_state.cancelled != nullptr ? 1 : this_thread_state.threads;
+}
+
 void parallel_for(Index tasks, double work, const Task& body, const Task& in_order) {
   const auto affordable = static_cast<Index>(std::min(work / kWorkPerThread, 1e6));
   const Index threads = std::min({Index{this_thread_state.threads}, tasks, affordable});

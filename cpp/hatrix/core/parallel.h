@@ -30,6 +30,9 @@ class ExecutionScope {
 // Throws if the work has been interrupted, or another task of the same loop has failed.
 void checkpoint();
 
+// How many threads a loop started here could use. Results must not depend on it.
+int available_threads();
+
 using Task = std::function<void(Index)>;
 
 // Runs `body(0)` ... `body(tasks - 1)`, serially when nested or when `work` (roughly, the

@@ -18,7 +18,9 @@ class Random {
   std::uint64_t word() { return mix(counter_ += kStep); }
 
   // Uniform on (0, 1).
-  double uniform() { return (static_cast<double>(word() >> 12U) + 0.5) * 0x1p-52; }
+  double uniform() {
+    return (static_cast<double>(static_cast<std::int64_t>(word() >> 12U)) + 0.5) * 0x1p-52;
+  }
 
   // Uniform on 0 ... count - 1, with a bias below count / 2^52.
   Index below(Index count) { return static_cast<Index>(uniform() * static_cast<double>(count)); }

@@ -16,7 +16,7 @@ struct RowMeat {
 };
 
 // Σ countsᵢ · scoresᵢ² / (1 - hᵢ)^power · zᵢzᵢ', with leverage hᵢ = weightsᵢ · zᵢ'zᵢ.
-// `power` is 0, 1 or 2: HC0, HC2 and HC3.
+// `power` is 0, 1 or 2: HC0, HC2 and HC3. With no scores and counts of any sign, it is a Hessian.
 RowMeat row_meat(const Design& design, const Matrix& basis, RowValues scores, RowValues weights,
                  RowValues counts, int power);
 

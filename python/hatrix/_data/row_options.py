@@ -52,28 +52,26 @@ class RowSource:
         """A private float64 copy."""
         return np.array(as_numbers(self.column(value, what), describe(value, what)), float)
 
-    def clusters(self, value: Any) -> list[Labels]:
+    def clusters(self, value: Any, what: str = "cluster") -> list[Labels]:
         """One or two groupings."""
-        return [
-            as_labels(self.column(way, "cluster"), "cluster") for way in self._cluster_ways(value)
-        ]
+        return [as_labels(self.column(way, what), what) for way in self._cluster_ways(value, what)]
 
-    def _cluster_ways(self, value: Any) -> list[Any]:
+    def _cluster_ways(self, value: Any, what: str) -> list[Any]:
         if isinstance(value, str):
             return [value]
         if is_frame(value):
-            check_index(value, "cluster", self.index, self.what)
-            table = Frame(value, "cluster")
+            check_index(value, what, self.index, self.what)
+            table = Frame(value, what)
             ways: list[Any] = [table.column(name) for name in table.names]
         elif isinstance(value, list | tuple) and len(value) != self.n_rows and len(value) <= 8:
             ways = list(value) if all(isinstance(x, str) or np.ndim(x) for x in value) else [value]
         else:
-            column = read_column(value, "cluster")
+            column = read_column(value, what)
             ways = (
                 list(column.T) if isinstance(column, np.ndarray) and column.ndim == 2 else [value]
             )
         if len(ways) not in (1, 2):
-            raise DataError(f"cluster must be one or two groupings of the rows; got {len(ways)}")
+            raise DataError(f"{what} must be one or two groupings of the rows; got {len(ways)}")
         return ways
 
 

@@ -87,7 +87,7 @@ class Sample:
             self.explain_bad_value()
         return y
 
-    def read_clusters(self, cluster: Any) -> list[Integers]:
+    def read_clusters(self, cluster: Any, what: str = "cluster") -> list[Integers]:
         """Read a grouping given after the fit: for all the source rows, or for those used."""
         source, rows = self.source, self.design.selection
         n_used = self.design.n_rows
@@ -97,12 +97,12 @@ class Sample:
         if rows is not None and not isinstance(first, str) and np.shape(first)[:1] == (n_used,):
             index = None if source.index is None else source.index[rows]
             source, rows = RowSource("the rows used", n_used, None, index), None
-        ways = [w.codes if rows is None else w.codes[rows] for w in source.clusters(cluster)]
+        ways = [w.codes if rows is None else w.codes[rows] for w in source.clusters(cluster, what)]
         for codes in ways:
             if (codes < 0).any():
                 raise DataError(
-                    f"cluster is missing in row {self.rows[(codes < 0).argmax()]}, which the fit "
-                    "used; pass cluster= to the fit itself, with missing='drop'"
+                    f"{what} is missing in row {self.rows[(codes < 0).argmax()]}, which the fit "
+                    "used; fill it in, or refit without such rows"
                 )
         return ways
 

@@ -64,8 +64,8 @@ class Covariance:
         negative = variances < -rounding
         if negative.any():
             warn(
-                f"the two-way cluster covariance gives {negative.sum():,} negative variances, "
-                "returned as NaN; cluster one way, or on groupings with more clusters"
+                f"the {self.kind} covariance is not positive definite, so {negative.sum():,} "
+                "standard errors are NaN; use another cov, or fewer terms"
             )
         roots = np.sqrt(np.maximum(variances, 0.0) * self.dispersion)
         roots[negative | unknown] = np.nan

@@ -42,7 +42,7 @@ class Request(NamedTuple):
 
 def inverse_hessian(design: Design, basis: Floats, curvature: Floats) -> Floats | None:
     """(Σ curvatureᵢ·zᵢzᵢ')⁻¹ in whitened coordinates, or None if it is not positive definite."""
-    hessian = core.row_meat(design, basis, np.ones(len(curvature)), None, curvature, 0)[0]
+    hessian = core.row_meat(design, basis, None, None, curvature, 0)[0]
     values, vectors = np.linalg.eigh(hessian)
     if not (values > 1e-12 * values.max(initial=0.0)).all():
         return None

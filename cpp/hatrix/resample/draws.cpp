@@ -1,0 +1,214 @@
+#include "hatrix/resample/draws.h"
+
+#include <cmath>
+#include <cstring>
+#include <numeric>
+
+#include "hatrix/resample/variates.h"
+
+namespace hatrix {
+namespace {
+
+constexpr double kRootFive = 2.23606797749979;
+constexpr std::array kWebb = {-1.224744871391589, -1.0, -0.7071067811865476,
+                              0.7071067811865476, 1.0,  1.224744871391589};
+
+// The four signs that each four bits stand for.
+constexpr auto kSigns = [] {
+  std::array<std::array<double, 4>, 16> signs{};
+  for (unsigned bits = 0; bits < 16; ++bits) {
+    for (unsigned k = 0; k < 4; ++k) signs[bits][k] = (bits >> k & 1U) != 0 ? -1.0 : 1.0;
+  }
+  return signs;
+}();
+
+void draw_signs(Random& random, Index count, double* out) {
+  for (Index i = 0; i < count; i += 64) {
+    const std::uint64_t bits = random.word();
+    for (unsigned k = 0; k < 64; k += 4) {
+      std::memcpy(out + i + k, kSigns[bits >> k & 15U].data(), sizeof kSigns[0]);
+    }
+  }
+}
+
+}  // namespace
+
+Index Scheme::state_size() const {
+  if (!clusters.empty()) return cluster_count;
+  const bool whole = kind == SchemeKind::block || kind == SchemeKind::permutation ||
+                     kind == SchemeKind::enumeration;
+  return whole ? rows : 0;
+}
+
+void Draw::restart(Index replicate) {
+  const Scheme& scheme = *scheme_;
+  random_ = Random(scheme.seed, replicate);
+  const Index units = scheme.clusters.empty() ? scheme.rows : scheme.cluster_count;
+  picks_left_ = static_cast<double>(units);
+  if (scheme.state_size() == 0) return;
+  state_.resize(round_up(units + 1, kPanelRows));
+  if (!scheme.clusters.empty()) {
+    for (Index first = 0; first < units; first += kPanelRows) {
+      generate({first, std::min(first + kPanelRows, units)}, units, &state_[first]);
+    }
+  } else if (scheme.kind == SchemeKind::block) {
+    count_blocks();
+  } else {
+    shuffle(replicate);
+  }
+}
+
+void Draw::next(RowRange rows, double* out) {
+  const Scheme& scheme = *scheme_;
+  if (!scheme.clusters.empty()) {
+    for (Index i = 0; i < rows.size(); ++i) out[i] = state_[scheme.clusters[rows.begin + i]];
+  } else if (!state_.empty()) {
+    std::copy_n(&state_[rows.begin], rows.size(), out);
+  } else {
+    generate(rows, scheme.rows, out);
+  }
+  std::fill(out + rows.size(), out + round_up(rows.size(), kRowStep), 0.0);
+}
+
+void Draw::fill(Index replicate, std::vector<double>& out) {
+  const Index rows = scheme_->rows;
+  restart(replicate);
+  out.resize(round_up(rows, kPanelRows));
+  for (Index first = 0; first < rows; first += kPanelRows) {
+    next({first, std::min(first + kPanelRows, rows)}, &out[first]);
+  }
+  out.resize(rows);
+}
+
+void Draw::generate(RowRange units, Index total, double* out) {
+  const Index count = units.size();
+  Random random = random_;  // a local copy stays in a register
+  const auto each = [&](const auto& value) {
+    for (Index i = 0; i < count; ++i) out[i] = value();
+  };
+  switch (scheme_->kind) {
+    case SchemeKind::original:
+      each([] { return 1.0; });
+      break;
+    case SchemeKind::pairs:
+      count_pairs(count, total - units.begin, out);
+      return;
+    case SchemeKind::bayesian: {
+      each([&] { return random.uniform(); });
+      const Index padded = round_up(count, kLanes);
+      std::fill(out + count, out + padded, 1.0);
+      Eigen::Map<Eigen::ArrayXd> values(out, padded);
+      values = -values.log();
+      break;
+    }
+    case SchemeKind::rademacher:
+      draw_signs(random, count, out);
+      break;
+    case SchemeKind::mammen:
+      each([&] {
+        const bool is_low = random.uniform() < (kRootFive + 1) / (2 * kRootFive);
+        return is_low ? -(kRootFive - 1) / 2 : (kRootFive + 1) / 2;
+      });
+      break;
+    case SchemeKind::webb:
+      each([&] { return kWebb[random.below(6)]; });
+      break;
+    case SchemeKind::normal:
+      each([&] { return draw_normal(random); });
+      break;
+    case SchemeKind::residual:
+      each([&] { return scheme_->pool[random.below(total)]; });
+      break;
+    default:
+      simulate(units, out);
+      return;
+  }
+  random_ = random;
+}
+
+// A multinomial over all rows, exactly: this panel's share of the picks that are left is binomial,
+// and those fall uniformly within it. So no vector of n counts is ever held.
+void Draw::count_pairs(Index count, Index units_left, double* out) {
+  const double share = static_cast<double>(count) / static_cast<double>(units_left);
+  const double picks = draw_binomial(random_, picks_left_, share);
+  picks_left_ -= picks;
+  Random random = random_;
+  std::array<std::int32_t, kPanelRows> counts{};
+  auto left = static_cast<Index>(picks);
+  static_assert(kPanelRows == 256, "a byte picks a row");
+  for (; count == kPanelRows && left >= 8; left -= 8) {
+    const std::uint64_t bits = random.word();
+    for (unsigned k = 0; k < 64; k += 8) ++counts[bits >> k & 255U];
+  }
+  for (; left > 0; --left) ++counts[random.below(count)];
+  std::copy_n(counts.data(), count, out);
+  random_ = random;
+}
+
+void Draw::simulate(RowRange rows, double* out) {
+  const Scheme& scheme = *scheme_;
+  const double k = scheme.parameter;
+  for (Index i = 0; i < rows.size(); ++i) {
+    const double mean = scheme.pool[rows.begin + i];
+    const double size = scheme.sizes[rows.begin + i];
+    if (scheme.kind == SchemeKind::binomial) {
+      out[i] = draw_binomial(random_, size, mean) / size;
+    } else if (scheme.kind == SchemeKind::poisson) {
+      out[i] = draw_poisson(random_, size * mean) / size;
+    } else if (scheme.kind == SchemeKind::negative_binomial) {
+      out[i] = draw_poisson(random_, draw_gamma(random_, size * k) * mean / k) / size;
+    } else if (scheme.kind == SchemeKind::gamma) {
+      out[i] = std::max(draw_gamma(random_, size) / size, 1e-200) * mean;
+    } else if (scheme.kind == SchemeKind::inverse_gaussian) {
+      out[i] = draw_inverse_gaussian(random_, mean, size);
+    } else {  // a Poisson number of gamma amounts
+      const double claims = draw_poisson(random_, size * std::pow(mean, 2 - k) / (2 - k));
+      const double unit = (k - 1) * std::pow(mean, k - 1) / size;
+      out[i] = claims > 0 ? unit * draw_gamma(random_, claims * (2 - k) / (k - 1)) : 0.0;
+    }
+  }
+}
+
+// Blocks start anywhere that they fit, and the last is cut so that there are n rows in all.
+void Draw::count_blocks() {
+  const Index rows = scheme_->rows;
+  const auto length = static_cast<Index>(scheme_->parameter);
+  std::ranges::fill(state_, 0.0);
+  for (Index taken = 0; taken < rows; taken += length) {
+    const Index start = random_.below(rows - length + 1);
+    state_[start] += 1;
+    state_[start + std::min(length, rows - taken)] -= 1;
+  }
+  std::partial_sum(state_.begin(), state_.end(), state_.begin());
+}
+
+// Fisher and Yates. To enumerate, its choices are the digits of `spelling`, and 0 is the identity.
+void Draw::shuffle(std::uint64_t spelling) {
+  const Scheme& scheme = *scheme_;
+  Random random = random_;
+  std::array<Index, 64> places{};
+  for (std::size_t s = 0; s + 1 < scheme.strata.size(); ++s) {
+    double* out = &state_[scheme.strata[s]];
+    const double* values = &scheme.pool[scheme.strata[s]];
+    const Index size = scheme.strata[s + 1] - scheme.strata[s];
+    // The places come first, in a loop that vectorises, so that the swaps' cache misses overlap.
+    for (Index first = 0; first < size; first += std::ssize(places)) {
+      const Index count = std::min(std::ssize(places), size - first);
+      if (scheme.kind == SchemeKind::permutation) {
+        for (Index k = 0; k < count; ++k) places[k] = random.below(first + k + 1);
+      } else {
+        for (Index k = 0; k < count; ++k) {
+          const std::uint64_t choices = first + k + 1;
+          places[k] = first + k - static_cast<Index>(spelling % choices);
+          spelling /= choices;
+        }
+      }
+      for (Index k = 0; k < count; ++k) {
+        out[first + k] = out[places[k]];
+        out[places[k]] = values[first + k];
+      }
+    }
+  }
+}
+
+}  // namespace hatrix

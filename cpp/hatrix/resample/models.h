@@ -1,0 +1,24 @@
+// The models that are refitted in each replicate. All borrow their data.
+#pragma once
+
+#include <memory>
+
+#include "hatrix/glm/newton.h"
+#include "hatrix/resample/refit.h"
+#include "hatrix/robust/m_estimate.h"
+
+namespace hatrix {
+
+// With `estimates_theta`, each replicate of a negative binomial fit has its own θ.
+std::unique_ptr<Refitter> glm_refitter(const Family& family, const GlmData& data,
+                                       const GlmOptions& options, bool estimates_theta);
+
+// For an MM-estimate, `s_coef` is the S-estimate, which each replicate refines for its own scale.
+std::unique_ptr<Refitter> m_refitter(const RobustProblem& problem, const MOptions& options,
+                                     const Vector& s_coef);
+
+// Its curvature is a Gaussian kernel estimate of the density, with this bandwidth.
+std::unique_ptr<Refitter> quantile_refitter(const RobustProblem& problem, double q,
+                                            double bandwidth, IterationLimits limits);
+
+}  // namespace hatrix

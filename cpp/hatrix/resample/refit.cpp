@@ -1,0 +1,129 @@
+#include "hatrix/resample/refit.h"
+
+#include <numeric>
+
+#include "hatrix/core/parallel.h"
+#include "hatrix/inference/sandwich.h"
+
+namespace hatrix {
+namespace {
+
+constexpr double kMissing = std::numeric_limits<double>::quiet_NaN();
+
+RowValues as_values(const Vector& vector) {
+  return {vector.data(), static_cast<std::size_t>(vector.size())};
+}
+
+Matrix replicate_meat(const ResamplePlan& plan, const Resample& data, const Vector& scores) {
+  const Design& design = data.irls().design();
+  const Scheme& scheme = plan.scheme;
+  if (scheme.clusters.empty())
+    return row_meat(design, plan.basis, as_values(scores), {}, data.counts(), 0).meat;
+  // A cluster drawn m times counts as m clusters.
+  std::vector<std::int32_t> codes(data.rows());
+  Vector shares = scores;
+  for (Index i = 0; i < data.rows(); ++i) {
+    codes[i] = scheme.clusters[data.original_row(i)];
+    shares[i] *= std::sqrt(data.count(i));
+  }
+  const Matrix sums = plan.basis.transpose() *
+                      cluster_scores(design, as_values(shares), codes, scheme.cluster_count);
+  return sums * sums.transpose();
+}
+
+double refit_work(const ResamplePlan& plan, RowRange replicates) {
+  return 1e3 * static_cast<double>(replicates.size() * plan.irls.design().rows());
+}
+
+}  // namespace
+
+Resample::Resample(const ResamplePlan& plan, Index replicate) : irls_(plan.irls) {
+  std::vector<double> values;
+  Draw(plan.scheme).fill(replicate, values);
+  if (!plan.scheme.draws_weights()) {
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      if (!plan.carrier.empty()) values[i] *= plan.carrier[i];
+      if (!plan.base.empty()) values[i] += plan.base[i];
+    }
+    response_ = std::move(values);
+    return;
+  }
+  if (plan.scheme.kind == SchemeKind::bayesian) {
+    const double mean =
+        std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
+    for (double& value : values) value /= mean;
+  }
+  chosen_.resize(values.size());
+  std::size_t count = 0;
+  for (std::size_t i = 0; i < values.size(); ++i) {  // without a branch, which would be a coin toss
+    const double value = values[i];
+    chosen_[count] = static_cast<std::int64_t>(i);
+    values[count] = value;
+    count += static_cast<std::size_t>(value > 0);
+  }
+  chosen_.resize(count);
+  values.resize(count);
+  counts_ = std::move(values);
+  irls_ = Irls(plan.irls.design().subset(chosen_), plan.irls.kept());
+}
+
+std::vector<double> Resample::take(RowValues values) const {
+  std::vector<double> taken(values.empty() ? 0 : rows());
+  for (Index i = 0; i < std::ssize(taken); ++i) taken[i] = values[original_row(i)];
+  return taken;
+}
+
+std::vector<double> Resample::counted(RowValues values) const {
+  if (values.empty()) return counts_;
+  std::vector<double> taken = take(values);
+  for (Index i = 0; i < rows(); ++i) taken[i] *= count(i);
+  return taken;
+}
+
+std::vector<double> Resample::response(RowValues original) const {
+  return response_.empty() ? take(original) : response_;
+}
+
+bool has_lost_direction(const ResamplePlan& plan, const Factorization& factorization) {
+  // The sum, over whitened directions, of the replicate's variance over the full fit's.
+  return factorization.kept != plan.irls.kept() ||
+         !((plan.root * factorization.basis()).squaredNorm() < 1e8);
+}
+
+Matrix refit_replicates(const ResamplePlan& plan, const Refitter& model, RowRange replicates) {
+  Matrix coefs = Matrix::Constant(plan.coef.size(), replicates.size(), kMissing);
+  parallel_for(replicates.size(), refit_work(plan, replicates), [&](Index k) {
+    const Resample data(plan, replicates.begin + k);
+    if (data.rows() < std::ssize(plan.irls.kept())) return;
+    if (const auto coef = model.refit(plan, data)) coefs.col(k) = *coef;
+  });
+  return coefs;
+}
+
+Matrix replicate_covariances(const ResamplePlan& plan, const Refitter& model, RowRange replicates,
+                             const Matrix& coefs, bool classical) {
+  const Index rank = plan.basis.cols();
+  Matrix covariances = Matrix::Constant(rank * rank, replicates.size(), kMissing);
+  parallel_for(replicates.size(), refit_work(plan, replicates), [&](Index k) {
+    if (!coefs.col(k).allFinite()) return;
+    const Resample data(plan, replicates.begin + k);
+    Vector scores;
+    Vector curvature;
+    model.terms(data, coefs.col(k), scores, curvature);
+    const double mean_square =
+        classical ? (scores.array().square() / curvature.array()).mean() : 0.0;
+    for (Index i = 0; i < data.rows(); ++i) curvature[i] *= data.count(i);
+    const Matrix hessian =
+        row_meat(data.irls().design(), plan.basis, {}, {}, as_values(curvature), 0).meat;
+    const auto f = factor_gram(hessian, rank, kStepAmplification);
+    if (!f) return;
+    const Matrix bread = f->inverse * f->inverse.transpose();
+    const Matrix covariance = classical
+                                  ? Matrix(mean_square * bread)
+                                  : Matrix(bread * replicate_meat(plan, data, scores) * bread);
+    covariances.col(k) = covariance.reshaped();
+  });
+  return covariances;
+}
+
+}  // namespace hatrix

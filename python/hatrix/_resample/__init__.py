@@ -1,0 +1,1 @@
+"""The bootstrap, permutation tests and the wild cluster test."""

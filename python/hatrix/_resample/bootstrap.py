@@ -1,0 +1,88 @@
+"""The bootstrap."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hatrix._errors import DataError, warn
+from hatrix._inference.fit import ParametricFit
+from hatrix._options import check_choice, check_count, seed_key
+from hatrix._resample.replicates import Replicates
+from hatrix._resample.result import Bootstrap
+from hatrix._resample.rows import Rows, check_fit, read_cluster
+from hatrix._resample.scheme import Scheme, check_resamples
+
+
+def bootstrap(
+    fit: ParametricFit,
+    method: str = "pairs",
+    n_resamples: int = 9999,
+    seed: int | np.random.Generator | None = None,
+    *,
+    multiplier: str = "rademacher",
+    block_length: int | None = None,
+    cluster: Any = None,
+    progress: bool | None = None,
+) -> Bootstrap:
+    """Bootstrap a fit's coefficients.
+
+    Parameters
+    ----------
+    fit
+        The result of `hx.ols`, `hx.glm`, `hx.robust` or `hx.quantile`.
+    method : {"pairs", "residual", "wild", "bayesian", "block", "parametric"}
+        A scheme that is not valid for the fit raises an error that says what to use.
+    n_resamples : int
+        With the same seed, a larger number extends a smaller one.
+    seed : int or numpy.random.Generator, optional
+        One seed gives the same draws at any thread count.
+    multiplier : {"rademacher", "mammen", "webb"}
+        For "wild".
+    block_length : int, optional
+        For "block"; by default the cube root of the number of rows.
+    cluster : str or array, optional
+        Draw whole clusters, with "pairs", "wild" or "bayesian". By default, those of the fit's
+        covariance if it has any.
+    progress : bool, optional
+        Show a bar after two seconds. By default, in a terminal or notebook.
+
+    Returns
+    -------
+    Bootstrap
+
+    Examples
+    --------
+    >>> hx.bootstrap(hx.ols("mpg ~ wt", mtcars), method="wild", seed=1).se.round(1)
+    array([2.1, 0.6])
+    """
+    check_choice("method", method, ("pairs", "residual", "wild", "bayesian", "block", "parametric"))
+    check_choice("multiplier", multiplier, ("rademacher", "mammen", "webb"))
+    if multiplier != "rademacher" and method != "wild":
+        raise ValueError(f"method={method!r} would ignore multiplier=; use method='wild'")
+    if block_length is not None and method != "block":
+        raise ValueError(f"method={method!r} would ignore block_length=; use method='block'")
+    check_fit(fit, "the bootstrap")
+    total = check_resamples(n_resamples, len(fit.coef), progress)
+    rows, clusters = Rows(fit), read_cluster(fit, cluster)
+    if clusters is not None and method not in ("pairs", "wild", "bayesian"):
+        raise ValueError(f"method={method!r} would break up the clusters; use 'pairs' or 'wild'")
+    length = 0
+    if method == "block":
+        usual = round(rows.count ** (1 / 3))
+        length = usual if block_length is None else check_count("block_length", block_length, 1)
+        if length >= rows.count:
+            raise DataError(f"block_length must be below the number of rows, {rows.count:,}")
+
+    kind = multiplier if method == "wild" else method
+    scheme = Scheme(kind, seed_key(seed), rows.count, length, rows.of(clusters))
+    replicates = Replicates.run(fit, scheme, total, progress)
+    result = Bootstrap(method, replicates, tuple(fit.names), fit.coef, replicates.coefficients())
+    if result.n_failed:
+        warn(
+            f"{result.n_failed:,} of {total:,} replicates lost rank, were separated or did not "
+            "converge, and are left out, which can make intervals too narrow; merge rare levels, "
+            "or use a scheme that keeps every row, such as 'bayesian'"
+        )
+    return result

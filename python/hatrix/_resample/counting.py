@@ -1,0 +1,75 @@
+"""What resampling tests share."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hatrix._inference.hypothesis import HypothesisTest
+from hatrix._inference.summary import format_pvalue
+from hatrix._types import Floats, lazy
+
+# A statistic this close below the observed one, relatively, is a tie that rounding has split.
+TIE = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResamplingTest(HypothesisTest):
+    """A test whose p-value is a count.
+
+    Attributes
+    ----------
+    exact : bool
+        Whether every possible replicate was used once, the data themselves among them.
+    """
+
+    exact: bool
+    _null: Floats
+
+    @lazy
+    def null(self) -> Floats:
+        """The statistic in each replicate."""
+        return self._null
+
+    @property
+    def n_resamples(self) -> int:
+        """The number of replicates."""
+        return len(self._null)
+
+    @property
+    def mc_error(self) -> float:
+        """The Monte Carlo standard error of the p-value; 0 if it is exact."""
+        return 0.0 if self.exact else math.sqrt(self.pvalue * (1 - self.pvalue) / self.n_resamples)
+
+    def __str__(self) -> str:
+        how = "exact" if self.exact else f"Monte Carlo error {self.mc_error:.2g}"
+        return (
+            f"{self.name}: {self.statistic:.4g}, p-value: {format_pvalue(self.pvalue)} "
+            f"({self.n_resamples:,} replicates, {how})"
+        )
+
+    __repr__ = __str__
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+
+def count_pvalue(null: Floats, observed: float | Floats, exact: bool) -> Floats:
+    """The share of replicates, the data among them, that are at least as extreme. Never 0.
+
+    A replicate with no statistic counts as extreme.
+    """
+    extreme = np.count_nonzero(~(null < observed * (1 - TIE) - 1e-20), axis=0)
+    return np.asarray(
+        np.maximum(extreme, 1) / len(null) if exact else (1 + extreme) / (1 + len(null))
+    )
+
+
+def quadratic_statistics(vectors: Floats, matrices: Floats) -> Floats:
+    """v'M⁻¹v for each pair. It is infinite where M is singular."""
+    values, axes = np.linalg.eigh(matrices)
+    along = np.einsum("bj,bjk->bk", vectors, axes)
+    regular = values[:, 0] > 1e-13 * values[:, -1]
+    squares = (along**2 / np.where(regular[:, None], values, 1.0)).sum(axis=1)
+    return np.where(regular, squares, np.inf)

@@ -1,0 +1,186 @@
+"""Replicates that are refitted. A model joins the bootstrap with one function in `_MODELS`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._glm.fit import GLMFit
+from hatrix._inference.fit import ParametricFit
+from hatrix._linear.fit import LinearFit
+from hatrix._native import core
+from hatrix._resample.rows import Rows
+from hatrix._resample.scheme import Scheme, slices
+from hatrix._robust.fit import ResistantFit, RobustFit
+from hatrix._robust.problem import Estimator, Problem
+from hatrix._robust.quantile import QuantileFit
+from hatrix._types import Floats, Integers
+
+
+class Plan(NamedTuple):
+    """See `ResamplePlan` in cpp/hatrix/resample/refit.h. The bindings read it by position."""
+
+    design: Design
+    kept: Integers
+    coef: Floats
+    root: Floats
+    basis: Floats
+    scheme: Scheme
+    base: Floats | None = None
+    carrier: Floats | None = None
+
+
+@dataclass(eq=False)
+class Refits:
+    plan: Plan
+    model: tuple[Any, ...]  # as `to_refitter` in cpp/bindings/resample.cpp takes it
+    classical: bool = False  # whether bootstrap-t divides by classical standard errors
+
+    def _slices(self, total: int, progress: bool | None, most: int = 2**16) -> Iterator[slice]:
+        rank = len(self.plan.kept)
+        work = (self.plan.scheme.rows + 200) * (5 * rank**2 + 2000)
+        return slices(total, work, 2, progress, most)
+
+    def coefficients(self, total: int, progress: bool | None) -> Floats:
+        """In working units, a row for each replicate."""
+        coefs = np.empty((total, len(self.plan.coef)))
+        for part in self._slices(total, progress):
+            coefs[part] = core.refit_replicates(
+                self.plan, self.model, part.start, len(coefs[part])
+            ).T
+        return coefs
+
+    def covariances(self, coefs: Floats, progress: bool | None) -> Iterator[tuple[slice, Floats]]:
+        """Whitened, for a few replicates at a time, by replaying their draws."""
+        rank = len(self.plan.kept)
+        for part in self._slices(len(coefs), progress, 2**21 // rank**2):
+            flat = core.replicate_covariances(
+                self.plan, self.model, part.start, coefs[part].T, self.classical
+            )
+            yield part, flat.T.reshape(-1, rank, rank)
+
+    def original_covariance(self) -> Floats:
+        """The same estimate from the data themselves."""
+        scheme = self.plan.scheme
+        plan = self.plan._replace(
+            scheme=Scheme("original", 0, scheme.rows, clusters=scheme.clusters)
+        )
+        flat = core.replicate_covariances(plan, self.model, 0, plan.coef[:, None], self.classical)
+        return flat.reshape(len(plan.kept), -1)
+
+
+def refits_of(fit: ParametricFit, scheme: Scheme) -> Refits:
+    """`scheme.kind` is "residual" or "parametric" where the model has yet to say what that is."""
+    solution, rows = fit._solution, Rows(fit)
+    design = rows.design(solution.working(fit._sample.design))
+    plan = Plan(design, solution.kept, solution.working_coef, solution.root, solution.basis, scheme)
+    return _MODELS[type(fit)](fit, rows, plan)
+
+
+def _refuse(
+    fit: ParametricFit, what: str, reason: str, remedy: str = "method='pairs'"
+) -> ValueError:
+    return ValueError(f"{what} is not valid for {fit._title.lower()}: {reason}; use {remedy}")
+
+
+def _location(
+    fit: ParametricFit, rows: Rows, plan: Plan, residuals: Floats, multipliers: Floats | None
+) -> tuple[Plan, Problem]:
+    """For a model with additive errors. `residuals` are multiplied already."""
+    residuals, multipliers = rows.of(residuals), rows.of(multipliers)
+    unit = np.ones(len(residuals)) if multipliers is None else 1 / multipliers
+    base = core.multiply(plan.design, plan.coef[:, None])[:, 0]
+    y = np.array(rows.of(fit._sample.used(fit._sample.response)), float) - fit._solution.origin
+    scheme = plan.scheme
+    if scheme.kind == "residual" and scheme.pool is None:
+        scheme = scheme._replace(pool=residuals)
+    is_wild = scheme.kind in ("rademacher", "mammen", "webb")
+    plan = plan._replace(scheme=scheme, base=base, carrier=residuals * unit if is_wild else unit)
+    return plan, Problem(plan.design, plan.kept, y, multipliers)
+
+
+def _linear(fit: LinearFit, rows: Rows, plan: Plan) -> Refits:
+    """Only for replaying; a linear fit's coefficients need no refit."""
+    weights = fit._sample.weights
+    roots = None if weights is None else np.sqrt(weights)
+    plan, problem = _location(fit, rows, plan, fit.residuals("pearson"), roots)
+    if plan.scheme.kind == "normal":
+        assert plan.carrier is not None
+        plan = plan._replace(carrier=plan.carrier * fit.sigma)
+    # Least squares is Huber's estimate with a bend that is never reached.
+    squares = Estimator("huber", 1e300, 1.0, None, False, 0.0, 1e-8, 1)
+    return Refits(
+        plan, ("m", problem, squares, np.empty(0)), plan.scheme.kind in ("residual", "normal")
+    )
+
+
+def _resistant(fit: ResistantFit, rows: Rows, plan: Plan) -> tuple[Plan, Problem]:
+    if plan.scheme.kind == "parametric":
+        raise _refuse(fit, "method='parametric'", "it assumes no law for the errors")
+    if plan.scheme.kind in ("mammen", "webb"):
+        reason = "it would change the residuals' sizes"
+        raise _refuse(fit, f"multiplier={plan.scheme.kind!r}", reason, "multiplier='rademacher'")
+    return _location(fit, rows, plan, fit._multiplied_residuals, fit._multipliers)
+
+
+def _robust(fit: RobustFit, rows: Rows, plan: Plan) -> Refits:
+    if fit._estimator is None:
+        reason = f"each replicate of {fit.method!r} would need a search of its own"
+        raise _refuse(fit, "the bootstrap", reason, "method='mm' in hx.robust")
+    plan, problem = _resistant(fit, rows, plan)
+    return Refits(plan, ("m", problem, fit._estimator, fit._s_coef))
+
+
+def _quantile(fit: QuantileFit, rows: Rows, plan: Plan) -> Refits:
+    if plan.scheme.kind == "rademacher" and fit.q != 0.5:
+        raise _refuse(fit, "method='wild'", "random signs would centre the errors at their median")
+    plan, problem = _resistant(fit, rows, plan)
+    sizes = np.abs(rows.of(fit._multiplied_residuals))
+    bandwidth = 1.3 * float(np.median(sizes) or sizes.mean() or 1.0) * rows.count**-0.2
+    return Refits(plan, ("quantile", problem, fit.q, bandwidth, fit._tol, fit._max_iter))
+
+
+def _glm(fit: GLMFit, rows: Rows, plan: Plan) -> Refits:
+    kind, model = plan.scheme.kind, fit._model
+    if not plan.scheme.draws_weights and kind != "parametric":
+        name = "residual" if kind == "residual" else "wild"
+        raise _refuse(
+            fit, f"method={name!r}", "its errors are not additive", "'pairs' or 'parametric'"
+        )
+    prior = rows.of(np.broadcast_to(fit._prior, len(model.y)).copy())
+    if kind == "parametric":
+        plan = _simulated(fit, plan, rows.of(fit.fitted), prior)
+    weights = None if model.weights is None else prior
+    model = model._replace(y=rows.of(model.y), weights=weights, offset=rows.of(model.offset))
+    return Refits(plan, ("glm", model, fit._outcome.theta_se != 0))
+
+
+def _simulated(fit: GLMFit, plan: Plan, mean: Floats, prior: Floats) -> Plan:
+    family, sizes = fit._family, prior / fit.dispersion
+    if family.name.startswith("quasi") or not 0 < fit.dispersion < np.inf:
+        raise _refuse(fit, "method='parametric'", f"this {family.name} fit has no law to draw from")
+    kind = family.name
+    if family.variance == "power":
+        named = {0.0: "normal", 1.0: "poisson", 2.0: "gamma", 3.0: "inverse_gaussian"}
+        kind = named.get(family.parameter, "tweedie")
+    if kind == "tweedie" and family.parameter > 2:
+        raise _refuse(fit, "method='parametric'", "no sampler is known here for this power")
+    if kind == "binomial" and (sizes != np.rint(sizes)).any():
+        raise _refuse(fit, "method='parametric'", "its weights are not whole numbers of trials")
+    if kind == "normal":
+        return plan._replace(scheme=plan.scheme._replace(kind=kind), base=mean, carrier=sizes**-0.5)
+    return plan._replace(
+        scheme=plan.scheme._replace(kind=kind, parameter=family.parameter, pool=mean, sizes=sizes)
+    )
+
+
+_MODELS: dict[type, Callable[[Any, Rows, Plan], Refits]] = {
+    LinearFit: _linear,
+    GLMFit: _glm,
+    RobustFit: _robust,
+    QuantileFit: _quantile,
+}

@@ -1,0 +1,52 @@
+"""The rows that are resampled: those of the fit, each repeated `freq` times."""
+
+from __future__ import annotations
+
+from typing import Any, TypeVar
+
+from hatrix._data.design import Design
+from hatrix._errors import DataError
+from hatrix._inference.clusters import compact_codes
+from hatrix._inference.fit import ParametricFit
+from hatrix._types import Array, Integers
+
+_Values = TypeVar("_Values", bound=Array | None)
+
+
+class Rows:
+    def __init__(self, fit: ParametricFit) -> None:
+        self._repeats = fit._sample.repeats("resampling")
+        self.count = fit.nobs
+
+    def of(self, values: _Values) -> _Values:
+        if values is None or self._repeats is None:
+            return values
+        return values[self._repeats]  # type: ignore[return-value]
+
+    def design(self, design: Design) -> Design:
+        return design if self._repeats is None else design.take(self._repeats)
+
+
+def read_cluster(fit: ParametricFit, cluster: Any) -> Integers | None:
+    """Codes from 0 in the rows used: of `cluster`, or else of the fit's cluster covariance."""
+    if cluster is None and not fit.cov.startswith("CR"):
+        return None
+    ways = fit._sample.clusters if cluster is None else fit._sample.read_clusters(cluster)
+    if len(ways) > 1:
+        raise DataError("resampling clusters one way only; pass cluster= with the coarser grouping")
+    return compact_codes(ways[0])[0]
+
+
+def check_fit(fit: object, purpose: str) -> None:
+    if not isinstance(fit, ParametricFit):
+        raise TypeError(f"{purpose} takes a fit, such as hx.ols gives; got {type(fit).__name__}")
+    if fit._solution.is_minimum_norm or fit.rank == 0 or fit.df_resid == 0:
+        raise DataError(
+            f"{purpose} needs coefficients that the data determine, and more rows than those; "
+            "remove terms, and do not use method='svd'"
+        )
+    if not getattr(fit, "converged", True):
+        raise DataError(
+            f"{purpose} needs a fit that converged; see its summary. For separation, use firth=True"
+        )
+    fit._solution.verify()

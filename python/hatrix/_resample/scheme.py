@@ -1,0 +1,73 @@
+"""What is drawn in each replicate, and running replicates in slices."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from hatrix._errors import DataError
+from hatrix._options import check_count, check_flag
+from hatrix._threads import get_threads
+from hatrix._types import Floats, Integers
+
+_MOST_NUMBERS = 200_000_000
+_BAR_DELAY_SECONDS = 2.0
+
+
+class Scheme(NamedTuple):
+    """See cpp/hatrix/resample/draws.h. The bindings read these fields by position."""
+
+    kind: str
+    seed: int
+    rows: int
+    parameter: float = 0.0
+    clusters: Integers | None = None
+    pool: Floats | None = None
+    sizes: Floats | None = None
+    strata: Integers | None = None
+
+    @property
+    def draws_weights(self) -> bool:
+        return self.kind in ("original", "pairs", "bayesian", "block")
+
+
+def check_resamples(n_resamples: int, numbers_each: int, progress: bool | None) -> int:
+    if progress is not None:
+        check_flag("progress", progress)
+    count = check_count("n_resamples", n_resamples, 1)
+    if count * numbers_each > _MOST_NUMBERS:
+        raise DataError(
+            f"{count:,} resamples of {numbers_each:,} numbers each are beyond the limit of "
+            f"{_MOST_NUMBERS:,} numbers; use at most {_MOST_NUMBERS // numbers_each:,} resamples"
+        )
+    return count
+
+
+def slices(
+    total: int, work_each: float, least: int, progress: bool | None, most: int = 2**16
+) -> Iterator[slice]:
+    """Cut the replicates into calls of a fraction of a second, with a bar once they take long.
+
+    `work_each` is about a replicate's multiply-adds, and `least` a thread's smallest useful share.
+    How they are cut does not change any result.
+    """
+    size = max(min(max(int(4e9 / work_each), least) * get_threads(), most), 1)
+    if progress is None:
+        in_terminal = getattr(sys.stderr, "isatty", lambda: False)()
+        progress = in_terminal or "ipykernel" in sys.modules
+    start, bar = time.monotonic(), None
+    try:
+        for first in range(0, total, size):
+            if bar is None and progress and time.monotonic() - start > _BAR_DELAY_SECONDS:
+                from tqdm import tqdm
+
+                bar = tqdm(total=total, initial=first, unit=" replicates", leave=False)
+            end = min(first + size, total)
+            yield slice(first, end)
+            if bar is not None:
+                bar.update(end - first)
+    finally:
+        if bar is not None:
+            bar.close()
