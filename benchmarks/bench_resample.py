@@ -132,7 +132,9 @@ def test_logistic(benchmark):
     )
 
 
-@pytest.mark.parametrize(("method", "count"), [("pairs", 1000), ("pairs", 10_000), ("wild", 10_000)])
+@pytest.mark.parametrize(
+    ("method", "count"), [("pairs", 1000), ("pairs", 10_000), ("wild", 10_000)]
+)
 def test_scale(benchmark, method, count):
     x, y, _ = problem(1_000_000)
     ours = errors(hx.ols, x, y, method=method, n_resamples=count)

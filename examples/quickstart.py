@@ -12,6 +12,9 @@ print(fit.summary())
 print("\nDoes the airport matter?")
 print(fit.test("origin[T.JFK] = 0, origin[T.LGA] = 0"))
 
+print("\nDo the assumptions hold?")
+print(fit.check()[["pvalue", "size", "verdict"]])
+
 print("\nWhat makes a flight more than 15 minutes late?")
 late = hx.glm("I(arr_delay > 15) ~ hour + distance + origin", flights, family="binomial")
 print(late.summary())

@@ -1,8 +1,12 @@
+import sys
+
+import matplotlib
 import pytest
 from hypothesis import settings
 
 from support import dataset
 
+matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
@@ -10,3 +14,10 @@ settings.load_profile("seeded")
 @pytest.fixture
 def mtcars():
     return dataset("mtcars")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

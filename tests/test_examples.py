@@ -12,6 +12,8 @@ import hatrix as hx
 from support import ROOT, dataset
 
 PUBLIC = [name for name in hx.__all__ if callable(getattr(hx, name))]
+ITEMS = {name: getattr(hx, name) for name in PUBLIC}
+ITEMS |= {f"plot.{name}": getattr(hx.plot, name) for name in hx.plot.__all__}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -23,9 +25,9 @@ def run_doctests(tests):
     return runner.tries
 
 
-@pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.parametrize("name", ITEMS)
 def test_docstrings(name):
-    item = getattr(hx, name)
+    item = ITEMS[name]
     names = {"hx": hx, "np": np, "dataset": dataset, "mtcars": dataset("mtcars")}
     examples = run_doctests(doctest.DocTestFinder().find(item, name, False, names))
     assert item.__doc__
@@ -48,5 +50,6 @@ def test_quickstart(capsys):
 
 
 def test_only_the_listed_names_are_public():
-    assert {name for name in vars(hx) if name[0] != "_"} == set(PUBLIC)
+    assert {name for name in vars(hx) if name[0] != "_"} - {"plot", "sklearn"} == set(PUBLIC)
+    assert {name for name in vars(hx.plot) if name[0] != "_"} == set(hx.plot.__all__)
     assert hx.__version__ == version("hatrix")

@@ -103,6 +103,18 @@ Matrix to_factors(const ColumnMajor& matrix, const Design& design) {
   return Eigen::Map<const Matrix>(matrix.data(), matrix.shape(0), matrix.shape(1));
 }
 
+Matrix to_matrix(const ColumnMajor& array, Index rows, Index cols) {
+  require(array.ndim() == 2 && (rows < 0 || array.shape(0) == rows) &&
+              (cols < 0 || array.shape(1) == cols),
+          "a matrix has the wrong shape");
+  return Eigen::Map<const Matrix>(array.data(), array.shape(0), array.shape(1));
+}
+
+Vector to_vector(const Array<double>& array, Index size) {
+  require(array.ndim() == 1 && (size < 0 || array.size() == size), "a vector has the wrong shape");
+  return Eigen::Map<const Vector>(array.data(), array.size());
+}
+
 py::array to_numpy(const Vector& vector) { return Array<double>(vector.size(), vector.data()); }
 
 py::array to_numpy(const Matrix& matrix) {

@@ -31,6 +31,15 @@ RowValues to_row_values(const py::handle& values, const Design& design);
 // Copies a matrix that multiplies the design's leading columns.
 Matrix to_factors(const ColumnMajor& matrix, const Design& design);
 
+// Copies, of the given shape. A negative size stands for any.
+Matrix to_matrix(const ColumnMajor& array, Index rows, Index cols);
+Vector to_vector(const Array<double>& array, Index size = -1);
+
+// An array that a kernel is to fill.
+inline std::span<double> to_output(Array<double>& array) {
+  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
+}
+
 template <class T>
 std::span<const T> to_span(const Array<T>& values) {
   return {values.data(), static_cast<std::size_t>(values.size())};
@@ -69,12 +78,5 @@ auto without_gil(const Kernel& kernel) {
   const py::gil_scoped_release release;
   return kernel();
 }
-
-void bind_core(py::module_& module);
-void bind_glm(py::module_& module);
-void bind_resample(py::module_& module);
-void bind_robust(py::module_& module);
-void bind_inference(py::module_& module);
-void bind_linear(py::module_& module);
 
 }  // namespace hatrix::bindings

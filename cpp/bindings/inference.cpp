@@ -2,6 +2,7 @@
 
 #include "bindings/convert.h"
 #include "hatrix/inference/cluster_adjustment.h"
+#include "hatrix/inference/leverage.h"
 #include "hatrix/inference/sandwich.h"
 
 namespace hatrix::bindings {
@@ -19,6 +20,23 @@ void bind_inference(py::module_& module) {
         without_gil([&] { return row_meat(design, basis, scores, weights, counts, power); });
     return py::make_tuple(to_numpy(result.meat), to_numpy(result.saturated));
   });
+
+  module.def(
+      "residuals_and_leverage", [](const py::tuple& source, const Array<double>& factor_array,
+                                   const ColumnMajor& basis_array, const py::object& weight_array) {
+        const Design design = to_design(source);
+        const Vector factors = to_vector(factor_array, design.cols());
+        const Matrix basis = to_factors(basis_array, design);
+        const RowValues weights = to_row_values(weight_array, design);
+        Array<double> residual_array(design.rows());
+        Array<double> leverage_array(design.rows());
+        const auto residuals = to_output(residual_array);
+        const auto leverage = to_output(leverage_array);
+        const std::uint64_t hash = without_gil([&] {
+          return residuals_and_leverage(design, factors, basis, weights, residuals, leverage);
+        });
+        return py::make_tuple(residual_array, leverage_array, hash);
+      });
 
   module.def("cluster_scores", [](const py::tuple& source, const py::array& score_array,
                                   const Array<std::int32_t>& code_array, Index clusters) {

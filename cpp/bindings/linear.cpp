@@ -2,6 +2,8 @@
 
 #include "bindings/solution.h"
 #include "hatrix/linear/least_squares.h"
+#include "hatrix/linear/serial.h"
+#include "hatrix/linear/update.h"
 
 namespace hatrix::bindings {
 namespace {
@@ -38,6 +40,26 @@ void bind_linear(py::module_& module) {
         scaling.shift[response], in_range ? py::cast(rss) : py::none(),
         fit.solver == Solver::qr ? "qr" : "cholesky",
         to_numpy(Vector(fit.factorization.root.col(response) * unit)));
+  });
+
+  module.def(
+      "update_fit",
+      [](const ColumnMajor& root, const ColumnMajor& basis, const Array<double>& coef, double rss,
+         const ColumnMajor& row_array, double sign) -> py::object {
+        const Index p = coef.size();
+        UpdatableFit fit{to_matrix(root, p, p), to_matrix(basis, p, p), to_vector(coef), rss};
+        const Matrix rows = to_matrix(row_array, p + 1, -1);
+        if (!without_gil([&] { return update_fit(fit, rows, sign); })) return py::none();
+        return py::make_tuple(to_numpy(fit.root), to_numpy(fit.basis), to_numpy(fit.coef), fit.rss);
+      });
+
+  module.def("differences", [](const py::tuple& source, const ColumnMajor& basis_array,
+                               const py::object& weight_array) {
+    const Design design = to_design(source);
+    const Matrix basis = to_factors(basis_array, design);
+    const RowValues weights = to_row_values(weight_array, design);
+    const Differences result = without_gil([&] { return differences(design, basis, weights); });
+    return py::make_tuple(to_numpy(result.gram), to_numpy(result.squares));
   });
 }
 

@@ -2,6 +2,7 @@
 // HATRIX_MODULE.
 #include <string>
 
+#include "bindings/areas.h"
 #include "bindings/convert.h"
 #include "hatrix/core/inspect.h"
 

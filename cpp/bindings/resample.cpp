@@ -1,5 +1,3 @@
-
-
 #include "bindings/iterative.h"
 #include "hatrix/resample/linear.h"
 #include "hatrix/resample/models.h"
@@ -45,12 +43,6 @@ Scheme to_scheme(const py::tuple& source) {
 RowRange to_range(Index first, Index count) {
   require(first >= 0 && count >= 0, "expected a range of replicates");
   return {first, first + count};
-}
-
-Matrix to_matrix(const ColumnMajor& array, Index rows, Index cols) {
-  require(array.ndim() == 2 && array.shape(0) == rows && (cols < 0 || array.shape(1) == cols),
-          "a matrix has the wrong shape");
-  return Eigen::Map<const Matrix>(array.data(), rows, array.shape(1));
 }
 
 // From `Linear` in hatrix/_resample/linear.py.

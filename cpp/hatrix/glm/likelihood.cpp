@@ -112,7 +112,7 @@ RowModel Likelihood::start_near_data() const {
   const bool any_sign = family_.variance == Variance::power && family_.parameter == 0 &&
                         (family_.link == Link::identity || family_.link == Link::inverse);
   return [this, centre, any_sign](RowRange rows, const double*, double* weights, double* scores) {
-    PanelColumn eta;
+    PanelColumn eta{};
     for (Index i = 0; i < rows.size(); ++i) {
       double mean = data_.y[rows.begin + i];
       if (family_.variance == Variance::binomial) {

@@ -168,8 +168,8 @@ Matrix replicate_squares(const LinearReplicates& data, RowRange replicates, cons
       for (Index k = 0; k < sums.cols(); k += kStrip) {
         const Index drawn = draw_strip(draws, k, in.range(), strip);
         const auto column = [&](Index c) { return Eigen::Map<Eigen::ArrayXd>(strip.col(c), rows); };
-        for (Index c = 0; c < drawn; ++c)
-          column(c) *= Eigen::Map<const Eigen::ArrayXd>(in.residuals(), rows);
+        const Eigen::Map<const Eigen::ArrayXd> residuals(in.residuals(), rows);
+        for (Index c = 0; c < drawn; ++c) column(c) *= residuals;
         add_product(in.z().col(0), rows, undo.middleCols(k, drawn), strip.col(0));
         for (Index c = 0; c < drawn; ++c) column(c) = column(c).square();
         add_cross_product(features.col(0), strip.col(0), rows, sums.middleCols(k, drawn));

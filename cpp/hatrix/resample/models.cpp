@@ -22,8 +22,9 @@ class GlmRefitter final : public Refitter {
     const auto weights = data.counted(data_.weights);
     const auto offset = data.take(data_.offset);
     Family family = family_;
-    if (estimates_theta_)
+    if (estimates_theta_) {
       family.parameter = family.parameter < kLargestTheta ? -family.parameter : 0;
+    }
     GlmResult fit = refit_glm(data.irls(), family, {y, weights, offset}, options_, plan.coef);
     if (fit.termination != Termination::converged || has_lost_direction(plan, fit.factorization)) {
       return std::nullopt;
@@ -99,6 +100,8 @@ class MRefitter final : public Refitter {
       MOptions s_options = options;
       s_options.loss = kBreakdownLoss;
       s_options.rule = ScaleRule::s;
+      // Its minimum may lie in another basin than the full fit's, and the way there is slow.
+      s_options.limits.max_iter = std::max(options.limits.max_iter, 2000);
       RobustResult s = m_estimate(rows.problem, s_coef_, s_options);
       if (s.termination != Termination::converged) return std::nullopt;
       options.fixed_scale = s.scale;

@@ -17,8 +17,9 @@ RowValues as_values(const Vector& vector) {
 Matrix replicate_meat(const ResamplePlan& plan, const Resample& data, const Vector& scores) {
   const Design& design = data.irls().design();
   const Scheme& scheme = plan.scheme;
-  if (scheme.clusters.empty())
+  if (scheme.clusters.empty()) {
     return row_meat(design, plan.basis, as_values(scores), {}, data.counts(), 0).meat;
+  }
   // A cluster drawn m times counts as m clusters.
   std::vector<std::int32_t> codes(data.rows());
   Vector shares = scores;

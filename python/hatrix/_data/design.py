@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from hatrix._types import Array, Floats, Integers
 
 # Numbers with no coding, or int32 level codes with one: for dummies, the column of each level
@@ -22,6 +24,17 @@ class Design(NamedTuple):
     shift: Floats | None = None
     scale: Floats | None = None
 
+    @staticmethod
+    def of(*columns: Array | None) -> Design:
+        """Of arrays of numbers, with None for the intercept."""
+        blocks = tuple(() if x is None else ((x, None),) for x in columns)
+        return Design(blocks, next(len(x) for x in columns if x is not None))
+
+    @property
+    def rows(self) -> Integers:
+        """The source row of each row."""
+        return np.arange(self.source_rows) if self.selection is None else self.selection
+
     @property
     def n_rows(self) -> int:
         return self.source_rows if self.selection is None else len(self.selection)
@@ -29,6 +42,14 @@ class Design(NamedTuple):
     def with_column(self, values: Array) -> Design:
         """Append a column that has a value for each source row."""
         return Design((*self.blocks, ((values, None),)), self.source_rows, self.selection)
+
+    def with_used(self, values: Floats) -> Design:
+        """Append a column that has a value for each row."""
+        if self.selection is None:
+            return self.with_column(values)
+        spread = np.zeros(self.source_rows)
+        spread[self.selection] = values
+        return self.with_column(spread)
 
     def in_units(self, shift: Floats, scale: Floats) -> Design:
         """The same columns as (x - shift) * scale."""

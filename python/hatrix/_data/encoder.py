@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +48,17 @@ class Encoder(ABC):
     @abstractmethod
     def encode(self, new: Any, unseen: str) -> Encoded:
         """The design of new data."""
+
+    def term(self, name: str) -> Term:
+        """The term, or else the single coefficient, of that name."""
+        single = (Term(x, range(j, j + 1), frozenset()) for j, x in enumerate(self.names))
+        wanted = str(name).replace(" ", "")
+        for term in chain(self.terms, single):
+            if term.name.replace(" ", "") == wanted:
+                return term
+        raise DataError(
+            f"the fit has no term {name!r}; it has {listing(t.name for t in self.terms)}"
+        )
 
 
 def check_size(n_rows: int, n_cols: int, widest: str) -> None:

@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import Labels, as_labels, as_numbers, as_vector, is_pandas, try_numbers
+from hatrix._data.columns import (
+    Labels,
+    as_labels,
+    as_numbers,
+    as_vector,
+    is_pandas,
+    read_column,
+    try_numbers,
+)
 from hatrix._data.design import Block, Design
 from hatrix._data.encoder import Encoder, MatrixEncoder, check_size, learn_terms
 from hatrix._data.expression import Expression, Scope
@@ -41,10 +49,13 @@ def read_sample(
     options: Mapping[str, Any],
     cluster: Any = None,
     two_level: bool = False,
+    beside: Sequence[tuple[str, Any]] = (),
 ) -> Sample:
     """Read and check all inputs. `options` are the numeric per-row options, None where not given.
 
-    With `two_level`, the response may be labels: the second level then counts as 1.
+    With `two_level`, the response may be labels: the second level then counts as 1. `beside` has
+    the name and value of other per-row inputs, which join the row mask and are otherwise left
+    alone.
 
     A plain array under missing="raise" is not searched for bad values here, to save a pass. The
     kernel that meets one raises NonFiniteData, and the model then calls `explain_bad_value`.
@@ -54,7 +65,7 @@ def read_sample(
     if is_pandas(first, "Series") and first.dtype.kind not in "fiub":
         first = first.to_frame(first.name or "x1")
     if isinstance(first, str) or is_frame(first):
-        return _read_terms(first, second, intercept, missing, options, cluster, two_level)
+        return _read_terms(first, second, intercept, missing, (options, cluster, beside), two_level)
 
     matrix = as_matrix(first, "X")
     is_series = is_pandas(first, "Series")
@@ -65,9 +76,23 @@ def read_sample(
     rows = _Rows(RowSource("X", len(matrix), None, first.index if is_series else None), two_level)
     rows.inputs.append(Input("X", matrix, encoder.names[encoder.intercept :]))
     rows.read_response(second)
-    rows.read_options(options, cluster)
+    rows.read_options(options, cluster, beside)
     rows.select(missing or "raise", search=missing == "drop" or len(rows.inputs) > 2)
     return rows.sample(encoder, encoder.blocks(matrix), None)
+
+
+def read_beside(
+    covariates: Any, y: Any, others: Mapping[str, Any], missing: str, what: str = "covariates"
+) -> tuple[Sample, dict[str, Floats]]:
+    """Read y on an intercept and optional covariates, and other numeric inputs in the rows used."""
+    if isinstance(covariates, str):
+        raise DataError(f"{what} must be an array or a data frame, not a name")
+    if covariates is None:
+        covariates = np.empty((len(as_vector(read_column(y, "y"), "y")), 0))
+    sample = read_sample(
+        covariates, y, intercept=True, missing=missing, options={}, beside=list(others.items())
+    )
+    return sample, {x: sample.used(sample.source.numbers(v, x)) for x, v in others.items()}
 
 
 def _read_terms(
@@ -75,8 +100,7 @@ def _read_terms(
     second: Any,
     intercept: bool,
     missing: str | None,
-    options: Mapping[str, Any],
-    cluster: Any,
+    per_row: tuple[Mapping[str, Any], Any, Sequence[tuple[str, Any]]],
     two_level: bool,
 ) -> Sample:
     text = first if isinstance(first, str) else None
@@ -92,12 +116,12 @@ def _read_terms(
         scope = Scope(frame, ChainMap(caller.f_locals, caller.f_globals))
     if frame.n_rows == 0:
         raise no_rows_error([], 0)
-    rows.read_options(options, cluster)
+    rows.read_options(*per_row)
     counts = rows.counts()
     for name in formula.removed:
         scope.column(name)  # so that a misspelling does not leave the column in
     for symbol in formula.offsets:
-        if "offset" not in options:
+        if "offset" not in per_row[0]:
             raise DataError("this model takes no offset; subtract it, as in 'I(y - z) ~ x'")
         expression = scope.bind(symbol)
         rows.add_offset(expression, evaluate(expression, scope.column, frame.n_rows, counts))
@@ -105,8 +129,8 @@ def _read_terms(
     if formula.response is None:
         rows.read_response(second)
     else:
-        response = evaluate(scope.bind(formula.response), scope.column, frame.n_rows, counts)
-        values = response.values
+        rows.response_expression = scope.bind(formula.response)
+        values = evaluate(rows.response_expression, scope.column, frame.n_rows, counts).values
         rows.set_response(values, formula.response.text, f"the response {formula.response.text!r}")
     symbols = dict.fromkeys(symbol for term in formula.terms for symbol in term)
     expressions = {symbol: scope.bind(symbol) for symbol in symbols}
@@ -133,6 +157,7 @@ class _Rows:
         self.two_level = two_level
         self.outcomes: list[Any] | None = None
         self.offsets: Offsets | None = None
+        self.response_expression: Expression | None = None
         self.inputs: list[Input] = []
         self.options: dict[str, Floats] = {}
         self.clusters: list[Labels] = []
@@ -160,7 +185,14 @@ class _Rows:
         self.response_name = name
         self.inputs.append(Input(what, self.response))
 
-    def read_options(self, options: Mapping[str, Any], cluster: Any) -> None:
+    def read_options(
+        self, options: Mapping[str, Any], cluster: Any, beside: Sequence[tuple[str, Any]]
+    ) -> None:
+        for name, value in beside:
+            column = self.source.column(value, name)
+            numbers = try_numbers(column)
+            values = as_labels(column, name) if numbers is None else numbers
+            self.inputs.append(Input(describe(value, name), values))
         for name, value in options.items():
             if value is not None:
                 self.options[name] = values = self.source.numbers(value, name)
@@ -229,6 +261,7 @@ class _Rows:
             self.inputs,
             self.offsets,
             self.outcomes,
+            self.response_expression,
         )
 
 

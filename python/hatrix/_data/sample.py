@@ -2,19 +2,42 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, NoReturn
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from hatrix._data.design import Design
 from hatrix._data.encoder import Encoder
+from hatrix._data.expression import Expression
 from hatrix._data.offsets import Offsets
 from hatrix._data.row_options import RowSource
 from hatrix._data.screening import Input, screen
 from hatrix._data.transforms import MOST_REPEATED_ROWS
 from hatrix._errors import DataError
-from hatrix._types import Array, Floats, Integers
+from hatrix._types import Array, Floats, Integers, lazy
+
+
+class Tally(NamedTuple):
+    """What a result needs to know of its rows when it does not have them."""
+
+    nobs: int
+    n_rows: int
+    n_incomplete: int
+    n_weightless: int
+    has_freq: bool
+    is_weighted: bool
+    total_weight: float
+    log_weights: float  # their sum over the observations, which is part of a log-likelihood
+
+    def __str__(self) -> str:
+        text = f"Observations: {self.nobs:,}" + f" in {self.n_rows:,} rows" * self.has_freq
+        text += ", weighted" * self.is_weighted
+        dropped = {"missing values": self.n_incomplete, "zero weight": self.n_weightless}
+        for reason, count in dropped.items():
+            if count:
+                text += f"; {count:,} {'row' if count == 1 else 'rows'} dropped for {reason}"
+        return text
 
 
 @dataclass(eq=False)
@@ -33,6 +56,7 @@ class Sample:
     inputs: list[Input]
     offsets: Offsets | None
     outcomes: list[Any] | None  # what 0 and 1 stand for, in a response of labels
+    response_expression: Expression | None = None
 
     @property
     def weights(self) -> Floats | None:
@@ -49,12 +73,20 @@ class Sample:
             return freq if weights is None else weights
         return weights * freq
 
-    @property
-    def log_weights(self) -> float:
-        """Their sum over the observations, which is part of a log-likelihood."""
-        if self.weights is None:
-            return 0.0
-        return float(np.sum(np.log(self.weights) * (1.0 if self.freq is None else self.freq)))
+    @lazy
+    def tally(self) -> Tally:
+        design, weights, freq, total = self.design, self.weights, self.freq, self.total_weights
+        logs = 0.0 if weights is None else np.sum(np.log(weights) * (1.0 if freq is None else freq))
+        return Tally(
+            self.nobs,
+            design.n_rows,
+            self.n_incomplete,
+            design.source_rows - design.n_rows - self.n_incomplete,
+            freq is not None,
+            weights is not None,
+            float(design.n_rows if total is None else total.sum()),
+            float(logs),
+        )
 
     @property
     def nobs(self) -> int:
@@ -62,8 +94,7 @@ class Sample:
 
     @property
     def rows(self) -> Integers:
-        selection = self.design.selection
-        return np.arange(self.design.n_rows) if selection is None else selection
+        return self.design.rows
 
     def used(self, values: Array) -> Array:
         """The rows used, out of an array over all source rows."""
@@ -79,6 +110,18 @@ class Sample:
                 "all; use smaller counts, or weights"
             )
         return np.repeat(np.arange(len(self.freq)), self.freq.astype(np.int64))
+
+    def changed(self, **changes: Any) -> Sample:
+        """A sample that has its rows at hand, with some fields replaced."""
+        return Sample(**{f.name: getattr(self, f.name) for f in fields(Sample)} | changes)
+
+    def restricted(self, keep: Array) -> Sample:
+        """To some of the rows used, given by a mask or by their order among them."""
+        return self.changed(
+            design=Design(self.design.blocks, self.design.source_rows, self.rows[keep]),
+            options={name: values[keep] for name, values in self.options.items()},
+            clusters=[codes[keep] for codes in self.clusters],
+        )
 
     def own_response(self) -> Floats:
         """A private float64 copy of the response in the rows used."""

@@ -16,6 +16,7 @@ from hatrix._glm.family import Family, Rows
 from hatrix._glm.model import Model, Outcome, Restricted, fit_restricted
 from hatrix._glm.profile import Profile
 from hatrix._glm.separation import Separation
+from hatrix._inference import collinearity as _collinearity
 from hatrix._inference.convergence import convergence_note
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.distributions import t_multiplier
@@ -46,6 +47,8 @@ class GLMFit(ParametricFit):
     _bread: Floats | None  # the inverse observed information, whitened by the expected
 
     _title = "Generalised linear model"
+
+    vif = _collinearity.vif
 
     @property
     def family(self) -> str:

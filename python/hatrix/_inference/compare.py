@@ -69,7 +69,7 @@ def _check_same_data(small: ParametricFit, large: ParametricFit) -> None:
         )
     if not np.array_equal(a.used(a.response), b.used(b.response)):
         raise DataError("the fits have different responses; fit both to the same rows of one")
-    for name in a.options.keys() | b.options.keys():
+    for name in () if large._estimates_weights else a.options.keys() | b.options.keys():
         default = 0.0 if name == "offset" else 1.0
         if not np.all(a.options.get(name, default) == b.options.get(name, default)):
             raise DataError(f"the fits have different {name}; give both the same")

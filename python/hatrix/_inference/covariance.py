@@ -24,6 +24,7 @@ class Covariance:
     unknown: Floats | None = None  # projects onto directions whose variance the data do not show
     note: str = ""
     withheld: Mask | None = None  # coefficients that get no standard error or Wald test
+    lags: int | None = None  # of HAC
 
     def standard_errors(self, loadings: Floats) -> Floats:
         """Of the combinations of whitened coordinates in the rows of `loadings`."""

@@ -20,7 +20,7 @@ from hatrix._inference.sandwich import choose_kind, sandwich
 from hatrix._inference.scores import Request, Scores
 from hatrix._inference.solution import Solution
 from hatrix._inference.summary import Summary, coefficient_table
-from hatrix._options import check_choice, check_level
+from hatrix._options import check_choice, check_count, check_level
 from hatrix._types import Floats, Integers, Mask, lazy
 
 if TYPE_CHECKING:
@@ -38,6 +38,7 @@ class ParametricFit(ABC):
     _robust: Covariance | None  # None for the model's own
 
     _title: ClassVar[str]
+    _estimates_weights: ClassVar[bool] = False
 
     # What a model supplies.
 
@@ -64,6 +65,9 @@ class ParametricFit(ABC):
     def _noise(self) -> float:
         """The standard deviation of a new observation of weight 1, for prediction intervals."""
         raise ValueError(f"{self._title} has no prediction intervals; use kind='confidence'")
+
+    def _new_weights(self, rows: NewRows, given: Any) -> Floats:
+        return rows.weights(given)
 
     def _unbounded(self) -> Mask | None:
         """The coefficients that have no finite estimate, if there are any."""
@@ -195,7 +199,7 @@ class ParametricFit(ABC):
         fit = self
         if cluster is not None:
             clusters = self._sample.read_clusters(cluster)
-            fit = replace(self, _sample=replace(self._sample, clusters=clusters))
+            fit = replace(self, _sample=self._sample.changed(clusters=clusters))
         self._solution.verify()
         return fit._under(kind, lags)
 
@@ -265,6 +269,31 @@ class ParametricFit(ABC):
         matrix, targets = read_restrictions(hypothesis, r, self._sample.encoder.names)
         check_estimable(matrix, self._solution, self._sample.encoder.names)
         return matrix, targets
+
+    def confidence_ellipse(
+        self, a: str, b: str, level: float = 0.95, n_points: int = 101
+    ) -> Floats:
+        """Return points around the joint confidence region of two coefficients, of shape (n, 2).
+
+        Examples
+        --------
+        >>> hx.ols("mpg ~ wt + hp", mtcars).confidence_ellipse("wt", "hp").min(axis=0).round(3)
+        array([-5.51 , -0.055])
+        """
+        pair = [self._column(a), self._column(b)]
+        if a == b or np.isnan(self.se[pair]).any():
+            raise DataError("an ellipse needs two different coefficients with standard errors")
+        correlation = self._covariance.matrix(self._solution.unit_loadings[pair])
+        correlation /= np.sqrt(correlation[0, 0] * correlation[1, 1]) or 1.0
+        half = np.arccos(np.clip(correlation[0, 1], -1, 1)) / 2
+        angles = np.linspace(0, 2 * np.pi, check_count("n_points", n_points, 4))[:, None]
+        radii = self.se[pair] * self._multiplier(level, "scheffe", 2, 2)
+        return np.asarray(self.coef[pair] + radii * np.cos(angles + np.array([half, -half])))
+
+    def _column(self, name: str) -> int:
+        if name not in self._sample.encoder.names:
+            raise DataError(f"the fit has no coefficient {name!r}; it has {listing(self.names)}")
+        return self._sample.encoder.names.index(name)
 
     # Prediction.
 
@@ -336,7 +365,8 @@ class ParametricFit(ABC):
         se = np.where(known, self._covariance.row_errors(rows.design, self._solution.basis), np.nan)
         count, dimension = int(known.sum()), self.rank
         if kind == "prediction":
-            se, dimension = np.hypot(se, self._noise() / np.sqrt(rows.weights(weights))), count
+            noise = self._noise() / np.sqrt(self._new_weights(rows, weights))
+            se, dimension = np.hypot(se, noise), count
         margin = se * self._multiplier(level, adjust, count, max(dimension, 1))
         return centre, se, centre - margin, centre + margin
 
@@ -377,7 +407,21 @@ class ParametricFit(ABC):
             notes.append(f"Not defined because of collinearity: {listing(self.aliased)}")
         if empty := [term.name for term in sample.encoder.terms if not term.columns]:
             notes.append(f"No columns, for lack of a second level: {listing(empty)}")
-        return Summary((self._heading(), _describe_rows(sample)), table, tuple(notes))
+        return Summary((self._heading(), str(sample.tally)), table, tuple(notes))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the usual diagnostics, on `ax` if it is given, and return the axes.
+
+        See `hatrix.plot.diagnostics`.
+
+        Examples
+        --------
+        >>> hx.ols("mpg ~ wt", mtcars).plot().shape
+        (2, 2)
+        """
+        from hatrix.plot import diagnostics
+
+        return diagnostics(self, ax=ax)
 
     def _heading(self) -> str:
         return f"{self._title}: {self._sample.formula or self._sample.response_name}"
@@ -386,24 +430,10 @@ class ParametricFit(ABC):
         return f"<{self._heading()}; {len(self.coef):,} coefficients, {self.nobs:,} observations>"
 
 
-def _describe_rows(sample: Sample) -> str:
-    design = sample.design
-    weightless = design.source_rows - design.n_rows - sample.n_incomplete
-    text = f"Observations: {sample.nobs:,}"
-    if sample.freq is not None:
-        text += f" in {design.n_rows:,} rows"
-    if sample.weights is not None:
-        text += ", weighted"
-    for count, reason in ((sample.n_incomplete, "missing values"), (weightless, "zero weight")):
-        if count:
-            text += f"; {count:,} {'row' if count == 1 else 'rows'} dropped for {reason}"
-    return text
-
-
 def warn_aliased(fit: ParametricFit) -> None:
     solution = fit._solution
     if len(solution.kept) < len(solution.coef) and not solution.is_minimum_norm:
-        few = " (there are fewer rows than columns)" * (fit._sample.design.n_rows < len(fit.coef))
+        few = " (there are fewer rows than columns)" * (fit._sample.tally.n_rows < len(fit.coef))
         warn(
             f"{listing(fit.aliased)} can be written in terms of earlier columns{few}, so each has "
             "a NaN coefficient; remove them from the model",

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +25,7 @@ class HypothesisTest:
     statistic : float
     pvalue : float
     df : float or tuple of two floats
-        The degrees of freedom: a pair for an F test.
+        The degrees of freedom: a pair for an F test, and NaN for a test that has none.
     name : str
     """
 
@@ -34,9 +36,10 @@ class HypothesisTest:
 
     def __str__(self) -> str:
         df = self.df if isinstance(self.df, tuple) else (self.df,)
+        on = f" on {' and '.join(f'{x:.12g}' for x in df)} degrees of freedom"
         return (
-            f"{self.name}: {self.statistic:.4g} on {' and '.join(f'{x:.12g}' for x in df)} "
-            f"degrees of freedom, p-value: {format_pvalue(self.pvalue)}"
+            f"{self.name}: {self.statistic:.4g}{on * (not math.isnan(df[0]))}, "
+            f"p-value: {format_pvalue(self.pvalue)}"
         )
 
 
@@ -47,6 +50,28 @@ def wald_result(squares: float, count: int, df: float) -> HypothesisTest:
     if df == math.inf:
         return HypothesisTest(squares, pvalue, count, "Wald test")
     return HypothesisTest(mean_square, pvalue, (count, df), "F test")
+
+
+def nested_f_tests(rss: Sequence[float], df_resid: Sequence[int]) -> dict[str, Any]:
+    """The columns of `hx.compare`, with the error variance of the last and largest fit."""
+    df = -np.diff(df_resid, prepend=np.nan)
+    sum_sq = np.maximum(-np.diff(rss, prepend=np.nan), 0.0)
+    variance = rss[-1] / df_resid[-1] if df_resid[-1] else math.nan
+    with np.errstate(divide="ignore", invalid="ignore"):
+        statistic = np.where(df > 0, sum_sq / df / variance, np.nan)
+    pvalue = [f_pvalue(f, k, df_resid[-1]) for f, k in zip(statistic, df.tolist(), strict=True)]
+    sums = {"df_resid": df_resid, "rss": rss, "sum_sq": sum_sq}
+    return sums | {"df": df, "statistic": statistic, "pvalue": pvalue}
+
+
+def nested_likelihood_tests(logliks: Sequence[float], ranks: Sequence[int]) -> dict[str, Any]:
+    """The same for likelihood-ratio tests."""
+    df = np.diff(ranks, prepend=np.nan)
+    statistic = np.where(df > 0, np.maximum(2 * np.diff(logliks, prepend=np.nan), 0.0), np.nan)
+    pvalue = [
+        f_pvalue(x / (k or 1), k, math.inf) for x, k in zip(statistic, df.tolist(), strict=True)
+    ]
+    return {"loglik": logliks, "df": df, "statistic": statistic, "pvalue": pvalue}
 
 
 def wald_squares(loadings: Floats, departures: Floats, covariance: Covariance) -> float:

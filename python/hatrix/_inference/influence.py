@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ import numpy as np
 from hatrix._data.sample import Sample
 from hatrix._inference.solution import Solution
 from hatrix._native import core
-from hatrix._types import Floats, lazy
+from hatrix._types import Floats, Integers, Mask, lazy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,12 +26,14 @@ class Influence:
 
     _sample: Sample
     _solution: Solution
-    _weights: Floats  # of the last least-squares step, for one copy
+    _weights: Floats | float  # of the last least-squares step, for one copy
     _deviance: Floats  # residuals
     _pearson: Floats
     _dispersion: float
     _is_dispersion_fixed: bool
     _hat: Floats
+    # The RSS without one row, for a row that holds so much of it that subtraction would cancel.
+    _refined: Callable[[int], float] | None = None
 
     @lazy
     def leverage(self) -> Floats:
@@ -47,7 +50,27 @@ class Influence:
         freq, df = self._sample.freq, self._sample.nobs - self._solution.rank - 1
         total = np.sum(self._deviance**2 * (1.0 if freq is None else freq))
         variance = (total - self._deviance**2 / self._rest) / (df if df > 0 else np.nan)
-        return np.sqrt(np.where(variance > 0, variance, np.nan))
+        if self._refined is not None:
+            for row in np.flatnonzero(variance * df < 1e-6 * total).tolist():
+                variance[row] = self._refined(row) / df
+        return np.sqrt(np.where((variance >= 0) & (total > 0), variance, np.nan))
+
+    @lazy
+    def semi_studentized(self) -> Floats:
+        """Residuals over the residual standard error, with no allowance for leverage."""
+        return np.asarray(self._deviance / np.sqrt(self._dispersion or np.nan))
+
+    @lazy
+    def deleted(self) -> Floats:
+        """The error of each row's prediction from the other rows; in a GLM, on the link scale."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._pearson / (np.sqrt(self._weights) * self._rest)
+
+    @lazy
+    def press(self) -> float:
+        """The weighted sum of the squares of `deleted`."""
+        freq = self._sample.freq
+        return float(np.sum((self._pearson / self._rest) ** 2 * (1.0 if freq is None else freq)))
 
     @lazy
     def standardized(self) -> Floats:
@@ -62,8 +85,8 @@ class Influence:
         """The root of the fall in deviance when the row is left out: R's `rstudent`."""
         fall = self._deviance**2 + self.leverage * self._pearson**2 / self._rest
         sigma = 1.0 if self._is_dispersion_fixed else self._sigma_without
-        residuals: Floats = np.sign(self._deviance) * np.sqrt(fall) / sigma
-        return residuals
+        with np.errstate(divide="ignore", invalid="ignore"):  # the other rows may fit exactly
+            return np.asarray(np.sign(self._deviance) * np.sqrt(fall) / sigma)
 
     @lazy
     def cooks_distance(self) -> Floats:
@@ -74,43 +97,86 @@ class Influence:
     @lazy
     def dffits(self) -> Floats:
         """The change in the row's own fit, in standard errors."""
-        return self._deviance * np.sqrt(self.leverage) / (self._sigma_without * self._rest)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._deviance * np.sqrt(self.leverage) / (self._sigma_without * self._rest)
 
     @lazy
     def covratio(self) -> Floats:
         """The determinant of the covariance without the row, over that with it."""
         rank, df = self._solution.rank, self._sample.nobs - self._solution.rank
-        squares = self._deviance**2 / (self._sigma_without**2 * self._rest)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            squares = self._deviance**2 / (self._sigma_without**2 * self._rest)
         return (df / (df - 1 + squares)) ** rank / self._rest
 
-    @lazy
-    def dfbeta(self) -> Floats:
-        """Each coefficient minus its value without the row: an n × p array, made on request."""
+    def _changes(self, rows: Integers | None) -> Floats:
         solution = self._solution
         solution.verify()
-        changes = core.multiply(solution.design, solution.basis @ solution.unit_loadings.T)
-        changes *= (np.sqrt(self._weights) * self._deviance / self._rest)[:, None]
+        design = solution.design if rows is None else solution.design.take(rows)
+        changes = core.multiply(design, solution.basis @ solution.unit_loadings.T)
+        pull = np.sqrt(self._weights) * self._deviance / self._rest
+        changes *= (pull if rows is None else pull[rows])[:, None]
         changes *= np.where(np.isnan(solution.coef), np.nan, solution.scale)
         return changes
 
     @lazy
+    def dfbeta(self) -> Floats:
+        """Each coefficient minus its value without the row: an n × p array, made on request."""
+        return self._changes(None)
+
+    @lazy
     def dfbetas(self) -> Floats:
         """The same in standard errors."""
-        return self.dfbeta / self._sigma_without[:, None] / self._solution.unscaled_se
+        changes = self._changes(None)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            changes /= self._sigma_without[:, None]
+        changes /= self._solution.unscaled_se
+        return changes
+
+    @lazy
+    def coef_without(self) -> Floats:
+        """The coefficients with each row left out in turn: an n × p array, made on request."""
+        changes = self._changes(None)
+        np.subtract(self._solution.coef, changes, out=changes)
+        return changes
+
+    def _has_large_dfbetas(self) -> Mask:
+        # No DFBETAS exceeds the row's DFFITS, so few rows need a look.
+        flags = np.abs(self.dffits) > 1
+        rows = np.flatnonzero(flags)
+        limits = self._sigma_without[rows, None] * self._solution.unscaled_se
+        flags[rows] = (np.abs(self._changes(rows)) > limits).any(axis=1)
+        return flags
 
     def table(self) -> pd.DataFrame:
-        """Return the measures by row position, with rule-of-thumb flags.
+        """Return the measures by row position, with the flags of R's `influence.measures`.
 
-        ``high_leverage`` is a leverage above 3p/n, ``outlier`` a studentized residual beyond 3,
-        and ``influential`` a Cook's statistic above the median of F(p, n - p).
+        ``high_leverage`` is above 3p/n, ``large_cooks`` above the median of F(p, n - p),
+        ``large_dffits`` beyond 3√(p/(n - p)), ``large_covratio`` further than 3p/(n - p) from 1,
+        and ``large_dfbetas`` beyond 1 for some coefficient. ``influential`` is any of those.
+        ``outlier`` is a studentized residual beyond 3.
+
+        Examples
+        --------
+        >>> hx.ols("mpg ~ wt", mtcars).influence().table().query("influential").index.tolist()
+        [14, 15, 16, 17, 19, 27]
         """
         import pandas as pd
         from scipy.special import fdtri
 
         n, rank = self._sample.nobs, self._solution.rank
-        names = ("leverage", "standardized", "studentized", "cooks_distance", "dffits", "covratio")
-        columns = {name: getattr(self, name) for name in names}
-        columns["high_leverage"] = self.leverage > 3 * rank / n
-        columns["outlier"] = np.abs(self.studentized) > 3
-        columns["influential"] = self.cooks_distance > fdtri(rank, n - rank, 0.5)
-        return pd.DataFrame(columns, index=self._sample.rows)
+        ratio = rank / (n - rank) if n > rank else np.nan
+        names = ("leverage", "standardized", "studentized", "deleted", "cooks_distance", "dffits")
+        columns = {name: getattr(self, name) for name in (*names, "covratio")}
+        flags = {
+            "high_leverage": self.leverage > 3 * rank / n,
+            "large_cooks": self.cooks_distance > fdtri(rank, n - rank, 0.5),
+            "large_dffits": np.abs(self.dffits) > 3 * np.sqrt(ratio),
+            "large_covratio": np.abs(1 - self.covratio) > 3 * ratio,
+            "large_dfbetas": self._has_large_dfbetas(),
+        }
+        flags["influential"] = np.any(list(flags.values()), axis=0)
+        flags["outlier"] = np.abs(self.studentized) > 3
+        return pd.DataFrame(columns | flags, index=self._sample.rows)
+
+    def __repr__(self) -> str:
+        return f"<Influence of {len(self._hat):,} rows; see table()>"

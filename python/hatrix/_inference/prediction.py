@@ -42,8 +42,7 @@ class NewRows:
         design, unknown = sample.encoder.encode(new, unseen)
         design = solution.working(design)
         if solution.rank < len(solution.coef) and not solution.is_minimum_norm:
-            weights = sample.total_weights
-            total = sample.nobs if weights is None else weights.sum()
+            total = sample.tally.total_weight
             if (doubtful := solution.undetermined(design, total) & ~unknown).any():
                 warn(
                     f"{doubtful.sum():,} new rows, first row {doubtful.argmax()}, break the "

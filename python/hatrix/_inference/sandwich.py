@@ -86,7 +86,7 @@ def _serial(scores: Scores, request: Request) -> Covariance:
     elif lags >= len(values):
         raise DataError(f"lags must be below the number of rows, {len(values):,}; got {lags:,}")
     meat = scores.wrapped(core.serial_meat(design, solution.basis, values, lags))
-    return Covariance("HAC", scores.df, 1.0, meat, None, f"Newey-West with {lags} lags")
+    return Covariance("HAC", scores.df, meat=meat, note=f"Newey-West with {lags} lags", lags=lags)
 
 
 def _newey_west_lags(series: Floats) -> int:

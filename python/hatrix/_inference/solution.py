@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hatrix._data.design import Design
+from hatrix._data.detached import Elsewhere
 from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._types import Floats, Integers, Mask, lazy
@@ -30,9 +31,18 @@ class Solution:
     all_shifts: Floats
     all_scales: Floats
     fingerprint: int
-    source: Design  # a response may follow the predictors here, and in the shifts and scales
+    training: Design | Elsewhere  # a response may follow the predictors, here and in the units
     origin: float = 0.0  # the predictor is origin + X_working @ working_coef
     is_minimum_norm: bool = False  # without full rank, and yet with no aliased coefficient
+
+    @property
+    def source(self) -> Design:
+        """The rows fitted, in the user's units."""
+        if isinstance(self.training, Design):
+            return self.training
+        sample = self.training.sample()
+        has_response = len(self.all_shifts) > len(self.coef)
+        return sample.design.with_column(sample.response) if has_response else sample.design
 
     @property
     def design(self) -> Design:
@@ -53,7 +63,16 @@ class Solution:
 
     def verify(self) -> None:
         """Check, in one pass, that the borrowed data are still those that were fitted."""
-        if core.fingerprint(self.design) != self.fingerprint:
+        if isinstance(self.training, Design):
+            self.check_fingerprint(core.fingerprint(self.design))
+        else:
+            self.training.verify()
+
+    def check_fingerprint(self, found: int) -> None:
+        """The same, for a pass that took the fingerprint on its way."""
+        if not isinstance(self.training, Design):
+            self.training.verify()
+        elif found != self.fingerprint:
             raise DataError(
                 "the data have changed since this fit, which keeps no copy of them; fit again, "
                 "or fit on a copy if you mean to overwrite them"
@@ -93,6 +112,12 @@ class Solution:
         coef[0] += origin - self.shift @ coef
         coef[np.isnan(self.coef)] = np.nan
         return replace(self, coef=coef, working_coef=working_coef, origin=origin)
+
+    def rewhitened(self, root: Floats, basis: Floats) -> Solution:
+        """The same design under other weights, or with other rows."""
+        moved = replace(self, root=root, basis=basis)
+        errors = self.scale * np.linalg.norm(moved.unit_loadings, axis=1)
+        return replace(moved, unscaled_se=np.where(np.isnan(self.coef), np.nan, errors))
 
     def user_root(self) -> Floats:
         """The root of the design in the user's units."""

@@ -10,11 +10,21 @@ from typing import Any, Self
 import numpy as np
 
 from hatrix._errors import DataError
+from hatrix._inference import collinearity as _collinearity
 from hatrix._inference.covariance import Covariance
-from hatrix._inference.distributions import f_pvalue
 from hatrix._inference.fit import ParametricFit
-from hatrix._inference.hypothesis import HypothesisTest, wald_result, whitened_squares
+from hatrix._inference.hypothesis import (
+    HypothesisTest,
+    nested_f_tests,
+    wald_result,
+    whitened_squares,
+)
 from hatrix._inference.scores import Scores
+from hatrix._linear import anova as _anova
+from hatrix._linear import checklist as _checklist
+from hatrix._linear import outliers as _outliers
+from hatrix._linear import partial as _partial
+from hatrix._linear import update as _update
 from hatrix._native import core
 from hatrix._options import check_choice
 from hatrix._types import Floats, lazy
@@ -38,6 +48,18 @@ class LinearFit(ParametricFit):
     _cache: dict[str, Floats]  # shared with the fits that `with_cov` makes
 
     _title = "Least squares"
+
+    anova = _anova.anova
+    partial_r2 = _anova.partial_r2
+    vif = _collinearity.vif
+    condition_indices = _collinearity.condition_indices
+    extrapolates = _collinearity.extrapolates
+    influence = _outliers.influence
+    outlier_test = _outliers.outlier_test
+    added_variable = _partial.added_variable
+    add_rows = _update.add_rows
+    drop_rows = _update.drop_rows
+    check = _checklist.check
 
     @property
     def _variance(self) -> float:
@@ -90,7 +112,8 @@ class LinearFit(ParametricFit):
         if self.rss == 0:
             return math.inf
         n = self.nobs
-        return (self._sample.log_weights - n * (math.log(2 * math.pi * self.rss / n) + 1)) / 2
+        logs = self._sample.tally.log_weights
+        return (logs - n * (math.log(2 * math.pi * self.rss / n) + 1)) / 2
 
     @property
     def aic(self) -> float:
@@ -118,15 +141,18 @@ class LinearFit(ParametricFit):
 
         Parameters
         ----------
-        kind : {"response", "working", "pearson", "deviance"}
-            The first two are y - fitted. The others are that times the root of `weights`.
+        kind : {"response", "working", "pearson", "deviance", "partial"}
+            The first two are y - fitted, and the next two are that times the root of `weights`.
+            "partial" has a column for each term: the residuals plus its centred part of the fit.
 
         Examples
         --------
         >>> hx.ols([1, 2, 3], [1, 4, 4]).residuals()
         array([-0.5,  1. , -0.5])
         """
-        check_choice("kind", kind, ("response", "working", "pearson", "deviance"))
+        check_choice("kind", kind, ("response", "working", "pearson", "deviance", "partial"))
+        if kind == "partial":
+            return _partial.partial_residuals(self, self._sample.encoder.terms)
         if "residuals" not in self._cache:
             self._solution.verify()
         weights = self._sample.weights
@@ -134,11 +160,19 @@ class LinearFit(ParametricFit):
             return self._residuals().copy()
         return self._residuals() * np.sqrt(weights)
 
+    @property
+    def _residual_factors(self) -> Floats:
+        """What [X, y] in working units is multiplied by."""
+        return np.append(-self._solution.working_coef, 1 / self._solution.all_scales[-1])
+
+    @property
+    def _is_perfect(self) -> bool:
+        weight, origin = self._sample.tally.total_weight, self._solution.origin
+        return self.rss <= 1e-29 * (self._explained + weight * origin**2)
+
     def _residuals(self) -> Floats:
         if "residuals" not in self._cache:
-            solution = self._solution
-            factors = np.append(-solution.working_coef, 1 / solution.all_scales[-1])
-            residuals = core.multiply(solution.design, factors[:, None])[:, 0]
+            residuals = core.multiply(self._solution.design, self._residual_factors[:, None])[:, 0]
             self._cache["residuals"] = residuals if self.rss else np.zeros_like(residuals)
         return self._cache["residuals"]
 
@@ -154,21 +188,7 @@ class LinearFit(ParametricFit):
         return Scores(self._sample, self._solution, values, weights, self.df_resid, None, residuals)
 
     def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
-        rss = np.array([fit.rss for fit in fits])
-        df_resid = np.array([fit.df_resid for fit in fits])
-        df = -np.diff(df_resid, prepend=np.nan)
-        sum_sq = np.maximum(-np.diff(rss, prepend=np.nan), 0.0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            statistic = np.where(df > 0, sum_sq / df / self._variance, np.nan)
-        pvalue = [f_pvalue(f, k, self.df_resid) for f, k in zip(statistic, df, strict=True)]
-        return {
-            "df_resid": df_resid,
-            "rss": rss,
-            "sum_sq": sum_sq,
-            "df": df,
-            "statistic": statistic,
-            "pvalue": pvalue,
-        }
+        return nested_f_tests([fit.rss for fit in fits], [fit.df_resid for fit in fits])
 
     def _notes(self) -> list[str]:
         notes = [
@@ -182,7 +202,7 @@ class LinearFit(ParametricFit):
         )
         if self.df_resid == 0:
             notes.append("No residual degrees of freedom are left, so there are no standard errors")
-        elif self.rss <= 1e-29 * (self._explained + self.nobs * self._solution.origin**2):
+        elif self._is_perfect:
             notes.append("The fit is perfect up to rounding, so its tests mean nothing")
         if self._solution.is_minimum_norm:
             notes.append(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,12 @@ class ResamplingTest(HypothesisTest):
     def mc_error(self) -> float:
         """The Monte Carlo standard error of the p-value; 0 if it is exact."""
         return 0.0 if self.exact else math.sqrt(self.pvalue * (1 - self.pvalue) / self.n_resamples)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the null distribution and the observed value; see `hatrix.plot.distribution`."""
+        from hatrix.plot import distribution
+
+        return distribution(self, ax=ax)
 
     def __str__(self) -> str:
         how = "exact" if self.exact else f"Monte Carlo error {self.mc_error:.2g}"

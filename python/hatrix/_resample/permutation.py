@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hatrix._errors import DataError, listing
+from hatrix._errors import DataError
 from hatrix._inference.fit import ParametricFit
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
@@ -53,7 +53,7 @@ class PermutationTest(ResamplingTest):
               statistic  pvalue  adjusted
         wt         -6.5     0.0       0.0
         qsec        3.6     0.0       0.0
-        drat        1.4     0.2       0.2
+        drat        1.3     0.2       0.2
         """
         import pandas as pd
 
@@ -94,7 +94,7 @@ def permutation_test(
     Examples
     --------
     >>> print(hx.permutation_test(hx.ols([1, 2, 3, 4, 5], [1, 3, 2, 5, 6])))
-    Permutation F test: 15.43, p-value: 0.0333 (120 replicates, exact)
+    Permutation F test: 15.43, p-value: 0.0667 (120 replicates, exact)
     """
     check_fit(fit, "a permutation test")
     if not isinstance(fit, LinearFit):
@@ -215,19 +215,13 @@ class _Statistics:
 
 def _tested_columns(fit: LinearFit, terms: str | Sequence[str] | None) -> list[int]:
     encoder = fit._sample.encoder
-    known = {name.replace(" ", ""): range(j, j + 1) for j, name in enumerate(encoder.names)}
-    known |= {term.name.replace(" ", ""): term.columns for term in encoder.terms}
     if terms is None:
         terms = [term.name for term in encoder.terms]
     columns: set[int] = set()
     for name in [terms] if isinstance(terms, str) else terms:
         if name == "Intercept":
             raise ValueError("permuting leaves the mean as it is; test the intercept with fit.test")
-        if not isinstance(name, str) or name.replace(" ", "") not in known:
-            raise DataError(
-                f"the fit has no term {name!r}; it has {listing(t.name for t in encoder.terms)}"
-            )
-        columns.update(known[name.replace(" ", "")])
+        columns.update(encoder.term(name).columns)
     if not (tested := sorted(columns.intersection(fit._solution.kept.tolist()))):
         raise DataError("there is no coefficient to test; name a term that is not aliased")
     return tested
@@ -238,12 +232,10 @@ def _strata(fit: LinearFit, rows: Rows, strata: Any) -> tuple[Integers | slice, 
     if strata is None:
         return slice(None), np.array([0, rows.count], np.int64)
     ways = fit._sample.read_clusters(strata, "strata")
-    codes = np.unique(np.column_stack([rows.of(way) for way in ways]), axis=0, return_inverse=True)[
-        1
-    ].ravel()
-    return np.argsort(codes, kind="stable"), np.r_[0, np.cumsum(np.bincount(codes))].astype(
-        np.int64
-    )
+    labels = np.column_stack([rows.of(way) for way in ways])
+    codes = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
+    starts = np.r_[0, np.cumsum(np.bincount(codes))].astype(np.int64)
+    return np.argsort(codes, kind="stable"), starts
 
 
 def _count_permutations(sizes: Integers, enough: int) -> int:

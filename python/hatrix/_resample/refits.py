@@ -75,6 +75,8 @@ class Refits:
 
 def refits_of(fit: ParametricFit, scheme: Scheme) -> Refits:
     """`scheme.kind` is "residual" or "parametric" where the model has yet to say what that is."""
+    if type(fit) not in _MODELS:
+        raise _refuse(fit, "the bootstrap", "its rows are not exchangeable", "fit.whitened()")
     solution, rows = fit._solution, Rows(fit)
     design = rows.design(solution.working(fit._sample.design))
     plan = Plan(design, solution.kept, solution.working_coef, solution.root, solution.basis, scheme)

@@ -126,4 +126,4 @@ class Replicates:
 
 def _each_times(rows: Floats, matrix: Floats) -> Floats:
     """`rows @ matrix`, rounded alike however the replicates were sliced, as BLAS would not be."""
-    return core.multiply(Design((((rows, None),),), len(rows)), matrix)
+    return core.multiply(Design.of(rows), matrix)

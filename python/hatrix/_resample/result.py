@@ -217,7 +217,7 @@ class Bootstrap:
         --------
         >>> boot = hx.bootstrap(hx.ols("mpg ~ wt + hp", mtcars), seed=1)
         >>> boot.transform(lambda b: b[1] / b[2]).estimate.round(1)
-        array([122.1])
+        array([122.])
         """
         fit = self._replicates.fit
         step = Transform.of(f, self._estimate, self._draws[self._succeeded][:5])
@@ -260,12 +260,23 @@ class Bootstrap:
         plan, origin = refits.plan, self._replicates.fit._solution.origin
         drawn = core.draws(plan.scheme, k, 1)[0]
         if plan.scheme.draws_weights:
-            return drawn / (drawn.mean() if self.method == "bayesian" else 1), refits.model[
-                1
-            ].y + origin
+            mean = drawn.mean() if self.method == "bayesian" else 1.0
+            return drawn / mean, refits.model[1].y + origin
         if plan.base is not None:
             drawn = plan.base + drawn * np.asarray(plan.carrier)
         return np.ones(len(drawn)), drawn + origin
+
+    def plot(self, name: str | None = None, ax: Any = None) -> Any:
+        """Draw the distribution of one value's draws; see `hatrix.plot.distribution`.
+
+        Examples
+        --------
+        >>> hx.bootstrap(hx.ols("mpg ~ wt", mtcars), seed=1).plot("wt").get_xlabel()
+        'wt'
+        """
+        from hatrix.plot import distribution
+
+        return distribution(self, name, ax=ax)
 
     def __repr__(self) -> str:
         failed = f", {self.n_failed:,} failed" * (self.n_failed > 0)

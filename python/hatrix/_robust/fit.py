@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._inference.convergence import convergence_note
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.fit import ParametricFit, warn_aliased
@@ -117,16 +116,7 @@ class RobustFit(ResistantFit):
         16
         """
         self._solution.verify()
-        sample, keep = self._sample, self._weights > 0
-        fit = fit_least_squares(
-            replace(
-                sample,
-                design=Design(sample.design.blocks, sample.design.source_rows, sample.rows[keep]),
-                options={name: values[keep] for name, values in sample.options.items()},
-                clusters=[codes[keep] for codes in sample.clusters],
-            ),
-            "auto",
-        )
+        fit = fit_least_squares(self._sample.restricted(self._weights > 0), "auto")
         warn_aliased(fit)
         return fit
 

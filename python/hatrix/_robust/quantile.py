@@ -51,7 +51,7 @@ class QuantileFit(ResistantFit):
         if self.loss <= 0:
             return math.inf
         per_row = math.log(self.q * (1 - self.q) * self.nobs / self.loss) - 1
-        return self.nobs * per_row + self._sample.log_weights
+        return self.nobs * per_row + self._sample.tally.log_weights
 
     @property
     def aic(self) -> float:

@@ -1,0 +1,51 @@
+"""What the checks of a linear fit share: their conditions, and regressions on its design."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._errors import DataError
+from hatrix._native import core
+from hatrix._types import Floats
+
+if TYPE_CHECKING:
+    from hatrix._linear.fit import LinearFit
+
+
+def require_residuals(fit: Any, what: str, least_df: int = 1) -> LinearFit:
+    """Return the fit if it is linear, and has residuals that are more than rounding."""
+    from hatrix._linear.fit import LinearFit
+
+    if not isinstance(fit, LinearFit):
+        raise TypeError(
+            f"{what} takes the result of hx.ols; got {type(fit).__name__}. For hx.gls, pass "
+            "fit.whitened()"
+        )
+    if fit.df_resid < least_df:
+        raise DataError(
+            f"{what} needs at least {least_df} residual degrees of freedom, but the fit has "
+            f"{fit.df_resid}; add rows or remove terms"
+        )
+    if fit._is_perfect:
+        raise DataError(f"the fit is perfect, so {what} has no residuals to look at")
+    return fit
+
+
+def repeated_residuals(fit: LinearFit, what: str) -> Floats:
+    """The weighted residuals, each `freq` times, scaled so that their powers are in range."""
+    residuals, repeats = fit.residuals("pearson") / fit.sigma, fit._sample.repeats(what)
+    return residuals if repeats is None else residuals[repeats]
+
+
+class Auxiliary(NamedTuple):
+    effects: Floats  # one for each independent column, in order
+    rss: float
+
+
+def regress(design: Design, y: Floats, weights: Floats | None) -> Auxiliary:
+    """Regress values in the rows used on a design in the user's units."""
+    _, _, rss, _, effects = core.least_squares(design.with_used(y), weights, "auto")
+    return Auxiliary(effects, np.inf if rss is None else rss)

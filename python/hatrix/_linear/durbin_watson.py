@@ -1,0 +1,64 @@
+"""The null distribution of the Durbin–Watson statistic, which depends on the design."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._native import core
+from hatrix._types import Floats
+
+
+def exact_tails(statistic: float, z: Floats) -> tuple[float, float]:
+    """The chances of a smaller and a larger value, for the orthonormal design `z`."""
+    complement = np.linalg.qr(z, mode="complete")[0][:, z.shape[1] :]
+    values = np.linalg.svd(np.diff(complement, axis=0), compute_uv=False) ** 2
+    weights = np.append(values, np.zeros(complement.shape[1] - len(values))) - statistic
+    if weights.sum() > 0:
+        lower = _chance_of_negative(weights)
+        return lower, 1 - lower
+    upper = _chance_of_negative(-weights)
+    return 1 - upper, upper
+
+
+def _chance_of_negative(weights: Floats) -> float:
+    """P(Σ wᵢ·χ²₁ < 0), by inverting its moment generating function through the saddle point.
+
+    There the integrand hardly oscillates, so a tiny chance keeps its relative accuracy.
+    """
+    from scipy.optimize import brentq
+
+    if weights.min() >= -1e-14:
+        return 0.0
+    weights = weights / (-2 * weights.min())
+    saddle = brentq(lambda s: np.sum(weights / (1 + 2 * s * weights)) + 1 / s, 1e-12, 1 - 1e-12)
+    # With t = saddle·sinh(u), the trapezoid rule converges geometrically.
+    step = min(0.02, (1 - saddle) / (5 * saddle))
+    u = np.arange(0.0, 40.0 / max(1, min(len(weights), 16) / 4), step)
+    s = saddle * (1 + 1j * np.sinh(u))
+    logs = -sum(np.log1p(2 * s * weight) for weight in weights) / 2
+    terms = (np.exp(logs) * saddle * np.cosh(u) / s).real
+    return float(np.clip((terms.sum() - terms[0] / 2) * step / math.pi, 0, 1))
+
+
+def normal_tails(
+    statistic: float, design: Design, basis: Floats, weights: Floats | None
+) -> tuple[float, float]:
+    """The same from the normal law with the exact mean and variance, in one pass."""
+    from scipy.special import ndtr
+
+    n, rank = design.n_rows, basis.shape[1]
+    gram, second = core.differences(design, basis, weights)
+    ends = np.array([0, 1, n - 2, n - 1])
+    z = core.multiply(design.take(ends), basis)
+    z *= 1.0 if weights is None else np.sqrt(weights[ends, None])
+    squares = second.sum() + np.sum((z[1] - z[0]) ** 2) + np.sum((z[3] - z[2]) ** 2)
+    # The traces of MA and MAMA, where M projects on the residuals and e'Ae is the numerator.
+    trace, trace_of_square = 2 * (n - 1) - np.trace(gram), 6 * n - 8 - 2 * squares + np.sum(gram**2)
+    mean = trace / (n - rank)
+    deviate = (statistic - mean) / math.sqrt(
+        2 * (trace_of_square - trace * mean) / ((n - rank) * (n - rank + 2))
+    )
+    return float(ndtr(deviate)), float(ndtr(-deviate))

@@ -1,0 +1,221 @@
+"""The covariances of errors that generalised least squares knows, each up to a factor."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.columns import as_numbers, read_column, try_numbers
+from hatrix._data.design import Design
+from hatrix._data.encoder import Encoder
+from hatrix._data.frames import Frame, is_frame
+from hatrix._data.reading import read_sample
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError
+from hatrix._glm.model import Model, Outcome
+from hatrix._native import core
+from hatrix._types import Floats
+
+_MOST_DENSE_ROWS = 20_000
+
+
+@dataclass(eq=False)
+class Known:
+    root: Floats  # the lower Cholesky factor, or the roots of a diagonal
+    log_determinant: float
+    n_parameters = 0
+
+    @staticmethod
+    def read(sigma: Any, sample: Sample) -> Known:
+        from scipy.linalg import LinAlgError, cholesky
+
+        n, rows = sample.design.source_rows, sample.rows
+        if isinstance(sigma, str) or np.ndim(sigma) == 1:
+            values = sample.source.numbers(sigma, "sigma")[rows]
+            if (bad := ~((values > 0) & (values < np.inf))).any():
+                raise DataError(
+                    f"sigma is {values[bad.argmax()]:g} in row {rows[bad.argmax()]}; every "
+                    "variance must be positive and finite"
+                )
+            return Known(np.sqrt(values), float(np.log(values).sum()))
+        if np.shape(sigma) != (n, n):
+            raise DataError(f"sigma has the shape {np.shape(sigma)}; give {n} × {n}, or a diagonal")
+        if len(rows) > _MOST_DENSE_ROWS:
+            raise DataError(
+                f"a dense sigma is limited to {_MOST_DENSE_ROWS:,} rows; give its diagonal, or "
+                "use errors='ar1', or hx.ols with cov='HAC' or cluster="
+            )
+        matrix = as_numbers(read_column(sigma, "sigma"), "sigma")[np.ix_(rows, rows)]
+        matrix = matrix.astype(float, copy=False)
+        sizes = np.sqrt(np.abs(matrix.diagonal()))
+        for i, row in enumerate(matrix):
+            if not (
+                np.isfinite(row).all()
+                and (abs(row - matrix[:, i]) <= 1e-8 * sizes * sizes[i]).all()
+            ):
+                raise DataError(f"sigma must be finite and symmetric, but is not in row {rows[i]}")
+        try:
+            root = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+        except LinAlgError:
+            root = np.zeros((1, 1))
+        if not (root.diagonal() > 1e-7 * sizes).all():
+            raise DataError(
+                "sigma is not positive definite, or is too near singular to invert; check it, or "
+                "add a little to its diagonal"
+            )
+        return Known(root, 2 * float(np.log(root.diagonal()).sum()))
+
+    def whiten(self, columns: Floats) -> Floats:
+        from scipy.linalg import solve_triangular
+
+        return np.asarray(solve_triangular(self.root, columns, lower=True, check_finite=False))
+
+    def __str__(self) -> str:
+        return "a given covariance"
+
+
+@dataclass(eq=False)
+class Autoregressive:
+    """The correlation of rows i and j is ρ^|i - j|."""
+
+    rho: float
+    n_rows: int
+    n_parameters = 1
+
+    @property
+    def _innovation(self) -> float:
+        return (1 - self.rho) * (1 + self.rho)
+
+    @property
+    def log_determinant(self) -> float:
+        return (self.n_rows - 1) * math.log(self._innovation)
+
+    def whiten(self, columns: Floats) -> Floats:
+        later = (columns[1:] - self.rho * columns[:-1]) / math.sqrt(self._innovation)
+        return np.concatenate([columns[:1], later])
+
+    def __str__(self) -> str:
+        return f"AR(1), rho = {self.rho:.4g}"
+
+
+@dataclass(eq=False)
+class VarianceFunction:
+    """The log of a standard deviation is δ'v, less its mean in the rows fitted."""
+
+    form: str
+    encoder: Encoder | None  # of v; None for the fitted mean
+    design: Design | None  # in the rows fitted
+    delta: Floats
+    mean: float = 0.0
+
+    @staticmethod
+    def inputs(variance: Any) -> list[tuple[str, Any]]:
+        """The name of each variable, with its values or the name of its column."""
+        if isinstance(variance, str):
+            return [(variance, variance)]
+        if is_frame(variance):
+            return [(name, variance[name]) for name in Frame(variance, "variance").names]
+        if isinstance(variance, list | tuple) and all(isinstance(x, str) for x in variance):
+            return [(name, name) for name in variance]
+        if np.ndim(variance) == 2:
+            return [(f"v{k + 1}", column) for k, column in enumerate(np.asarray(variance).T)]
+        return [("v1", variance)]
+
+    @staticmethod
+    def read(variance: Any, form: str, sample: Sample) -> VarianceFunction:
+        if variance is None:
+            return VarianceFunction(form, None, None, np.zeros(1))
+        table = {
+            name: sample.source.column(value, "variance")
+            for name, value in VarianceFunction.inputs(variance)
+        }
+        used = np.zeros(sample.design.source_rows)
+        used[sample.rows] = 1.0
+        part = read_sample(
+            _in_form(table, form, used > 0),
+            used,
+            intercept=True,
+            missing="drop",
+            options={"freq": used},
+        )
+        return VarianceFunction(
+            form, part.encoder, part.design, np.zeros(len(part.encoder.names) - 1)
+        )
+
+    @property
+    def names(self) -> list[str]:
+        return ["fitted"] if self.encoder is None else list(self.encoder.names[1:])
+
+    def _of_fitted(self, fitted: Floats) -> Design:
+        if self.form == "power" and np.nanmin(fitted) <= 0 <= np.nanmax(fitted):
+            raise DataError(
+                "the fitted means reach zero, where a power of them is no variance; use "
+                "form='exponential'"
+            )
+        return Design.of(None, np.log(np.abs(fitted)) if self.form == "power" else fitted)
+
+    def _logs(self, design: Design) -> Floats:
+        return core.multiply(design, np.r_[0.0, np.nan_to_num(self.delta)][:, None])[:, 0]
+
+    def estimated(
+        self, sample: Sample, fitted: Floats, residuals: Floats
+    ) -> tuple[VarianceFunction, Floats]:
+        """By maximum likelihood, which is a gamma GLM of the squares; and the weights it gives."""
+        design = self.design or self._of_fitted(fitted)
+        squares = np.maximum((residuals / np.abs(residuals).max()) ** 2, 1e-25)
+        model = Model(("power", 2.0, "log"), squares, None, None, 1e-10, 500, "observed", False)
+        fields, outcome = core.glm(design, model, np.empty(0))
+        if fields is None or Outcome(*outcome).termination != "converged":
+            raise DataError(
+                f"the variance of {sample.response_name!r} cannot be estimated; let it depend on "
+                f"less"
+            )
+        function = replace(self, delta=fields[0][1:] / 2)
+        logs = function._logs(design)
+        function.mean = float(logs.mean())
+        return function, np.exp(2 * (function.mean - logs))
+
+    def weights(self, new: Any, fitted: Floats) -> Floats:
+        """The precision weights of new rows."""
+        if self.encoder is None:
+            design = self._of_fitted(fitted)
+        else:
+            frame = Frame(new, "the new data")
+            table = {term.name: frame.column(term.name) for term in self.encoder.terms}
+            design = self.encoder.encode(_in_form(table, self.form, True), "raise").design
+        return np.exp(2 * (self.mean - self._logs(design)))
+
+
+def _in_form(table: dict[str, Any], form: str, used: Any) -> dict[str, Any]:
+    """For a power, the logs of the numeric variables' sizes."""
+    table = dict(table)
+    for name, column in table.items() if form == "power" else ():
+        if (numbers := try_numbers(column)) is not None:
+            sizes = np.where(used, np.abs(numbers.astype(float)), 1.0)
+            if not sizes.all():
+                raise DataError(
+                    f"{name!r} is zero in row {np.argmax(sizes == 0)}, where a power of it is no "
+                    "variance; use form='exponential'"
+                )
+            table[name] = np.log(sizes)
+    return table
+
+
+@dataclass(eq=False)
+class Unequal:
+    function: VarianceFunction
+    log_determinant: float
+
+    @property
+    def n_parameters(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.function.delta)))
+
+    def __str__(self) -> str:
+        pairs = zip(self.function.names, self.function.delta, strict=True)
+        return f"{self.function.form} variance in " + ", ".join(f"{x} ({d:.4g})" for x, d in pairs)
+
+
+ErrorModel = Known | Autoregressive | Unequal

@@ -1,0 +1,207 @@
+"""Generalised least squares."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError
+from hatrix._inference.convergence import warn_unconverged
+from hatrix._inference.fit import warn_aliased
+from hatrix._inference.sandwich import choose_kind
+from hatrix._linear.auxiliary import require_residuals
+from hatrix._linear.error_models import Autoregressive, ErrorModel, Known, Unequal, VarianceFunction
+from hatrix._linear.fit import LinearFit
+from hatrix._linear.gls_fit import GLSFit
+from hatrix._linear.ols import fit_least_squares
+from hatrix._native import core
+from hatrix._options import check_choice, check_limits
+from hatrix._types import Floats
+
+
+def gls(
+    formula: Any = None,
+    data: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    sigma: Any = None,
+    errors: str | None = None,
+    variance: Any = None,
+    form: str = "exponential",
+    cov: str | None = None,
+    cluster: Any = None,
+    lags: int | None = None,
+    tol: float = 1e-8,
+    max_iter: int = 200,
+    intercept: bool = True,
+    missing: str | None = None,
+) -> GLSFit:
+    """Fit a linear model whose errors are correlated, or have unequal variances.
+
+    Give either `sigma` or `errors`. The inputs, `intercept` and `missing` are as for `hx.ols`.
+
+    Parameters
+    ----------
+    sigma : array, optional
+        The errors' covariance matrix up to a factor, or its diagonal, over all rows of the data.
+    errors : {"ar1", "heteroskedastic"}, optional
+        Estimate the covariance too, as `nlme::gls(method="ML")` does. For "ar1", the rows used
+        count as evenly spaced in time.
+    variance : str, list of str or array, optional
+        The columns that a heteroskedastic variance depends on. By default, the fitted mean.
+    form : {"exponential", "power"}
+        The standard deviation is σ·exp(δ'v), or σ·Π|vₖ|^δₖ: nlme's `varExp` and `varPower`.
+    cov, cluster, lags
+        As for `hx.ols`, where the errors are uncorrelated.
+    tol : float
+        Stop when the coefficients move by less than this many standard errors.
+    max_iter : int
+
+    Returns
+    -------
+    GLSFit
+
+    Examples
+    --------
+    >>> fit = hx.gls("Employed ~ GNP", dataset("longley"), errors="ar1")
+    >>> round(fit.rho, 3), fit.coef.round(4)
+    (0.156, array([5.18531e+01, 3.47000e-02]))
+    """
+    check_choice("errors", errors, (None, "ar1", "heteroskedastic"))
+    check_choice("form", form, ("exponential", "power"))
+    if (sigma is None) == (errors is None):
+        raise ValueError("give one of sigma=, the errors' covariance, and errors=, a model of it")
+    if errors != "heteroskedastic" and (variance is not None or form != "exponential"):
+        raise ValueError("variance= and form= need errors='heteroskedastic'")
+    kind, limits = choose_kind(cov, cluster, lags), check_limits(tol, max_iter)
+    sample = read_sample(
+        *pair_inputs(formula, data, X, y),
+        intercept=intercept,
+        missing=missing,
+        options={},
+        cluster=cluster,
+        beside=[] if variance is None else VarianceFunction.inputs(variance),
+    )
+    start = fit_least_squares(sample, "auto")
+    if start.rank == 0:
+        raise DataError("every column of the design is zero; add an intercept or a predictor")
+    if errors is None:
+        fit = _known(start, Known.read(sigma, sample))
+    elif errors == "ar1":
+        fit = _autoregressive(require_residuals(start, "estimating a correlation", 2), *limits)
+    else:
+        require_residuals(start, "estimating the variances", 2)
+        fit = _heteroskedastic(start, VarianceFunction.read(variance, form, sample), *limits)
+    warn_aliased(fit)
+    warn_unconverged(fit._termination, fit.n_iter)
+    return fit._under(kind, lags)
+
+
+def _columns(start: LinearFit) -> Floats:
+    """What takes [X, y] to the whitened design and the residuals over their length."""
+    basis = np.pad(start._solution.basis, ((0, 1), (0, 0)))
+    return np.column_stack([basis, start._residual_factors / (math.sqrt(start.rss) or 1.0)])
+
+
+def _corrected(start: LinearFit, triangle: Floats, errors: ErrorModel, steps: int) -> GLSFit:
+    """Move from least squares, given the triangular factor of those columns under the errors."""
+    from scipy.linalg import solve_triangular
+
+    solution, size = start._solution, math.sqrt(start.rss)
+    inverse = solve_triangular(triangle[:-1, :-1], np.eye(start.rank))
+    coef = solution.working_coef + solution.basis @ inverse @ triangle[:-1, -1] * size
+    moved = solution.moved_to(coef, solution.origin).rewhitened(
+        triangle[:-1, :-1] @ solution.root, solution.basis @ inverse
+    )
+    rss = float(triangle[-1, -1] * size) ** 2
+    return GLSFit(start._sample, moved, None, rss, steps, errors, "converged")
+
+
+def _weighted(sample: Sample, weights: Floats, errors: ErrorModel) -> GLSFit:
+    fit = fit_least_squares(sample.changed(options={"weights": weights}), "auto")
+    return GLSFit(fit._sample, fit._solution, None, fit.rss, 0, errors, "converged")
+
+
+def _known(start: LinearFit, errors: Known) -> GLSFit:
+    if errors.root.ndim == 1:
+        return _weighted(start._sample, errors.root**-2, errors)
+    whitened = errors.whiten(core.multiply(start._solution.design, _columns(start)))
+    # A row of zeros keeps the factor square when there are no residual degrees of freedom.
+    return _corrected(start, np.linalg.qr(np.pad(whitened, ((0, 1), (0, 0))), mode="r"), errors, 0)
+
+
+def _autoregressive(start: LinearFit, tol: float, max_iter: int) -> GLSFit:
+    """One pass gives the Gram matrix of the Prais–Winsten rows for every ρ."""
+    from scipy.linalg import solve_triangular
+    from scipy.optimize import brentq
+
+    design, columns, n = start._solution.design, _columns(start), start.nobs
+    steps, identity = core.differences(design, columns, None)[0], np.eye(columns.shape[1])
+    ends = core.multiply(design.take(np.array([0, n - 1])), columns)
+    ends = ends.T @ ends
+
+    def triangle(rho: float) -> Floats:
+        gram = (1 - rho) ** 2 * identity + rho * steps + rho * (1 - rho) * ends
+        return np.asarray(np.linalg.cholesky(gram).T)
+
+    def profile(z: float) -> tuple[float, float]:
+        """The log-likelihood at ρ = tanh z, and its slope by ρ."""
+        rho = math.tanh(z)
+        try:
+            factor = triangle(rho)
+        except np.linalg.LinAlgError:
+            return -math.inf, math.nan
+        residual = solve_triangular(factor, identity[-1])
+        change = steps - 2 * (1 - rho) * identity + (1 - 2 * rho) * ends
+        slope = -n / 2 * (residual @ change @ residual) - rho * math.cosh(z) ** 2
+        return -n * math.log(factor[-1, -1]) - math.log(math.cosh(z)), float(slope)
+
+    grid = np.arange(-7, 12, 0.25).tolist()
+    best = int(np.argmax([profile(z)[0] for z in grid]))
+    low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+    if not profile(low)[1] > 0 > profile(high)[1]:
+        raise DataError(
+            "the likelihood rises as the autocorrelation goes to 1 or -1, so the errors are not "
+            "stationary; fit the differences of the rows instead"
+        )
+    z, search = brentq(
+        lambda z: profile(z)[1],
+        low,
+        high,
+        xtol=tol / 100,
+        maxiter=max_iter,
+        full_output=True,
+        disp=False,
+    )
+    rho = math.tanh(z)
+    errors = Autoregressive(rho, n)
+    fit = _corrected(start, triangle(rho) * math.cosh(z), errors, search.iterations)
+    return fit if search.converged else replace(fit, _termination="iteration_limit")
+
+
+def _heteroskedastic(
+    start: LinearFit, function: VarianceFunction, tol: float, max_iter: int
+) -> GLSFit:
+    """Alternate between weighted least squares and the likelihood of the variances."""
+    sample, y = start._sample, start._sample.own_response()
+    fit: LinearFit | GLSFit = start
+    for step in range(1, max_iter + 1):
+        function, weights = function.estimated(sample, fit.fitted, y - fit.fitted)
+        before, fit = fit, _weighted(sample, weights, Unequal(function, -np.log(weights).sum()))
+        if fit.rank < start.rank or not fit.rss:
+            raise DataError(
+                "the estimated variance goes to zero in rows that the model can fit exactly; let "
+                "it depend on less, or use hx.ols with cov='HC3'"
+            )
+        moved = np.sqrt(np.sum(weights * (fit.fitted - before.fitted) ** 2))
+        rounding = 1e-15 * np.sqrt(np.sum(weights * y**2))
+        if moved <= tol * fit.sigma + 8 * rounding and step > 1:
+            return replace(fit, n_iter=step)
+    assert isinstance(fit, GLSFit)
+    return replace(fit, n_iter=max_iter, _termination="iteration_limit")

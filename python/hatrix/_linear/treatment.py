@@ -1,0 +1,128 @@
+"""The average treatment effect in a randomised trial."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.columns import as_labels, as_vector, read_column, try_numbers
+from hatrix._data.reading import read_beside
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError, listing
+from hatrix._inference.distributions import t_multiplier, two_sided_pvalue
+from hatrix._inference.hypothesis import HypothesisTest
+from hatrix._linear.ols import fit_least_squares
+from hatrix._native import core
+from hatrix._options import check_level
+from hatrix._types import Floats, Mask
+
+
+@dataclass(frozen=True, repr=False)
+class TreatmentEffect(HypothesisTest):
+    """The result of `hx.treatment_effect`, with the two-sided t test that it is zero.
+
+    Attributes
+    ----------
+    estimate, se : float
+    nobs : int
+    """
+
+    estimate: float
+    se: float
+    nobs: int
+
+    def conf_int(self, level: float = 0.95) -> Floats:
+        """Return the effect's confidence interval.
+
+        Examples
+        --------
+        >>> hx.treatment_effect(mtcars.mpg, mtcars.am).conf_int().round(2)
+        array([ 3.21, 11.28])
+        """
+        check_level(level)
+        assert not isinstance(self.df, tuple)
+        return np.asarray(
+            self.estimate + self.se * t_multiplier(level, self.df) * np.array([-1.0, 1.0])
+        )
+
+    def __repr__(self) -> str:
+        return f"Effect: {self.estimate:.4g}, standard error {self.se:.4g}; {self}"
+
+    def __str__(self) -> str:
+        return HypothesisTest.__str__(self)
+
+
+def treatment_effect(
+    y: Any, treated: Any, covariates: Any = None, *, missing: str = "raise"
+) -> TreatmentEffect:
+    """Estimate the average effect of a treatment that was assigned at random.
+
+    Without covariates it is the difference in means, with Neyman's variance and Welch's degrees of
+    freedom: `estimatr::difference_in_means`. With them it is Lin's adjustment, a regression in each
+    arm, with the HC2 variance: `estimatr::lm_lin`.
+
+    Parameters
+    ----------
+    y : array
+    treated : array
+        0 and 1, truth values, or two labels of which the second in order is the treatment.
+    covariates : array or data frame, optional
+        Measured before the treatment.
+    missing : {"raise", "drop"}
+
+    Examples
+    --------
+    >>> hx.treatment_effect(mtcars.mpg, mtcars.am)
+    Effect: 7.245, standard error 1.923; Difference in means: 3.767 on 18.3322516384 degrees of
+    freedom, p-value: 0.00137
+    """
+    sample, table = read_beside(covariates, y, {"treated": _numbered(treated)}, missing)
+    levels = np.unique(table["treated"]).tolist()
+    if len(levels) != 2:
+        raise DataError(
+            f"treated must have two values, but has {listing(levels)}; compare two arms"
+        )
+    width, is_treated = len(sample.encoder.names), table["treated"] == levels[1]
+    arms = [_arm(sample, ~is_treated, "control"), _arm(sample, is_treated, "treated")]
+    means, variances, ranks = np.array(arms).T
+    se = math.sqrt(variances.sum())
+    if se == 0:
+        raise DataError("y is fitted exactly in both arms, so the effect has no standard error")
+    sizes = np.bincount(is_treated)
+    welch = 1 / np.sum((variances / se**2) ** 2 / (sizes - 1))
+    df = float(welch if width == 1 else sample.nobs - ranks.sum())
+    estimate = float(means[1] - means[0])
+    pvalue = float(two_sided_pvalue(np.array(estimate / se), df))
+    name = "Difference in means" if width == 1 else "Lin's adjustment"
+    return TreatmentEffect(estimate / se, pvalue, df, name, estimate, se, sample.nobs)
+
+
+def _numbered(treated: Any) -> Any:
+    column = as_vector(read_column(treated, "treated"), "treated")
+    if try_numbers(column) is not None:
+        return treated
+    codes = as_labels(column, "treated").codes
+    numbers = np.where(codes < 0, np.nan, codes)
+    return type(treated)(numbers, treated.index) if hasattr(treated, "iloc") else numbers
+
+
+def _arm(sample: Sample, members: Mask, name: str) -> tuple[float, float, int]:
+    """The arm's mean prediction over all rows, less the same origin, its variance, and the rank."""
+    fit = fit_least_squares(sample.restricted(members), "auto")
+    solution = fit._solution
+    everyone = solution.working(sample.design)
+    if fit.df_resid == 0 or (
+        fit.aliased and solution.undetermined(everyone, fit._sample.tally.total_weight).any()
+    ):
+        raise DataError(
+            f"the {name} arm has too few rows, or lacks a level of a covariate, to predict all "
+            "rows; use fewer covariates"
+        )
+    shares, one = np.full(sample.nobs, 1 / sample.nobs), np.zeros(sample.nobs, np.int32)
+    centre = core.cluster_scores(everyone, shares, one, 1)[:, 0]
+    se = fit.with_cov("HC2")._covariance.standard_errors((centre @ solution.basis)[None, :])[0]
+    origin = solution.origin - float(sample.used(sample.response)[0])
+    return float(origin + centre @ solution.working_coef), float(se**2), fit.rank

@@ -1,0 +1,42 @@
+"""Plots, on matplotlib. Each takes ``ax=`` and returns the axes that it drew on.
+
+Beyond 5,000 rows a cloud of points is drawn as its density, and the points in its thin parts are
+kept. Labels are positions in the data.
+"""
+
+from hatrix.plot._distributions import box_cox, distribution
+from hatrix.plot._residuals import (
+    autocorrelation,
+    diagnostics,
+    histogram,
+    leverage,
+    qq,
+    residuals,
+    scale_location,
+)
+from hatrix.plot._terms import (
+    added_variable,
+    coefficients,
+    confidence_ellipse,
+    fitted_line,
+    partial_residual,
+    scatter_matrix,
+)
+
+__all__ = [
+    "added_variable",
+    "autocorrelation",
+    "box_cox",
+    "coefficients",
+    "confidence_ellipse",
+    "diagnostics",
+    "distribution",
+    "fitted_line",
+    "histogram",
+    "leverage",
+    "partial_residual",
+    "qq",
+    "residuals",
+    "scale_location",
+    "scatter_matrix",
+]

@@ -1,0 +1,217 @@
+"""Plots of a fit's terms and coefficients, and of the data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.columns import as_labels, try_numbers
+from hatrix._data.frames import Frame, is_frame
+from hatrix._data.new_data import as_matrix
+from hatrix._errors import DataError, listing
+from hatrix._inference.fit import ParametricFit
+from hatrix._linear.fit import LinearFit
+from hatrix._linear.partial import partial_residuals
+from hatrix._types import Floats
+from hatrix.plot import _canvas as canvas
+from hatrix.plot._canvas import ACCENT, GUIDE, INK, Axes
+from hatrix.plot._rows import column_values, term_variables
+
+_MOST_MATRIX_COLUMNS = 12
+_MOST_COEFFICIENTS = 200
+
+
+def _require_linear(fit: object) -> None:
+    if not isinstance(fit, LinearFit):
+        raise TypeError(f"this plot takes the result of hx.ols; got {type(fit).__name__}")
+
+
+def added_variable(fit: LinearFit, term: str, *, n_labels: int = 3, ax: Axes | None = None) -> Axes:
+    """Draw `fit.added_variable(term)`, with the line whose slope is the coefficient.
+
+    Examples
+    --------
+    >>> ax = hx.plot.added_variable(hx.ols("mpg ~ wt + hp", mtcars), "hp")
+    """
+    _require_linear(fit)
+    x, y = fit.added_variable(term).to_numpy().T
+    ax = canvas.axes(ax, f"{term} | others", f"{fit._sample.response_name} | others")
+    canvas.cloud(ax, x, y)
+    slope = fit.coef[fit._sample.encoder.term(term).columns[0]]
+    ax.axline((0, 0), slope=slope, color=ACCENT)
+    canvas.label_extremes(ax, x, y, np.abs(x * (y - slope * x)), fit.rows, n_labels)
+    return ax
+
+
+def partial_residual(fit: LinearFit, term: str, *, ax: Axes | None = None) -> Axes:
+    """Draw a term's partial residuals against its variable, with the fitted part and the trend.
+
+    Examples
+    --------
+    >>> ax = hx.plot.partial_residual(hx.ols("mpg ~ wt + poly(hp, 2)", mtcars), "poly(hp, 2)")
+    """
+    _require_linear(fit)
+    chosen, variables = fit._sample.encoder.term(term), term_variables(fit, term)
+    y = partial_residuals(fit, [chosen])[:, 0]
+    part, levels = y - fit._residuals(), None
+    factors = {symbol.text for symbol in getattr(fit._sample.encoder, "levels", ())}
+    if len(variables) == 1 and chosen.name in factors:
+        labels = as_labels(fit._sample.source.column(variables[0], term), term)
+        levels = labels.used(fit._sample.design.selection)
+        x, name = fit._sample.used(labels.recoded(levels).codes).astype(float), variables[0]
+    elif len(chosen.columns) == 1 or len(variables) == 1:
+        name = fit.names[chosen.columns[0]] if len(chosen.columns) == 1 else variables[0]
+        x = column_values(fit, name)
+    else:
+        x, name = part, f"Fitted part of {term}"
+    ax = canvas.axes(ax, name, "Partial residual")
+    canvas.cloud(ax, x, y)
+    order = np.argsort(x)
+    order = order[np.linspace(0, len(x) - 1, min(len(x), 2000)).astype(int)]
+    if levels is None:
+        ax.plot(x[order], part[order], "--", color=GUIDE)
+        canvas.trend(ax, x, y)
+    else:
+        places, first = np.unique(x, return_index=True)
+        ax.plot(places, part[first], "_", color=ACCENT, markersize=20)
+        ax.set_xticks(places, [canvas.plain(level) for level in levels])
+    return ax
+
+
+def coefficients(
+    fit: ParametricFit,
+    names: Sequence[str] | None = None,
+    level: float = 0.95,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw coefficients with their intervals: those in `names`, or all but the intercept.
+
+    Examples
+    --------
+    >>> ax = hx.plot.coefficients(hx.ols("mpg ~ wt + C(cyl)", mtcars))
+    """
+    shown = [names] if isinstance(names, str) else names
+    shown = shown or [name for name in fit.names if name != "Intercept"] or fit.names
+    if len(shown) > _MOST_COEFFICIENTS:
+        raise DataError(f"at most {_MOST_COEFFICIENTS} coefficients can be read; pass names=")
+    if unknown := [name for name in shown if name not in fit.names]:
+        raise DataError(f"the fit has no coefficient {listing(unknown)}; see fit.names")
+    columns, places = [fit.names.index(name) for name in shown], np.arange(len(shown))
+    lower, upper = fit.conf_int(level)[columns].T
+    ax = canvas.grid(ax, 1, 1, (5.5, max(2.5, 1 + 0.25 * len(shown))))[0, 0]
+    ax = canvas.axes(ax, f"Coefficient, with its {100 * level:g}% interval", "")
+    ax.hlines(places, lower, upper, color=INK)
+    ax.plot(fit.coef[columns], places, "o", color=INK)
+    ax.axvline(0, color=GUIDE, linewidth=0.8, linestyle=":")
+    ax.set_yticks(places, [canvas.plain(name) for name in shown])
+    ax.set_ylim(len(shown) - 0.5, -0.5)
+    return ax
+
+
+def confidence_ellipse(
+    fit: ParametricFit, a: str, b: str, level: float = 0.95, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the joint confidence region of two coefficients, and the box of their own intervals.
+
+    Examples
+    --------
+    >>> ax = hx.plot.confidence_ellipse(hx.ols("mpg ~ wt + hp", mtcars), "wt", "hp")
+    """
+    points, pair = fit.confidence_ellipse(a, b, level), [fit._column(a), fit._column(b)]
+    ax = canvas.axes(ax, a, b, f"{100 * level:g}% confidence region")
+    ax.fill(*points.T, facecolor=(INK, 0.2), edgecolor=INK)
+    across, up = fit.conf_int(level)[pair]
+    ax.plot(across[[0, 1, 1, 0, 0]], up[[0, 0, 1, 1, 0]], "--", color=GUIDE, linewidth=0.8)
+    ax.plot(*fit.coef[pair], "o", color=ACCENT)
+    return ax
+
+
+def fitted_line(
+    fit: ParametricFit,
+    x: str | None = None,
+    level: float = 0.95,
+    *,
+    at: dict[str, Any] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the data and the fit along one variable, with its confidence and prediction bands.
+
+    `x` is needed if the model has several variables. The others are held at the values in `at`, or
+    else at their medians or commonest levels.
+
+    Examples
+    --------
+    >>> ax = hx.plot.fitted_line(hx.ols("mpg ~ poly(wt, 2) + C(cyl)", mtcars), "wt", at={"cyl": 6})
+    """
+    variables, sample = term_variables(fit), fit._sample
+    name = variables[0] if x is None and len(variables) == 1 else x
+    if name is None or not {name, *(at or ())} <= set(variables):
+        raise DataError(f"x and at must name some of the model's variables: {listing(variables)}")
+    values = column_values(fit, name)
+    new = {other: _typical(fit, other) for other in variables if other != name} | (at or {})
+    new[name] = np.linspace(values.min(), values.max(), 200)
+    options: dict[str, Any] = (
+        {"offset": 0} if sample.offsets is not None and not sample.offsets.terms else {}
+    )
+    band = fit.predict_interval(new, level=level, **options)
+    ax = canvas.axes(ax, name, sample.response_name)
+    canvas.cloud(ax, values, sample.own_response() / sample.options.get("trials", 1.0))
+    if isinstance(fit, LinearFit) and sample.weights is None:
+        wide = fit.predict_interval(new, "prediction", level)
+        ax.plot(new[name], wide[["lower", "upper"]], "--", color=ACCENT, linewidth=0.8)
+    ax.fill_between(new[name], band["lower"], band["upper"], color=ACCENT, alpha=0.2, linewidth=0)
+    ax.plot(new[name], band["fit"], color=ACCENT)
+    return ax
+
+
+def _typical(fit: ParametricFit, name: str) -> Any:
+    sample = fit._sample
+    if name not in fit.names and try_numbers(column := sample.source.column(name, name)) is None:
+        labels = as_labels(column, name)
+        return labels.levels[np.bincount(sample.used(labels.codes)).argmax()]
+    return np.quantile(column_values(fit, name), 0.5, method="lower")
+
+
+def scatter_matrix(data: Any, columns: Sequence[str] | None = None, *, ax: Any = None) -> Any:
+    """Draw each pair of numeric columns, with histograms on the diagonal and correlations above it.
+
+    Examples
+    --------
+    >>> hx.plot.scatter_matrix(mtcars, ["mpg", "wt", "hp"]).shape
+    (3, 3)
+    """
+    table = _numeric_columns(data, columns)
+    count = len(table)
+    if not 2 <= count <= _MOST_MATRIX_COLUMNS:
+        raise DataError(f"give from 2 to {_MOST_MATRIX_COLUMNS} numeric columns=; got {count}")
+    panels = canvas.grid(ax, count, count, (1.9, 1.7))
+    for (i, (up, y)), (j, (across, x)) in product(enumerate(table.items()), repeat=2):
+        panel = canvas.axes(panels[i, j], across * (i == count - 1), up * (j == 0))
+        panel.tick_params(labelsize=7, labelbottom=i == count - 1, labelleft=j == 0 < i)
+        if i > j:
+            canvas.cloud(panel, x, y)
+        elif i == j:
+            known = x[np.isfinite(x)]
+            bins = min(int(2 * len(known) ** (1 / 3)) + 1, 60)
+            panel.stairs(*np.histogram(known, bins), fill=True, color=INK, alpha=0.6)
+        else:
+            both = np.isfinite(x) & np.isfinite(y)
+            with np.errstate(invalid="ignore", divide="ignore"):
+                r = np.corrcoef(x[both], y[both])[0, 1] if both.sum() > 1 else np.nan
+            panel.text(0.5, 0.5, f"r = {r:.2f}", ha="center", va="center")
+            panel.set_axis_off()
+    return panels
+
+
+def _numeric_columns(data: Any, names: Sequence[str] | None) -> dict[str, Floats]:
+    if not is_frame(data):
+        data = {f"x{j + 1}": x for j, x in enumerate(np.atleast_2d(as_matrix(data, "data").T))}
+    frame = Frame(data)
+    table = {name: try_numbers(frame.column(name)) for name in names or frame.names}
+    if names and (text := [name for name, values in table.items() if values is None]):
+        raise DataError(f"{listing(text)} is not numeric; leave it out")
+    return {name: np.asarray(x, float) for name, x in table.items() if x is not None}

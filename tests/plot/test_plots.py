@@ -1,0 +1,94 @@
+"""The plots draw the numbers that they stand for."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from scipy import stats
+
+import hatrix as hx
+from hatrix import plot
+from support import close, simulate
+
+
+def points(ax):
+    return np.asarray(ax.collections[0].get_offsets()).T
+
+
+def labels(ax):
+    return {text.get_text() for text in ax.texts}
+
+
+def test_the_usual_four(mtcars):
+    fit = hx.ols("mpg ~ wt", mtcars)
+    measures, axes = fit.influence(), fit.plot().ravel()
+    close(points(axes[0]), [fit.fitted, fit.residuals()])
+    scores = stats.norm.ppf((np.arange(32) + 0.5) / 32)
+    close(points(axes[1]), [scores, np.sort(measures.standardized)])
+    close(points(axes[2])[1], np.sqrt(np.abs(measures.standardized)))
+    close(points(axes[3]), [measures.leverage, measures.standardized])
+    assert labels(axes[0]) == labels(axes[1]) == {"16", "17", "19"}
+    h, r = axes[3].lines[1].get_data()
+    close(r**2 * h / (1 - h) / 2, np.full(len(h), 0.5))
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (hx.glm, {"family": "gamma"}),
+        (hx.robust, {}),
+        (hx.quantile, {}),
+        (hx.gls, {"errors": "ar1"}),
+    ],
+)
+def test_other_models_draw_on_given_axes(mtcars, model, options):
+    figure, given = plt.subplots(2, 2)
+    fit = model("mpg ~ wt + hp", mtcars, **options)
+    assert (fit.plot(ax=given) == given).all()
+    assert [points(ax).shape for ax in figure.axes] == [(2, 32)] * 4
+    line = plot.fitted_line(fit, "wt", at={"hp": 100}).lines[-1]
+    close(line.get_ydata(), fit.predict({"wt": line.get_xdata(), "hp": 100}))
+
+
+def test_a_large_cloud_keeps_its_extremes():
+    x, y = simulate(50_000, 2)
+    y[[7, 40_000, 123]] += [30, -25, 20]
+    for ax in hx.ols(x, y).plot().flat[:3]:
+        assert labels(ax) == {"7", "123", "40000"}
+        assert sum(len(item.get_offsets()) for item in ax.collections) < 5000
+
+
+def test_terms(mtcars):
+    fit = hx.ols("mpg ~ wt + C(cyl) + poly(hp, 2)", mtcars)
+    close(points(plot.added_variable(fit, "wt")), fit.added_variable("wt").T)
+    close(
+        points(plot.partial_residual(fit, "poly(hp, 2)")),
+        [mtcars.hp, fit.residuals("partial")[:, 2]],
+    )
+    assert [x.get_text() for x in plot.partial_residual(fit, "C(cyl)").get_xticklabels()] == [
+        *"468"
+    ]
+    bars = plot.coefficients(fit).collections[0].get_segments()
+    close(np.array(bars)[:, :, 0], fit.conf_int()[1:])
+    close(points(plot.residuals(fit, "qsec"))[0], mtcars.qsec)
+    e = fit.residuals()
+    close(plot.autocorrelation(fit).patches[0].get_height(), e[1:] @ e[:-1] / (e @ e))
+
+
+def test_names_stay_text(mtcars):
+    fit = hx.ols(mtcars[["wt"]].set_axis([r"$\price_$"], axis=1), mtcars.mpg)
+    for ax in (
+        plot.coefficients(fit),
+        plot.fitted_line(fit),
+        plot.added_variable(fit, fit.names[1]),
+    ):
+        ax.figure.canvas.draw()  # which would fail on that as mathematics
+    assert ax.get_xlabel() == r"\$\price_\$ | others"
+
+
+def test_refusals(mtcars):
+    with pytest.raises(hx.DataError, match="perfect"):
+        hx.ols([1, 2, 3], [2, 4, 6]).plot()
+    with pytest.raises(hx.DataError, match="'wt', 'hp'"):
+        plot.fitted_line(hx.ols("mpg ~ wt + hp", mtcars))
+    with pytest.raises(ValueError, match="4 axes"):
+        hx.ols("mpg ~ wt", mtcars).plot(ax=plt.gca())
