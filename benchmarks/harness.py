@@ -109,13 +109,15 @@ class RSession:
     def peer(self, name: str, code: str, **options: Any) -> Peer:
         elapsed = "as.numeric(Sys.time() - start, units = 'secs')"
         timed = f"gc(); start <- Sys.time(); answer <- {{{code}}}; c({elapsed}, answer)"
-        return _RPeer(name, lambda: self.evaluate(timed), **options)
+        return SelfTimedPeer(name, lambda: self.evaluate(timed), **options)
 
     def close(self) -> None:
         self._process.communicate()
 
 
-class _RPeer(Peer):
+class SelfTimedPeer(Peer):
+    """In another process. `call` returns its own time, and then its answer."""
+
     def run(self) -> tuple[float, np.ndarray]:
         reply = self.call()
         return reply[0], reply[1:]
@@ -146,16 +148,24 @@ def race(
     target: float | None = None,
     rounds: int = 7,
     calls: int = 1,
+    error: Callable[[np.ndarray], float] | None = None,
 ) -> None:
-    """Check that the answers agree, then time them. Each callable makes `calls` fits."""
+    """Check that the answers agree, then time them. Each callable makes `calls` fits.
+
+    Where peers approximate, `error` measures each answer instead, and that is reported.
+    """
     answer = np.asarray(ours())
+    errors = {"hatrix": float(error(answer))} if error else {}
     times: dict[str, list[float]] = {peer.name: [] for peer in peers}
     for peer in peers:
         seconds, theirs = peer.run()
-        size = np.abs(theirs).max()
-        np.testing.assert_allclose(
-            answer[: len(theirs)], theirs, peer.rtol, 1e-3 * peer.rtol * size, err_msg=peer.name
-        )
+        if error:
+            errors[peer.name] = float(error(theirs))
+        else:
+            atol = 1e-3 * peer.rtol * np.abs(theirs).max()
+            np.testing.assert_allclose(
+                answer[: len(theirs)], theirs, peer.rtol, atol, err_msg=peer.name
+            )
         if peer.rounds == 1:
             times[peer.name].append(seconds)
 
@@ -171,6 +181,7 @@ def race(
         workload=workload,
         target=target,
         calls=calls,
+        errors=errors,
         memory=peak_extra_bytes(ours),
         peers=[(peer.name, statistics.median(times[peer.name])) for peer in peers],
     )

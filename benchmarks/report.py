@@ -33,14 +33,15 @@ def row(result: dict[str, Any]) -> str:
     facts = result["extra_info"]
     seconds = facts.get("seconds", result["stats"]["median"])
     peers = sorted(facts["peers"], key=lambda peer: peer[1])
-    named = [f"{name} {duration(time / facts['calls'])}" for name, time in peers]
+    errors = {name: f" (error {size:.0e})" for name, size in facts.get("errors", {}).items()}
+    named = [f"{x} {duration(time / facts['calls'])}{errors.get(x, '')}" for x, time in peers]
     ratio = goal = ""
     if peers:
         ratio = f"{peers[0][1] / seconds:.{1 if peers[0][1] > 2 * seconds else 2}f}×"
         if facts["target"]:
             goal = f"{facts['target']}×" + " **missed**" * (peers[0][1] < facts["target"] * seconds)
     memory = "" if facts["memory"] is None else f"{facts['memory'] / 1e6:.1f} MB"
-    ours = duration(seconds / facts["calls"])
+    ours = duration(seconds / facts["calls"]) + errors.get("hatrix", "")
     cells = [facts["workload"], ours, "".join(named[:1]), ratio, goal, memory, ", ".join(named[1:])]
     return f"| {' | '.join(cells)} |"
 

@@ -64,6 +64,11 @@ void require(bool condition, const char* message) {
   if (!condition) throw py::value_error(message);
 }
 
+void require_codes(Codes codes, Index count) {
+  require(std::ranges::all_of(codes, [&](Index code) { return code >= 0 && code < count; }),
+          "a code is out of range");
+}
+
 void require_runs(Indices starts, Index rows) {
   require(starts.size() > 1 && starts.front() == 0 && starts.back() == rows &&
               std::ranges::adjacent_find(starts, std::greater_equal()) == starts.end(),

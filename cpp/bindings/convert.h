@@ -52,6 +52,9 @@ std::span<const T> borrow(const py::handle& values) {
   return to_span(py::reinterpret_borrow<Array<T>>(values));
 }
 
+// Checks that each code is in [0, count).
+void require_codes(Codes codes, Index count);
+
 // Checks that `starts` cuts the rows into runs, none of them empty.
 void require_runs(Indices starts, Index rows);
 

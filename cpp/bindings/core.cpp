@@ -14,6 +14,18 @@ void bind_core(py::module_& module) {
     return without_gil([&] { return find_bad_values(design, flags); });
   });
 
+  module.def("working_units", [](const py::tuple& source) {
+    const Design design = to_design(source);
+    const Scaling scaling = without_gil([&] { return sample_scaling(design); });
+    return py::make_tuple(to_numpy(scaling.shift), to_numpy(scaling.scale));
+  });
+
+  module.def("materialize", [](const py::tuple& source, const py::object& weight_array) {
+    const Design design = to_design(source);
+    const RowValues weights = to_row_values(weight_array, design);
+    return to_numpy(without_gil([&] { return materialize(design, weights); }));
+  });
+
   module.def("fingerprint", [](const py::tuple& source) {
     const Design design = to_design(source);
     return without_gil([&] { return fingerprint(design); });

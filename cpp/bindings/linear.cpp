@@ -1,6 +1,7 @@
 #include <string>
 
 #include "bindings/solution.h"
+#include "hatrix/linear/groups.h"
 #include "hatrix/linear/least_squares.h"
 #include "hatrix/linear/serial.h"
 #include "hatrix/linear/update.h"
@@ -52,6 +53,21 @@ void bind_linear(py::module_& module) {
         if (!without_gil([&] { return update_fit(fit, rows, sign); })) return py::none();
         return py::make_tuple(to_numpy(fit.root), to_numpy(fit.basis), to_numpy(fit.coef), fit.rss);
       });
+
+  module.def("group_grams", [](const py::tuple& source, const py::object& weight_array,
+                               const py::object& code_array, Index count) {
+    const Design design = to_design(source);
+    const RowValues weights = to_row_values(weight_array, design);
+    const Codes codes = code_array.is_none() ? Codes() : borrow<std::int32_t>(code_array);
+    require(count > 0 && (codes.empty() || std::ssize(codes) == design.rows()), "bad groups");
+    require_codes(codes, count);
+    py::list grams;
+    for (const Matrix& gram :
+         without_gil([&] { return group_grams(design, weights, codes, count); })) {
+      grams.append(to_numpy(gram));
+    }
+    return grams;
+  });
 
   module.def("differences", [](const py::tuple& source, const ColumnMajor& basis_array,
                                const py::object& weight_array) {

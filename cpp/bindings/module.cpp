@@ -19,4 +19,5 @@ PYBIND11_MODULE(HATRIX_MODULE, module) {
   bind_glm(module);
   bind_robust(module);
   bind_resample(module);
+  bind_penalized(module);
 }

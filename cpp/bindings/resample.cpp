@@ -78,6 +78,11 @@ std::unique_ptr<Refitter> to_refitter(const py::tuple& model, const Design& desi
     const GlmModel glm = to_glm_model(model[1], design);
     return glm_refitter(glm.family, glm.data, glm.options, model[2].cast<bool>());
   }
+  if (name == "ridge") {
+    return ridge_refitter(to_glm_model(model[1], design).data,
+                          to_vector(model[2].cast<Array<double>>(), design.cols()),
+                          model[3].cast<bool>());
+  }
   const RobustProblem problem = to_problem(model[1]);
   require(problem.rows() == design.rows(), "the model has other rows");
   if (name == "m") {

@@ -24,6 +24,7 @@ if _typing.TYPE_CHECKING:
     from hatrix._glm.family import Tweedie
     from hatrix._glm.fit import GLMFit
     from hatrix._glm.glm import glm
+    from hatrix._inference.base import Fit
     from hatrix._inference.compare import compare
     from hatrix._inference.fit import ParametricFit
     from hatrix._inference.hypothesis import HypothesisTest
@@ -45,6 +46,13 @@ if _typing.TYPE_CHECKING:
     from hatrix._linear.ols import ols
     from hatrix._linear.outliers import OutlierTest
     from hatrix._linear.treatment import TreatmentEffect, treatment_effect
+    from hatrix._penalized.lasso import lars_path, lasso, lasso_path
+    from hatrix._penalized.lasso_fit import LassoFit
+    from hatrix._penalized.path import LassoPath
+    from hatrix._penalized.pca import PCA, pca
+    from hatrix._penalized.pcr import PCRFit, pcr
+    from hatrix._penalized.ridge import RidgeFit, ridge
+    from hatrix._penalized.ridge_path import RidgePath, ridge_path
     from hatrix._resample.bootstrap import bootstrap
     from hatrix._resample.permutation import PermutationTest, permutation_test
     from hatrix._resample.result import Bootstrap
@@ -52,50 +60,73 @@ if _typing.TYPE_CHECKING:
     from hatrix._robust.fit import RobustFit
     from hatrix._robust.quantile import QuantileFit, quantile
     from hatrix._robust.robust import robust
+    from hatrix._selection.stepwise import Stepwise, stepwise
+    from hatrix._selection.subsets import BestSubsets, best_subset
+    from hatrix._selection.validation import CrossValidation, cross_validate
 
 __all__ = [
+    "PCA",
+    "BestSubsets",
     "Bootstrap",
     "BoxCox",
     "ConvergenceWarning",
     "Correlation",
+    "CrossValidation",
     "DataError",
+    "Fit",
     "GLMFit",
     "GLSFit",
     "HatrixWarning",
     "HypothesisTest",
     "Influence",
+    "LassoFit",
+    "LassoPath",
     "LinearFit",
     "OutlierTest",
+    "PCRFit",
     "ParametricFit",
     "PermutationTest",
     "QuantileFit",
     "RankWarning",
+    "RidgeFit",
+    "RidgePath",
     "RobustFit",
     "SeparationWarning",
+    "Stepwise",
     "Summary",
     "TreatmentEffect",
     "Tweedie",
     "WildClusterTest",
     "__version__",
     "adjust_pvalues",
+    "best_subset",
     "bootstrap",
     "box_cox",
     "breusch_pagan",
     "brown_forsythe",
     "compare",
     "correlation",
+    "cross_validate",
     "durbin_watson",
     "get_threads",
     "glm",
     "gls",
     "lack_of_fit",
+    "lars_path",
+    "lasso",
+    "lasso_path",
     "ols",
+    "pca",
+    "pcr",
     "permutation_test",
     "quantile",
+    "ridge",
+    "ridge_path",
     "robust",
     "set_threads",
     "shapiro_wilk",
     "show_config",
+    "stepwise",
     "threads",
     "treatment_effect",
     "wild_cluster_test",
@@ -103,39 +134,59 @@ __all__ = [
 
 # A model's modules load on first use, so that the import does not slow as the library grows.
 _MODULES = {
+    "BestSubsets": "_selection.subsets",
     "Bootstrap": "_resample.result",
     "BoxCox": "_linear.box_cox",
     "Correlation": "_linear.correlation",
+    "CrossValidation": "_selection.validation",
+    "Fit": "_inference.base",
     "GLMFit": "_glm.fit",
     "GLSFit": "_linear.gls_fit",
     "HypothesisTest": "_inference.hypothesis",
     "Influence": "_inference.influence",
+    "LassoFit": "_penalized.lasso_fit",
+    "LassoPath": "_penalized.path",
     "LinearFit": "_linear.fit",
     "OutlierTest": "_linear.outliers",
+    "PCA": "_penalized.pca",
+    "PCRFit": "_penalized.pcr",
     "ParametricFit": "_inference.fit",
     "PermutationTest": "_resample.permutation",
     "QuantileFit": "_robust.quantile",
+    "RidgeFit": "_penalized.ridge",
+    "RidgePath": "_penalized.ridge_path",
     "RobustFit": "_robust.fit",
+    "Stepwise": "_selection.stepwise",
     "Summary": "_inference.summary",
     "TreatmentEffect": "_linear.treatment",
     "Tweedie": "_glm.family",
     "WildClusterTest": "_resample.wild_cluster",
     "adjust_pvalues": "_inference.multiplicity",
+    "best_subset": "_selection.subsets",
     "bootstrap": "_resample.bootstrap",
     "box_cox": "_linear.box_cox",
     "breusch_pagan": "_linear.assumptions",
     "brown_forsythe": "_linear.assumptions",
     "compare": "_inference.compare",
     "correlation": "_linear.correlation",
+    "cross_validate": "_selection.validation",
     "durbin_watson": "_linear.assumptions",
     "glm": "_glm.glm",
     "gls": "_linear.gls",
     "lack_of_fit": "_linear.assumptions",
+    "lars_path": "_penalized.lasso",
+    "lasso": "_penalized.lasso",
+    "lasso_path": "_penalized.lasso",
     "ols": "_linear.ols",
+    "pca": "_penalized.pca",
+    "pcr": "_penalized.pcr",
     "permutation_test": "_resample.permutation",
     "quantile": "_robust.quantile",
+    "ridge": "_penalized.ridge",
+    "ridge_path": "_penalized.ridge_path",
     "robust": "_robust.robust",
     "shapiro_wilk": "_linear.assumptions",
+    "stepwise": "_selection.stepwise",
     "treatment_effect": "_linear.treatment",
     "wild_cluster_test": "_resample.wild_cluster",
 }

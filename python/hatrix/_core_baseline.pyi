@@ -5,16 +5,18 @@ from typing import Any
 
 from hatrix._data.design import Design
 from hatrix._glm.model import Model
+from hatrix._penalized.problem import Settings, Sparse
 from hatrix._resample.linear import Linear
 from hatrix._resample.refits import Plan
 from hatrix._resample.scheme import Scheme
 from hatrix._robust.problem import Estimator, Problem
-from hatrix._types import Floats, Integers, Mask
+from hatrix._types import Array, Floats, Integers, Mask
 
 _Solution = tuple[Floats, Floats, Floats, Floats, Floats, Integers, Floats, Floats, int]
 
 _Outcome = tuple[str, int, float, float, float, float]
 _Robust = tuple[Floats, float, int, str]
+_Path = tuple[Floats, Integers, Integers, Floats, Floats, float, str]
 
 eigen_version: str
 
@@ -93,3 +95,35 @@ def refit_replicates(plan: Plan, model: tuple[Any, ...], first: int, count: int,
 def replicate_covariances(
     plan: Plan, model: tuple[Any, ...], first: int, coefs: Floats, classical: bool, /
 ) -> Floats: ...
+def working_units(design: Design, /) -> tuple[Floats, Floats]: ...
+def materialize(design: Design, weights: Floats | None, /) -> Floats: ...
+def group_grams(
+    design: Design, weights: Floats | None, codes: Integers | None, count: int, /
+) -> list[Floats]: ...
+def gram_paths(pairs: list[tuple[Floats, Floats | None]], settings: Settings, /) -> list[_Path]: ...
+def column_paths(
+    x: Design | Sparse, model: Model, settings: Settings, folds: Integers | None, count: int, /
+) -> list[_Path]: ...
+def lars_path(x: Design | Sparse, model: Model, settings: Settings, /) -> _Path: ...
+def leave_one_out_squares(
+    design: Design,
+    basis: Floats,
+    residual: Floats,
+    effects: Floats,
+    shrinkage: Floats,
+    weights: Floats | None,
+    counts: Floats | None,
+    /,
+) -> Floats: ...
+def search_subsets(
+    inverse: Floats,
+    coef: Floats,
+    rss: float,
+    widths: Integers,
+    costs: Integers,
+    needs: Array,
+    max_terms: int,
+    subsets: Array,
+    known: Floats,
+    /,
+) -> Array: ...

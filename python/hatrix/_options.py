@@ -30,6 +30,16 @@ def check_limits(tol: float, max_iter: int) -> tuple[float, int]:
     return float(tol), min(check_count("max_iter", max_iter, 1), 10**9)
 
 
+def check_number(name: str, value: object, low: float, high: float, rules: str = "") -> float:
+    """A finite number from `low` to `high`. `rules` names what else the option takes."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if low <= number <= high and np.isfinite(number):
+            return number
+    span = f"of at least {low:g}" if high == np.inf else f"from {low:g} to {high:g}"
+    raise ValueError(f"{name} must be a number {span}{rules and ', or '}{rules}; got {value!r}")
+
+
 def check_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False; got {value!r}")

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import hatrix as hx
-from hatrix._resample import scheme
+from hatrix import _progress
 from support import close, dataset, reference, simulate, textbook_ols, with_ones
 
 SCHEMES = {
@@ -269,9 +269,9 @@ def test_a_bar_appears_in_a_terminal(mtcars, monkeypatch, is_terminal):
     fit, stream = hx.ols("mpg ~ wt", mtcars), Stream()
     monkeypatch.setattr(sys, "stderr", stream)
     monkeypatch.setattr("tqdm.tqdm.monitor_interval", 0)
-    monkeypatch.setattr(scheme, "_BAR_DELAY_SECONDS", 1e9)
+    monkeypatch.setattr(_progress, "_DELAY_SECONDS", 1e9)
     hx.bootstrap(fit, n_resamples=99)
-    monkeypatch.setattr(scheme, "_BAR_DELAY_SECONDS", -1)
+    monkeypatch.setattr(_progress, "_DELAY_SECONDS", -1)
     hx.bootstrap(fit, n_resamples=99, progress=False)
     assert not stream.getvalue()
     hx.bootstrap(fit, n_resamples=99)

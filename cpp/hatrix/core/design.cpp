@@ -16,19 +16,32 @@ void expand_factor(const Factor& factor, const SourceRows& rows, double* out) {
     gather(factor.values, rows, nullptr, nullptr, out);
     return;
   }
+  const Index stride = factor.before + factor.width + factor.after;
   for (Index j = 0; j < factor.width; ++j) std::fill_n(out + j * kPanelStride, rows.size(), 0.0);
   for (Index i = 0; i < rows.size(); ++i) {
     const Index level = level_at(factor.values, rows.positions[i]);
     if (level < 0) continue;
     if (level < std::ssize(factor.column_of_level)) {
-      const Index column = factor.column_of_level[level];
-      if (column >= 0) out[column * kPanelStride + i] = 1.0;
-    } else if ((level + 1) * factor.width <= std::ssize(factor.contrasts)) {
+      const Index column = factor.column_of_level[level] - factor.before;
+      if (column >= 0 && column < factor.width) out[column * kPanelStride + i] = 1.0;
+    } else if ((level + 1) * stride <= std::ssize(factor.contrasts)) {
       for (Index j = 0; j < factor.width; ++j) {
-        out[j * kPanelStride + i] = factor.contrasts[level * factor.width + j];
+        out[j * kPanelStride + i] = factor.contrasts[level * stride + factor.before + j];
       }
     }
   }
+}
+
+Factor factor_columns(Factor factor, Index first, Index count) {
+  if (factor.is_numeric()) {
+    factor.values.data += first * factor.values.col_stride;
+    factor.values.cols = count;
+  } else {
+    factor.before += first;
+    factor.after += factor.width - first - count;
+  }
+  factor.width = count;
+  return factor;
 }
 
 void expand_block(const Block& block, const SourceRows& rows, double* out, Panel& scratch) {
@@ -72,6 +85,8 @@ Design::Design(const std::vector<Block>& blocks, Index rows, Indices selection)
     if (block_width(block) == 0) continue;
     append(block);
     total += block_width(block);
+    ends_.resize(blocks_.size());
+    ends_.back() = total;
   }
   scaling_ = Scaling::identity(total);
 }
@@ -128,8 +143,31 @@ void Design::pack(RowRange range, Panel& panel, Panel& scratch) const {
 
 Design Design::without_block(std::size_t block, Scaling scaling) const {
   Design copy = scaled(std::move(scaling));
+  for (Index& end : std::span(copy.ends_).subspan(block)) end -= block_width(blocks_[block]);
   copy.blocks_.erase(copy.blocks_.begin() + static_cast<Index>(block));
+  copy.ends_.erase(copy.ends_.begin() + static_cast<Index>(block));
   return copy;
+}
+
+Design Design::columns(Indices columns) const {
+  std::vector<Block> parts;
+  for (Index k = 0, run = 1; k < std::ssize(columns); k += run) {
+    const Index at = std::ranges::upper_bound(ends_, columns[k]) - ends_.begin();
+    Block& part = parts.emplace_back(blocks_[at]);
+    const Index most =
+        part.size() == 1 ? std::min(ends_[at] - columns[k], std::ssize(columns) - k) : 1;
+    for (run = 1; run < most && columns[k + run] == columns[k] + run;) ++run;
+    Index place = columns[k] - (at == 0 ? 0 : ends_[at - 1]);
+    for (Factor& factor : part) {
+      const Index width = factor.width;
+      factor = factor_columns(factor, place % width, run);
+      place /= width;
+    }
+  }
+  Design chosen(parts, rows_, selection_);
+  chosen.own_selection_ = own_selection_;
+  chosen.scaling_ = {scaling_.shift(columns), scaling_.scale(columns)};
+  return chosen;
 }
 
 Design Design::subset(Indices rows) const {

@@ -31,6 +31,8 @@ struct Factor {
   Index width = 1;                    // columns that it expands to
   Codes column_of_level;              // dummy coding: the column that is 1, or -1 for the baseline
   std::span<const double> contrasts;  // any other coding: levels × width, row-major
+  Index before = 0;  // columns of the coding that are left out, ahead of and behind those in use
+  Index after = 0;
 
   [[nodiscard]] bool is_numeric() const { return column_of_level.empty() && contrasts.empty(); }
 };
@@ -79,6 +81,8 @@ class Design {
   [[nodiscard]] Design without_block(std::size_t block, Scaling scaling) const;
   // The given rows, as a design of their own.
   [[nodiscard]] Design subset(Indices rows) const;
+  // The given columns, likewise. It is for packing only.
+  [[nodiscard]] Design columns(Indices columns) const;
 
   // Packs at most kPanelRows rows, in working units.
   void pack(RowRange range, Panel& panel, Panel& scratch) const;
@@ -95,6 +99,7 @@ class Design {
   Indices selection_;
   std::shared_ptr<const std::vector<std::int64_t>> own_selection_;  // of a subset
   Scaling scaling_;
+  std::vector<Index> ends_;  // of each block's columns
   Index scratch_cols_ = 0;
 };
 

@@ -2,6 +2,7 @@
 
 #include <bit>
 #include <cmath>
+#include <numeric>
 
 #include "hatrix/core/dummies.h"
 #include "hatrix/core/pass.h"
@@ -38,21 +39,28 @@ Scaling sample_scaling(const Design& design) {
   const Index count = std::min(design.rows(), std::clamp<Index>(design.rows() / 16, 9, 127));
   std::vector<std::int64_t> rows(count);
   for (Index i = 0; i < count; ++i) rows[i] = (2 * i + 1) * design.rows() / (2 * count);
-  Panel panel(design.cols());
-  Panel scratch(design.scratch_cols());
-  design.subset(rows).pack({0, count}, panel, scratch);
-  if (!all_finite(panel)) throw NonFiniteData();
+  const Design sample = design.subset(rows);
 
+  constexpr Index kTile = 128;  // a wide design goes a few columns at a time
   Scaling scaling = Scaling::identity(design.cols());
-  for (Index j = 0; j < design.cols() && count > 0; ++j) {
-    double* column = panel.col(j);
-    if (design.has_intercept() && j > 0) {
-      std::nth_element(column, column + count / 2, column + count);
-      scaling.shift[j] = column[count / 2];
+  parallel_for(ceil_div(design.cols(), kTile), 100.0 * count * design.cols(), [&](Index tile) {
+    std::vector<Index> columns(std::min(kTile, design.cols() - tile * kTile));
+    std::iota(columns.begin(), columns.end(), tile * kTile);
+    Panel panel(std::ssize(columns));
+    Panel scratch(design.scratch_cols());
+    (design.cols() > kTile ? sample.columns(columns) : sample).pack({0, count}, panel, scratch);
+    if (!all_finite(panel)) throw NonFiniteData();
+    for (Index k = 0; k < panel.cols() && count > 0; ++k) {
+      const Index j = columns[k];
+      double* column = panel.col(k);
+      if (design.has_intercept() && j > 0) {
+        std::nth_element(column, column + count / 2, column + count);
+        scaling.shift[j] = column[count / 2];
+      }
+      scaling.scale[j] =
+          scale_for((panel.matrix().col(k).array() - scaling.shift[j]).abs().maxCoeff());
     }
-    scaling.scale[j] =
-        scale_for((panel.matrix().col(j).array() - scaling.shift[j]).abs().maxCoeff());
-  }
+  });
   return scaling;
 }
 

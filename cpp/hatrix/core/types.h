@@ -19,7 +19,13 @@ using RowValues = std::span<const double>;
 using Indices = std::span<const std::int64_t>;
 using Codes = std::span<const std::int32_t>;
 
+inline RowValues as_values(const Vector& vector) {
+  return {vector.data(), static_cast<std::size_t>(vector.size())};
+}
+
 inline constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
+inline constexpr double kMissing = std::numeric_limits<double>::quiet_NaN();
 
 struct RowRange {
   Index begin = 0;

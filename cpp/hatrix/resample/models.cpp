@@ -8,7 +8,7 @@
 namespace hatrix {
 namespace {
 
-class GlmRefitter final : public Refitter {
+class GlmRefitter final : public RowRefitter {
  public:
   GlmRefitter(const Family& family, const GlmData& data, GlmOptions options, bool estimates_theta)
       : family_(family),
@@ -82,7 +82,7 @@ struct LocationData {
   RobustProblem problem;
 };
 
-class MRefitter final : public Refitter {
+class MRefitter final : public RowRefitter {
  public:
   MRefitter(RobustProblem problem, const MOptions& options, Vector s_coef)
       : whole_(std::move(problem)), options_(options), s_coef_(std::move(s_coef)) {}
@@ -140,7 +140,7 @@ class MRefitter final : public Refitter {
   Vector s_coef_;
 };
 
-class QuantileRefitter final : public Refitter {
+class QuantileRefitter final : public RowRefitter {
  public:
   QuantileRefitter(RobustProblem problem, double q, double bandwidth, IterationLimits limits)
       : whole_(std::move(problem)), q_(q), bandwidth_(bandwidth), limits_(limits) {}

@@ -21,4 +21,9 @@ std::unique_ptr<Refitter> m_refitter(const RobustProblem& problem, const MOption
 std::unique_ptr<Refitter> quantile_refitter(const RobustProblem& problem, double q,
                                             double bandwidth, IterationLimits limits);
 
+// `penalty` is on each working coefficient, after the replicate's own variance if it
+// `standardizes`.
+std::unique_ptr<Refitter> ridge_refitter(const GlmData& data, const Vector& penalty,
+                                         bool standardizes);
+
 }  // namespace hatrix

@@ -8,30 +8,6 @@
 namespace hatrix {
 namespace {
 
-constexpr double kMissing = std::numeric_limits<double>::quiet_NaN();
-
-RowValues as_values(const Vector& vector) {
-  return {vector.data(), static_cast<std::size_t>(vector.size())};
-}
-
-Matrix replicate_meat(const ResamplePlan& plan, const Resample& data, const Vector& scores) {
-  const Design& design = data.irls().design();
-  const Scheme& scheme = plan.scheme;
-  if (scheme.clusters.empty()) {
-    return row_meat(design, plan.basis, as_values(scores), {}, data.counts(), 0).meat;
-  }
-  // A cluster drawn m times counts as m clusters.
-  std::vector<std::int32_t> codes(data.rows());
-  Vector shares = scores;
-  for (Index i = 0; i < data.rows(); ++i) {
-    codes[i] = scheme.clusters[data.original_row(i)];
-    shares[i] *= std::sqrt(data.count(i));
-  }
-  const Matrix sums = plan.basis.transpose() *
-                      cluster_scores(design, as_values(shares), codes, scheme.cluster_count);
-  return sums * sums.transpose();
-}
-
 double refit_work(const ResamplePlan& plan, RowRange replicates) {
   return 1e3 * static_cast<double>(replicates.size() * plan.irls.design().rows());
 }
@@ -85,6 +61,37 @@ std::vector<double> Resample::response(RowValues original) const {
   return response_.empty() ? take(original) : response_;
 }
 
+Matrix replicate_meat(const ResamplePlan& plan, const Resample& data, const Design& design,
+                      const Vector& scores) {
+  const Scheme& scheme = plan.scheme;
+  if (scheme.clusters.empty()) {
+    return row_meat(design, plan.basis, as_values(scores), {}, data.counts(), 0).meat;
+  }
+  // A cluster drawn m times counts as m clusters.
+  std::vector<std::int32_t> codes(data.rows());
+  Vector shares = scores;
+  for (Index i = 0; i < data.rows(); ++i) {
+    codes[i] = scheme.clusters[data.original_row(i)];
+    shares[i] *= std::sqrt(data.count(i));
+  }
+  const Matrix sums = plan.basis.transpose() *
+                      cluster_scores(design, as_values(shares), codes, scheme.cluster_count);
+  return sums * sums.transpose();
+}
+
+ReplicateSandwich RowRefitter::sandwich(const ResamplePlan& plan, const Resample& data,
+                                        const Vector& coef, bool classical) const {
+  const Design& design = data.irls().design();
+  Vector scores;
+  Vector curvature;
+  terms(data, coef, scores, curvature);
+  const double mean_square = classical ? (scores.array().square() / curvature.array()).mean() : 0.0;
+  for (Index i = 0; i < data.rows(); ++i) curvature[i] *= data.count(i);
+  const Matrix hessian = row_meat(design, plan.basis, {}, {}, as_values(curvature), 0).meat;
+  return {hessian,
+          classical ? Matrix(mean_square * hessian) : replicate_meat(plan, data, design, scores)};
+}
+
 bool has_lost_direction(const ResamplePlan& plan, const Factorization& factorization) {
   // The sum, over whitened directions, of the replicate's variance over the full fit's.
   return factorization.kept != plan.irls.kept() ||
@@ -95,7 +102,7 @@ Matrix refit_replicates(const ResamplePlan& plan, const Refitter& model, RowRang
   Matrix coefs = Matrix::Constant(plan.coef.size(), replicates.size(), kMissing);
   parallel_for(replicates.size(), refit_work(plan, replicates), [&](Index k) {
     const Resample data(plan, replicates.begin + k);
-    if (data.rows() < std::ssize(plan.irls.kept())) return;
+    if (data.rows() < model.least_rows(plan)) return;
     if (const auto coef = model.refit(plan, data)) coefs.col(k) = *coef;
   });
   return coefs;
@@ -108,20 +115,11 @@ Matrix replicate_covariances(const ResamplePlan& plan, const Refitter& model, Ro
   parallel_for(replicates.size(), refit_work(plan, replicates), [&](Index k) {
     if (!coefs.col(k).allFinite()) return;
     const Resample data(plan, replicates.begin + k);
-    Vector scores;
-    Vector curvature;
-    model.terms(data, coefs.col(k), scores, curvature);
-    const double mean_square =
-        classical ? (scores.array().square() / curvature.array()).mean() : 0.0;
-    for (Index i = 0; i < data.rows(); ++i) curvature[i] *= data.count(i);
-    const Matrix hessian =
-        row_meat(data.irls().design(), plan.basis, {}, {}, as_values(curvature), 0).meat;
-    const auto f = factor_gram(hessian, rank, kStepAmplification);
+    const ReplicateSandwich parts = model.sandwich(plan, data, coefs.col(k), classical);
+    const auto f = factor_gram(parts.hessian, rank, kStepAmplification);
     if (!f) return;
     const Matrix bread = f->inverse * f->inverse.transpose();
-    const Matrix covariance = classical
-                                  ? Matrix(mean_square * bread)
-                                  : Matrix(bread * replicate_meat(plan, data, scores) * bread);
+    const Matrix covariance = bread * parts.meat * bread;
     covariances.col(k) = covariance.reshaped();
   });
   return covariances;

@@ -45,6 +45,12 @@ class Resample {
   std::vector<double> response_;
 };
 
+// In whitened coordinates.
+struct ReplicateSandwich {
+  Matrix hessian;
+  Matrix meat;
+};
+
 class Refitter {
  public:
   Refitter() = default;
@@ -52,15 +58,33 @@ class Refitter {
   Refitter& operator=(const Refitter&) = delete;
   virtual ~Refitter() = default;
 
+  [[nodiscard]] virtual Index least_rows(const ResamplePlan& plan) const {
+    return std::ssize(plan.irls.kept());
+  }
+
   // Working coefficients, or nothing if the replicate has no finite estimate of full rank.
   [[nodiscard]] virtual std::optional<Vector> refit(const ResamplePlan& plan,
                                                     const Resample& data) const = 0;
+
+  [[nodiscard]] virtual ReplicateSandwich sandwich(const ResamplePlan& plan, const Resample& data,
+                                                   const Vector& coef, bool classical) const = 0;
+};
+
+// For models whose score in row i is a number times xᵢ.
+class RowRefitter : public Refitter {
+ public:
+  [[nodiscard]] ReplicateSandwich sandwich(const ResamplePlan& plan, const Resample& data,
+                                           const Vector& coef, bool classical) const override;
 
   // For one copy of each row at `coef`: the multiple of xᵢ that is its score, and of xᵢxᵢ' that is
   // its curvature.
   virtual void terms(const Resample& data, const Vector& coef, Vector& scores,
                      Vector& curvature) const = 0;
 };
+
+// The whitened meat of the scores scoresᵢ·xᵢ, where `design` has the replicate's rows.
+Matrix replicate_meat(const ResamplePlan& plan, const Resample& data, const Design& design,
+                      const Vector& scores);
 
 // A column for each replicate, NaN where it failed.
 Matrix refit_replicates(const ResamplePlan& plan, const Refitter& model, RowRange replicates);

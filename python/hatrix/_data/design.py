@@ -58,3 +58,13 @@ class Design(NamedTuple):
     def take(self, rows: Integers) -> Design:
         """The given rows of this design, in that order."""
         return self._replace(selection=rows if self.selection is None else self.selection[rows])
+
+
+def block_width(block: Block) -> int:
+    width = 1
+    for values, coding in block:
+        if coding is None:
+            width *= values.shape[1] if values.ndim == 2 else 1
+        else:
+            width *= coding.shape[1] if coding.ndim == 2 else int(coding.max()) + 1
+    return width

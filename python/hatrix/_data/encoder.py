@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import chain, product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from hatrix._data.coding import code_levels, split_terms
 from hatrix._data.columns import Labels, as_labels, as_numbers
-from hatrix._data.design import Block, Design
+from hatrix._data.design import Block, Design, block_width
 from hatrix._data.expression import Expression
 from hatrix._data.formula import Formula, Symbol
 from hatrix._data.frames import Frame
@@ -44,6 +45,20 @@ class Encoder(ABC):
     names: tuple[str, ...]
     terms: tuple[Term, ...]  # without the intercept
     intercept: bool
+    is_selected: bool = field(default=False, kw_only=True)  # its terms were chosen from the data
+
+    @abstractmethod
+    def subset(
+        self, terms: Sequence[Term], blocks: tuple[Block, ...]
+    ) -> tuple[Encoder, tuple[Block, ...]]:
+        """The encoder of some terms, in their order here, and their part of a design's blocks."""
+
+    def _narrowed(self, terms: Sequence[Term]) -> Self:
+        names, moved = list(self.names[: self.intercept]), []
+        for term in terms:
+            moved.append(term._replace(columns=range(len(names), len(names) + len(term.columns))))
+            names += self.names[term.columns.start : term.columns.stop]
+        return replace(self, names=tuple(names), terms=tuple(moved), is_selected=True)
 
     @abstractmethod
     def encode(self, new: Any, unseen: str) -> Encoded:
@@ -77,6 +92,8 @@ class MatrixEncoder(Encoder):
     """For an array X, whose columns go by position."""
 
     is_named: bool  # a Series with a name is looked up by it
+    inputs: tuple[str, ...]  # all columns of X
+    picks: tuple[int, ...] | None = None  # those in the model, if it is not all
 
     @staticmethod
     @lru_cache(maxsize=32)
@@ -85,20 +102,36 @@ class MatrixEncoder(Encoder):
         terms = tuple(
             Term(x, range(j, j + 1), frozenset([x])) for j, x in enumerate(names, int(intercept))
         )
-        return MatrixEncoder(("Intercept",) * intercept + names, terms, intercept, bool(name))
+        return MatrixEncoder(
+            ("Intercept",) * intercept + names, terms, intercept, bool(name), names
+        )
 
     def blocks(self, matrix: Array) -> tuple[Block, ...]:
-        return ((),) * self.intercept + (((matrix, None),),)
+        parts = [matrix]
+        if self.picks is not None:
+            parts = [matrix.reshape(len(matrix), -1)[:, j] for j in self.picks]
+        return ((),) * self.intercept + tuple(((part, None),) for part in parts)
+
+    def subset(
+        self, terms: Sequence[Term], blocks: tuple[Block, ...]
+    ) -> tuple[Encoder, tuple[Block, ...]]:
+        places = {name: j for j, name in enumerate(self.inputs)}
+        encoder = replace(self._narrowed(terms), picks=tuple(places[x.name] for x in terms))
+        if self.picks is None:
+            return encoder, encoder.blocks(blocks[-1][0][0])
+        return encoder, blocks[: self.intercept] + tuple(blocks[x.columns.start] for x in terms)
 
     def encode(self, new: Any, unseen: str) -> Encoded:
-        names = self.names[self.intercept :]
+        names = self.inputs
         if frame := labelled_rows(new, names):
             chosen = names if self.is_named or any(name in frame for name in names) else frame.names
             columns = [as_numbers(frame.column(name), f"column {name!r}") for name in chosen]
             new = np.column_stack(columns) if columns else np.empty((frame.n_rows, 0))
         matrix = plain_rows(new, len(names))
-        unknown = screen([Input("the new data", matrix, names)], len(matrix), "drop")
-        return Encoded(Design(self.blocks(matrix), len(matrix)), unknown)
+        blocks, inputs = self.blocks(matrix), [Input("the new data", matrix, names)]
+        if self.picks is not None:
+            inputs = [Input("the new data", matrix[:, j], [names[j]]) for j in self.picks]
+        return Encoded(Design(blocks, len(matrix)), screen(inputs, len(matrix), "drop"))
 
 
 class _Use(NamedTuple):
@@ -118,7 +151,26 @@ class TermEncoder(Encoder):
     shapes: dict[Symbol, tuple[int, ...]]
     uses: tuple[tuple[_Use, ...], ...]
     unrepeatable: tuple[str, ...]  # terms whose value in one row depends on the others
-    by_position: bool  # whether an array may stand in for the frame
+    positions: tuple[str, ...]  # the columns of an array that stands in for the frame, if one may
+
+    def subset(
+        self, terms: Sequence[Term], blocks: tuple[Block, ...]
+    ) -> tuple[Encoder, tuple[Block, ...]]:
+        columns = {j for term in terms for j in term.columns}
+        first, kept = int(self.intercept), []
+        for k, block in enumerate(blocks[self.intercept :]):
+            if block_width(block) and first in columns:
+                kept.append(k)
+            first += block_width(block)
+        uses = tuple(self.uses[k] for k in kept)
+        needed = {use.symbol for block in uses for use in block}
+        encoder = replace(
+            self._narrowed(terms),
+            expressions={s: x for s, x in self.expressions.items() if s in needed},
+            uses=uses,
+            unrepeatable=tuple(s.text for s in needed if s.text in self.unrepeatable),
+        )
+        return encoder, blocks[: self.intercept] + tuple(blocks[self.intercept + k] for k in kept)
 
     def blocks(self, variables: dict[Symbol, Variable]) -> tuple[Block, ...]:
         arrays = {}
@@ -149,9 +201,8 @@ class TermEncoder(Encoder):
         needed = {name for x in self.expressions.values() for name in x.columns.values()}
         if frame := labelled_rows(new, needed):
             return frame
-        if self.by_position:
-            matrix = plain_rows(new, len(self.expressions))
-            new = {symbol.text: matrix[:, j] for j, symbol in enumerate(self.expressions)}
+        if self.positions:
+            new = dict(zip(self.positions, plain_rows(new, len(self.positions)).T, strict=True))
         return Frame(new, "the new data")
 
     def _evaluate(self, symbol: Symbol, frame: Frame, unseen: str) -> Variable:
@@ -240,5 +291,5 @@ def learn_terms(
         shapes,
         tuple(uses),
         unrepeatable,
-        by_position=formula.response is None and not levels,
+        positions=() if formula.response or levels else tuple(s.text for s in expressions),
     )

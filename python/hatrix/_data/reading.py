@@ -32,6 +32,8 @@ from hatrix._errors import DataError, calling_frame, listing
 from hatrix._options import check_choice, check_flag
 from hatrix._types import Array, Floats, Integers
 
+_MOST_UNFACTORED_COLUMNS = 5_000_000
+
 
 def pair_inputs(formula: Any, data: Any, x: Any, y: Any) -> tuple[Any, Any]:
     """The two inputs of a model, whether they came by position or by name."""
@@ -50,12 +52,13 @@ def read_sample(
     cluster: Any = None,
     two_level: bool = False,
     beside: Sequence[tuple[str, Any]] = (),
+    is_factored: bool = True,
 ) -> Sample:
     """Read and check all inputs. `options` are the numeric per-row options, None where not given.
 
     With `two_level`, the response may be labels: the second level then counts as 1. `beside` has
     the name and value of other per-row inputs, which join the row mask and are otherwise left
-    alone.
+    alone. A model that never factors the design may have far more columns.
 
     A plain array under missing="raise" is not searched for bad values here, to save a pass. The
     kernel that meets one raises NonFiniteData, and the model then calls `explain_bad_value`.
@@ -70,7 +73,8 @@ def read_sample(
     matrix = as_matrix(first, "X")
     is_series = is_pandas(first, "Series")
     width = matrix.shape[1] if matrix.ndim == 2 else 1
-    check_size(len(matrix), width + intercept, "X")
+    if is_factored or not 0 < width <= _MOST_UNFACTORED_COLUMNS:
+        check_size(len(matrix), width + intercept, "X")
     name = first.name if is_series and isinstance(first.name, str) else None
     encoder = MatrixEncoder.of_width(width, intercept, name)
     rows = _Rows(RowSource("X", len(matrix), None, first.index if is_series else None), two_level)

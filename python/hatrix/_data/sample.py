@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from hatrix._data.design import Design
-from hatrix._data.encoder import Encoder
+from hatrix._data.encoder import Encoder, Term
 from hatrix._data.expression import Expression
 from hatrix._data.offsets import Offsets
 from hatrix._data.row_options import RowSource
@@ -73,6 +74,12 @@ class Sample:
             return freq if weights is None else weights
         return weights * freq
 
+    @property
+    def row_weights(self) -> Floats:
+        """The total weights times any trials, and ones where there are none."""
+        total = np.ones(self.design.n_rows) if self.total_weights is None else self.total_weights
+        return total * self.options.get("trials", 1.0)
+
     @lazy
     def tally(self) -> Tally:
         design, weights, freq, total = self.design, self.weights, self.freq, self.total_weights
@@ -122,6 +129,19 @@ class Sample:
             options={name: values[keep] for name, values in self.options.items()},
             clusters=[codes[keep] for codes in self.clusters],
         )
+
+    def with_terms(self, terms: Sequence[Term]) -> Sample:
+        """The same rows, with some of the terms."""
+        encoder, blocks = self.encoder.subset(terms, self.design.blocks)
+        formula = None
+        if self.formula is not None:
+            parts = ["0"] * (not encoder.intercept) + [term.name for term in terms]
+            parts += [
+                f"offset({x.symbol.text})" for x in (self.offsets.terms if self.offsets else ())
+            ]
+            formula = f"{self.response_name} ~ {' + '.join(parts) or 1}"
+        design = self.design._replace(blocks=blocks)
+        return self.changed(encoder=encoder, design=design, formula=formula)
 
     def own_response(self) -> Floats:
         """A private float64 copy of the response in the rows used."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._options import check_choice
@@ -127,6 +128,16 @@ class Family(NamedTuple):
         size = max(y.max(), -y.min())
         if size and not 1e-30 < size < 1e30:
             raise DataError(f"the response {name!r} has the size {size:g}; rescale it to nearer 1")
+
+    def check_sample(self, sample: Sample, needs_both_ends: bool) -> None:
+        """With `needs_both_ends`, refuse a response whose intercept would be infinite."""
+        y, name = sample.own_response(), sample.response_name
+        self.check_response(y, name, sample.rows)
+        if needs_both_ends and (not y.any() or (self.is_binomial and (y == 1).all())):
+            raise DataError(
+                f"the response {name!r} is {y[0]:g} in every row, so the intercept is infinite; "
+                "use rows in which it varies"
+            )
 
     def loglik(
         self, y: Floats, weights: Floats, trials: Floats | None, freq: Floats, deviance: float

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from hatrix._data.design import Design
+from hatrix._data.sample import Sample
 from hatrix._errors import ConvergenceWarning, DataError, listing, warn
 from hatrix._glm.deviance import analysis_of_deviance, deviance_test, test_columns
 from hatrix._glm.family import Family, Rows
@@ -47,6 +48,8 @@ class GLMFit(ParametricFit):
     _bread: Floats | None  # the inverse observed information, whitened by the expected
 
     _title = "Generalised linear model"
+    _has_free_terms = True
+    _metric = "mean deviance"
 
     vif = _collinearity.vif
 
@@ -379,6 +382,28 @@ class GLMFit(ParametricFit):
         rows, prior = self._rows(), self._prior
         values, weights = rows.score * prior, rows.expected * prior
         return Scores(self._sample, self._solution, values, weights, self._df, self._bread)
+
+    def _refit(self, sample: Sample) -> GLMFit:
+        from hatrix._glm.glm import fit_sample
+
+        family = self._family._replace(parameter=0.0) if self._outcome.theta_se else self._family
+        y, model = sample.own_response() / sample.options.get("trials", 1.0), self._model
+        weights = None if model.weights is None else sample.row_weights
+        model = model._replace(
+            family=family.spec, y=y, weights=weights, offset=sample.options.get("offset")
+        )
+        return fit_sample(sample, family, model, np.empty(0))
+
+    def _predict_rows(self, sample: Sample) -> Floats:
+        return self._family.mean_and_slope(super()._predict_rows(sample))[0]
+
+    def _losses(self, sample: Sample, predictions: Floats) -> Floats:
+        y = sample.own_response() / sample.options.get("trials", 1.0)
+        return self._family.rows(y, super()._predict_rows(sample)).deviance
+
+    def _deviance_terms(self) -> tuple[float, float, float]:
+        deviance = -2 * self.loglik if self._outcome.theta_se else self.deviance
+        return deviance, self.dispersion, self._df
 
     def _unbounded(self) -> Mask | None:
         return None if self._separation is None else self._separation.coefficients

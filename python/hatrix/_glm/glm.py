@@ -118,7 +118,7 @@ def glm(
         information,
         bool(firth),
     )
-    fit = _fit(sample, chosen, model, _read_start(start, sample))
+    fit = fit_sample(sample, chosen, model, _read_start(start, sample))
 
     if fit._outcome.theta == LARGEST_THETA and theta is None:
         fit = _best_theta(fit, chosen, model)
@@ -144,7 +144,7 @@ def glm(
 def _best_theta(poisson: GLMFit, family: Family, model: Model) -> GLMFit:
     """The Poisson limit can be a local maximum only, so θ is also sought from a small value."""
     from_below = model._replace(family=family._replace(parameter=-1.0).spec)
-    other = _fit(poisson._sample, family, from_below, np.empty(0))
+    other = fit_sample(poisson._sample, family, from_below, np.empty(0))
     return other if other.converged and other.loglik > poisson.loglik + 1e-8 else poisson
 
 
@@ -181,7 +181,7 @@ def _read_start(start: Any, sample: Sample) -> Floats:
     return np.where(np.isnan(values), 0.0, values)  # as an earlier fit has in aliased columns
 
 
-def _fit(sample: Sample, family: Family, model: Model, start: Floats) -> GLMFit:
+def fit_sample(sample: Sample, family: Family, model: Model, start: Floats) -> GLMFit:
     try:
         fields, summary = core.glm(sample.design, model, start)
     except core.NonFiniteData:

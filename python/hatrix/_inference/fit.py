@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from hatrix._data.sample import Sample
 from hatrix._errors import DataError, RankWarning, listing, warn
+from hatrix._inference.base import CoefficientFit
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.distributions import scheffe_multiplier, t_multiplier, two_sided_pvalue
 from hatrix._inference.hypothesis import HypothesisTest, wald_result, wald_squares
@@ -18,10 +18,9 @@ from hatrix._inference.prediction import NewRows
 from hatrix._inference.restrictions import check_estimable, read_restrictions
 from hatrix._inference.sandwich import choose_kind, sandwich
 from hatrix._inference.scores import Request, Scores
-from hatrix._inference.solution import Solution
 from hatrix._inference.summary import Summary, coefficient_table
 from hatrix._options import check_choice, check_count, check_level
-from hatrix._types import Floats, Integers, Mask, lazy
+from hatrix._types import Floats, Mask, lazy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,15 +29,13 @@ _MOST_VCOV_COLUMNS = 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ParametricFit(ABC):
+class ParametricFit(CoefficientFit):
     """The immutable result of a model with coefficients. Made by functions such as `hx.ols`."""
 
-    _sample: Sample
-    _solution: Solution
     _robust: Covariance | None  # None for the model's own
 
-    _title: ClassVar[str]
     _estimates_weights: ClassVar[bool] = False
+    _has_free_terms: ClassVar[bool] = False  # whether stepwise selection applies
 
     # What a model supplies.
 
@@ -54,13 +51,20 @@ class ParametricFit(ABC):
     def _notes(self) -> list[str]:
         """The model's own lines of the summary."""
 
-    @abstractmethod
-    def residuals(self, kind: str = ...) -> Floats:
-        """Return the residuals in the rows used; the kinds depend on the model."""
-
     def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
         """The columns of `hx.compare`, for nested fits from the smallest to this one."""
         raise TypeError(f"{self._title} has no likelihood to compare; use fit.test() instead")
+
+    def _deviance_terms(self) -> tuple[float, float, float]:
+        """For stepwise tests: the deviance, the dispersion, and the latter's degrees of freedom."""
+        return -2 * getattr(self, "loglik", math.nan), 1.0, math.inf
+
+    def _may_have(self, n_terms: int) -> bool:
+        return n_terms > 0 or self._sample.encoder.intercept
+
+    @property
+    def _bic_penalty(self) -> float:
+        return math.log(self.nobs)
 
     def _noise(self) -> float:
         """The standard deviation of a new observation of weight 1, for prediction intervals."""
@@ -73,38 +77,12 @@ class ParametricFit(ABC):
         """The coefficients that have no finite estimate, if there are any."""
         return None
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        for value in state.values():
-            if isinstance(value, np.ndarray):
-                value.setflags(write=False)
-        self.__dict__.update(state)
-
     # Estimates.
-
-    @property
-    def names(self) -> list[str]:
-        """The coefficients' names."""
-        return list(self._sample.encoder.names)
 
     @property
     def aliased(self) -> list[str]:
         """The names of the columns that earlier ones explain. Their coefficients are NaN."""
         return [self._sample.encoder.names[j] for j in np.flatnonzero(np.isnan(self.coef))]
-
-    @lazy
-    def coef(self) -> Floats:
-        """The coefficients."""
-        return self._solution.coef
-
-    @property
-    def nobs(self) -> int:
-        """The number of observations: the rows used, or the sum of `freq`."""
-        return self._sample.nobs
-
-    @lazy
-    def rows(self) -> Integers:
-        """The positions in the data of the rows used."""
-        return self._sample.rows.view()
 
     @property
     def rank(self) -> int:
@@ -115,12 +93,6 @@ class ParametricFit(ABC):
     def df_resid(self) -> int:
         """The residual degrees of freedom."""
         return self.nobs - self.rank
-
-    @lazy
-    def fitted(self) -> Floats:
-        """The fitted values in the rows used."""
-        self._solution.verify()
-        return self._solution.predictor(self._solution.design)
 
     # Uncertainty.
 
@@ -290,29 +262,7 @@ class ParametricFit(ABC):
         radii = self.se[pair] * self._multiplier(level, "scheffe", 2, 2)
         return np.asarray(self.coef[pair] + radii * np.cos(angles + np.array([half, -half])))
 
-    def _column(self, name: str) -> int:
-        if name not in self._sample.encoder.names:
-            raise DataError(f"the fit has no coefficient {name!r}; it has {listing(self.names)}")
-        return self._sample.encoder.names.index(name)
-
     # Prediction.
-
-    def predict(self, new: Any = None, *, unseen: str = "raise") -> Floats:
-        """Return predictions on the scale of the response, NaN where a value is missing.
-
-        Parameters
-        ----------
-        new : data frame or array, optional
-            Rows like those of the fit, without the response. By default, the rows fitted.
-        unseen : {"raise", "nan"}
-            What to do about a factor level that the fit never saw.
-
-        Examples
-        --------
-        >>> hx.ols("mpg ~ wt", mtcars).predict({"wt": [2.0, 3.5]}).round(2)
-        array([26.6 , 18.58])
-        """
-        return NewRows.read(self._sample, self._solution, new, unseen).predictor
 
     def predict_interval(
         self,
@@ -407,6 +357,8 @@ class ParametricFit(ABC):
             notes.append(f"Not defined because of collinearity: {listing(self.aliased)}")
         if empty := [term.name for term in sample.encoder.terms if not term.columns]:
             notes.append(f"No columns, for lack of a second level: {listing(empty)}")
+        if sample.encoder.is_selected:
+            notes.append("The terms were chosen on these data, which p-values and intervals ignore")
         return Summary((self._heading(), str(sample.tally)), table, tuple(notes))
 
     def plot(self, ax: Any = None) -> Any:
@@ -422,12 +374,6 @@ class ParametricFit(ABC):
         from hatrix.plot import diagnostics
 
         return diagnostics(self, ax=ax)
-
-    def _heading(self) -> str:
-        return f"{self._title}: {self._sample.formula or self._sample.response_name}"
-
-    def __repr__(self) -> str:
-        return f"<{self._heading()}; {len(self.coef):,} coefficients, {self.nobs:,} observations>"
 
 
 def warn_aliased(fit: ParametricFit) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 
 from hatrix._data.design import Design
 from hatrix._data.detached import Elsewhere
+from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._types import Floats, Integers, Mask, lazy
@@ -86,6 +87,20 @@ class Solution:
         values += self.origin
         return values
 
+    @property
+    def residual_factors(self) -> Floats:
+        """What [X, y] in working units is multiplied by."""
+        return np.append(-self.working_coef, 1 / self.all_scales[-1])
+
+    def residuals(self) -> Floats:
+        """Of a design that ends with its response. The caller has verified the data."""
+        return core.multiply(self.design, self.residual_factors[:, None])[:, 0]
+
+    def column_sums(self, sample: Sample) -> Floats:
+        """Weighted, in working units."""
+        codes = np.zeros(sample.design.n_rows, np.int32)
+        return core.cluster_scores(self.working(sample.design), sample.row_weights, codes, 1)[:, 0]
+
     @lazy
     def offsets(self) -> Floats:
         """The multiple of the working intercept that shifting takes from each column."""
@@ -108,10 +123,19 @@ class Solution:
 
     def moved_to(self, working_coef: Floats, origin: float) -> Solution:
         """The same design with other coefficients. An `origin` needs an intercept."""
-        coef = working_coef * self.scale
-        coef[0] += origin - self.shift @ coef
-        coef[np.isnan(self.coef)] = np.nan
-        return replace(self, coef=coef, working_coef=working_coef, origin=origin)
+        moved = replace(self, working_coef=working_coef, origin=origin)
+        moved.coef = np.where(np.isnan(self.coef), np.nan, moved.user_coefs(working_coef))
+        return moved
+
+    def user_coefs(self, working: Floats) -> Floats:
+        """Working coefficients, or a row of them for each of many fits, in the user's units."""
+        coefs = working * self.scale
+        coefs[..., 0] += self.origin - coefs @ self.shift
+        return coefs
+
+    def units_only(self) -> Solution:
+        """Without its rows, which it would keep alive."""
+        return replace(self, training=Design((), 0))
 
     def rewhitened(self, root: Floats, basis: Floats) -> Solution:
         """The same design under other weights, or with other rows."""
@@ -154,3 +178,16 @@ def factor_design(design: Design, weights: Floats | None = None) -> Solution:
     """The rank and dependencies of a design, with no response."""
     padded = design.with_column(np.zeros(design.source_rows))
     return Solution(*core.least_squares(padded, weights, "auto")[0], padded)
+
+
+def blank_solution(sample: Sample, design: Design, keeps: bool = True) -> Solution:
+    """Working units for [X, y], with no fit. With `keeps`, it takes the data's fingerprint."""
+    try:
+        shifts, scales = core.working_units(design)
+    except core.NonFiniteData:
+        sample.explain_bad_value()
+    p = len(sample.encoder.names)
+    fingerprint = core.fingerprint(design.in_units(shifts, scales)) if keeps else 0
+    zeros, basis = np.zeros(p), np.empty((p, 0))
+    parts = (zeros, zeros, zeros, basis, basis.T, np.arange(p), shifts, scales)
+    return Solution(*parts, fingerprint, design, float(shifts[-1]))

@@ -18,13 +18,17 @@ class Summary:
     _table: tuple[tuple[str, ...], ...]  # the first row holds the titles, the last column stars
     _notes: tuple[str, ...]
 
+    @property
+    def _legend(self) -> list[str]:
+        return ["---", LEGEND] if self._table[0][-2].startswith("Pr(") else []
+
     def __str__(self) -> str:
         widths = [max(map(len, column)) for column in zip(*self._table, strict=True)]
         rows = [
             "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) + f" {stars}"
             for name, *cells, stars in self._table
         ]
-        lines = [*self._heading, "", "Coefficients:", *rows, "---", LEGEND, "", *self._notes]
+        lines = [*self._heading, "", "Coefficients:", *rows, *self._legend, "", *self._notes]
         return "\n".join(line.rstrip() for line in lines)
 
     __repr__ = __str__
@@ -41,7 +45,7 @@ class Summary:
         return (
             f'<div class="hatrix-summary">{paragraph(self._heading)}<table>'
             f"<thead>{cells(self._table[0], 'th')}</thead><tbody>{body}</tbody></table>"
-            f"{paragraph([LEGEND, *self._notes])}</div>"
+            f"{paragraph([*self._legend[1:], *self._notes])}</div>"
         )
 
 

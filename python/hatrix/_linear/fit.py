@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._inference import collinearity as _collinearity
 from hatrix._inference.covariance import Covariance
@@ -25,7 +26,6 @@ from hatrix._linear import checklist as _checklist
 from hatrix._linear import outliers as _outliers
 from hatrix._linear import partial as _partial
 from hatrix._linear import update as _update
-from hatrix._native import core
 from hatrix._options import check_choice
 from hatrix._types import Floats, lazy
 
@@ -48,6 +48,7 @@ class LinearFit(ParametricFit):
     _cache: dict[str, Floats]  # shared with the fits that `with_cov` makes
 
     _title = "Least squares"
+    _has_free_terms = True
 
     anova = _anova.anova
     partial_r2 = _anova.partial_r2
@@ -161,20 +162,26 @@ class LinearFit(ParametricFit):
         return self._residuals() * np.sqrt(weights)
 
     @property
-    def _residual_factors(self) -> Floats:
-        """What [X, y] in working units is multiplied by."""
-        return np.append(-self._solution.working_coef, 1 / self._solution.all_scales[-1])
-
-    @property
     def _is_perfect(self) -> bool:
         weight, origin = self._sample.tally.total_weight, self._solution.origin
         return self.rss <= 1e-29 * (self._explained + weight * origin**2)
 
     def _residuals(self) -> Floats:
         if "residuals" not in self._cache:
-            residuals = core.multiply(self._solution.design, self._residual_factors[:, None])[:, 0]
+            residuals = self._solution.residuals()
             self._cache["residuals"] = residuals if self.rss else np.zeros_like(residuals)
         return self._cache["residuals"]
+
+    def _refit(self, sample: Sample) -> LinearFit:
+        from hatrix._linear.ols import fit_least_squares
+
+        return fit_least_squares(sample, "svd" if self.method == "svd" else "auto")
+
+    def _leave_one_out(self) -> Floats:
+        return _outliers.quiet_influence(self).deleted
+
+    def _deviance_terms(self) -> tuple[float, float, float]:
+        return self.rss, self._variance, self.df_resid
 
     def _noise(self) -> float:
         return self.sigma

@@ -103,10 +103,24 @@ def gls(
     return fit._under(kind, lags)
 
 
+def refit(fit: GLSFit, sample: Sample) -> GLSFit:
+    """On some of its rows. Variances stay as they were estimated."""
+    errors = fit._errors
+    if sample.weights is not None:
+        return _weighted(sample, sample.weights, errors)
+    start = fit_least_squares(sample, "auto")
+    if not isinstance(errors, Known):
+        return _autoregressive(require_residuals(start, "estimating a correlation", 2), 1e-8, 200)
+    root = errors.root[np.searchsorted(fit.rows, sample.rows)]
+    return _known(start, replace(errors, root=np.linalg.cholesky(root @ root.T)))
+
+
 def _columns(start: LinearFit) -> Floats:
     """What takes [X, y] to the whitened design and the residuals over their length."""
     basis = np.pad(start._solution.basis, ((0, 1), (0, 0)))
-    return np.column_stack([basis, start._residual_factors / (math.sqrt(start.rss) or 1.0)])
+    return np.column_stack(
+        [basis, start._solution.residual_factors / (math.sqrt(start.rss) or 1.0)]
+    )
 
 
 def _corrected(start: LinearFit, triangle: Floats, errors: ErrorModel, steps: int) -> GLSFit:
@@ -133,7 +147,8 @@ def _known(start: LinearFit, errors: Known) -> GLSFit:
         return _weighted(start._sample, errors.root**-2, errors)
     whitened = errors.whiten(core.multiply(start._solution.design, _columns(start)))
     # A row of zeros keeps the factor square when there are no residual degrees of freedom.
-    return _corrected(start, np.linalg.qr(np.pad(whitened, ((0, 1), (0, 0))), mode="r"), errors, 0)
+    factor = np.linalg.qr(np.pad(whitened, ((0, 1), (0, 0))), mode="r")
+    return _corrected(start, np.asarray(factor), errors, 0)
 
 
 def _autoregressive(start: LinearFit, tol: float, max_iter: int) -> GLSFit:

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._inference.convergence import convergence_note
 from hatrix._inference.covariance import Covariance
@@ -114,17 +115,12 @@ class GLSFit(ParametricFit):
         """
         check_choice("kind", kind, ("response", "pearson", "normalized"))
         self._solution.verify()
-        residuals = self._residuals()
+        residuals = self._solution.residuals()
         if kind == "response":
             return residuals
         if kind == "pearson":
             return np.asarray(residuals * np.sqrt(self.weights) / (self.sigma or math.nan))
         return self._whiten(residuals[:, None])[:, 0] / (self.sigma or math.nan)
-
-    def _residuals(self) -> Floats:
-        solution = self._solution
-        factors = np.append(-solution.working_coef, 1 / solution.all_scales[-1])
-        return core.multiply(solution.design, factors[:, None])[:, 0]
 
     def _whiten(self, columns: Floats) -> Floats:
         if self._sample.weights is not None:
@@ -161,9 +157,14 @@ class GLSFit(ParametricFit):
             raise ValueError(
                 "robust covariances need uncorrelated errors; use fit.whitened().with_cov(...)"
             )
-        residuals = self._residuals()
+        residuals = self._solution.residuals()
         values = residuals * weights
         return Scores(self._sample, self._solution, values, weights, self.df_resid, None, residuals)
+
+    def _refit(self, sample: Sample) -> GLSFit:
+        from hatrix._linear.gls import refit
+
+        return refit(self, sample)
 
     def _noise(self) -> float:
         return math.sqrt(self._classical().dispersion)

@@ -35,7 +35,7 @@ def _rss_without(fit: LinearFit, row: int) -> float:
 def quiet_influence(fit: LinearFit) -> Influence:
     solution, weights = fit._solution, fit._sample.weights
     residuals, leverage, fingerprint = core.residuals_and_leverage(
-        solution.design, fit._residual_factors, solution.basis, weights
+        solution.design, fit._solution.residual_factors, solution.basis, weights
     )
     solution.check_fingerprint(fingerprint)
     if fit._is_perfect:

@@ -72,8 +72,6 @@ def _edits(fit: LinearFit) -> Edited:
 
 
 def _updated(fit: LinearFit, edits: Edited, piece: Piece, sign: int) -> LinearFit:
-    from hatrix._linear.ols import fit_least_squares
-
     solution, p = fit._solution, len(fit.coef)
     tally, state = piece.applied_to(fit._sample.tally, sign), None
     if fit.rank == p and tally.nobs > p and not fit._is_perfect:
@@ -85,7 +83,7 @@ def _updated(fit: LinearFit, edits: Edited, piece: Piece, sign: int) -> LinearFi
         )
     if state is None:  # the rank may change, or an update would lose digits
         edits.verify()
-        result = fit_least_squares(edits.sample(), "svd" if fit.method == "svd" else "auto")
+        result = fit._refit(edits.sample())
         warn_aliased(result)
     else:
         root, basis, coef, rss = state

@@ -31,7 +31,8 @@ def bootstrap(
     Parameters
     ----------
     fit
-        The result of `hx.ols`, `hx.glm`, `hx.robust` or `hx.quantile`.
+        The result of `hx.ols`, `hx.glm`, `hx.robust`, `hx.quantile`, `hx.ridge`, `hx.cox` or
+        `hx.nls`.
     method : {"pairs", "residual", "wild", "bayesian", "block", "parametric"}
         A scheme that is not valid for the fit raises an error that says what to use.
     n_resamples : int

@@ -10,9 +10,11 @@ import numpy as np
 
 from hatrix._data.design import Design
 from hatrix._glm.fit import GLMFit
+from hatrix._glm.model import Model
 from hatrix._inference.fit import ParametricFit
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
+from hatrix._penalized.ridge import RidgeFit
 from hatrix._resample.rows import Rows
 from hatrix._resample.scheme import Scheme, slices
 from hatrix._robust.fit import ResistantFit, RobustFit
@@ -146,6 +148,24 @@ def _quantile(fit: QuantileFit, rows: Rows, plan: Plan) -> Refits:
     return Refits(plan, ("quantile", problem, fit.q, bandwidth, fit._tol, fit._max_iter))
 
 
+def _ridge(fit: RidgeFit, rows: Rows, plan: Plan) -> Refits:
+    weights, residuals = fit._sample.weights, fit.residuals("pearson")
+    if plan.scheme.kind == "residual":
+        residuals = (residuals - residuals.mean()) * np.sqrt(fit.nobs / fit.df_resid)
+    plan, problem = _location(fit, rows, plan, residuals, None if weights is None else weights**0.5)
+    if plan.scheme.kind == "parametric":
+        assert plan.carrier is not None
+        normal = plan.scheme._replace(kind="normal")
+        plan = plan._replace(scheme=normal, carrier=plan.carrier * fit.sigma)
+    model = Model(
+        ("power", 0, "identity"), problem.y, rows.of(weights), None, 1, 1, "expected", False
+    )
+    penalty = fit.penalty * (np.ones(len(fit.coef)) if fit._standardize else fit._solution.scale**2)
+    penalty[: fit._sample.encoder.intercept] = 0.0
+    is_classical = plan.scheme.kind in ("residual", "normal")
+    return Refits(plan, ("ridge", model, penalty, fit._standardize), is_classical)
+
+
 def _glm(fit: GLMFit, rows: Rows, plan: Plan) -> Refits:
     kind, model = plan.scheme.kind, fit._model
     if not plan.scheme.draws_weights and kind != "parametric":
@@ -185,4 +205,5 @@ _MODELS: dict[type, Callable[[Any, Rows, Plan], Refits]] = {
     GLMFit: _glm,
     RobustFit: _robust,
     QuantileFit: _quantile,
+    RidgeFit: _ridge,
 }

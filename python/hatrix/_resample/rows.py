@@ -39,11 +39,14 @@ def read_cluster(fit: ParametricFit, cluster: Any) -> Integers | None:
 
 def check_fit(fit: object, purpose: str) -> None:
     if not isinstance(fit, ParametricFit):
-        raise TypeError(f"{purpose} takes a fit, such as hx.ols gives; got {type(fit).__name__}")
-    if fit._solution.is_minimum_norm or fit.rank == 0 or fit.df_resid == 0:
+        raise TypeError(
+            f"{purpose} takes a fit with standard errors, such as hx.ols or hx.ridge gives; got "
+            f"{type(fit).__name__}"
+        )
+    if fit._solution.is_minimum_norm or fit.rank == 0 or fit.df_resid <= 0:
         raise DataError(
             f"{purpose} needs coefficients that the data determine, and more rows than those; "
-            "remove terms, and do not use method='svd'"
+            "remove terms, or use hx.ridge with at most 2,000 columns"
         )
     if not getattr(fit, "converged", True):
         raise DataError(

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import sys
-import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from hatrix._errors import DataError
 from hatrix._options import check_count, check_flag
+from hatrix._progress import Progress
 from hatrix._threads import get_threads
 from hatrix._types import Floats, Integers
 
 _MOST_NUMBERS = 200_000_000
-_BAR_DELAY_SECONDS = 2.0
 
 
 class Scheme(NamedTuple):
@@ -54,20 +52,8 @@ def slices(
     How they are cut does not change any result.
     """
     size = max(min(max(int(4e9 / work_each), least) * get_threads(), most), 1)
-    if progress is None:
-        in_terminal = getattr(sys.stderr, "isatty", lambda: False)()
-        progress = in_terminal or "ipykernel" in sys.modules
-    start, bar = time.monotonic(), None
-    try:
+    with Progress(total, "replicates", progress) as bar:
         for first in range(0, total, size):
-            if bar is None and progress and time.monotonic() - start > _BAR_DELAY_SECONDS:
-                from tqdm import tqdm
-
-                bar = tqdm(total=total, initial=first, unit=" replicates", leave=False)
             end = min(first + size, total)
             yield slice(first, end)
-            if bar is not None:
-                bar.update(end - first)
-    finally:
-        if bar is not None:
-            bar.close()
+            bar.advance(end - first)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hatrix._data.sample import Sample
 from hatrix._inference.convergence import convergence_note
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.fit import ParametricFit, warn_aliased
@@ -13,7 +14,7 @@ from hatrix._inference.scores import Scores
 from hatrix._linear.fit import LinearFit
 from hatrix._linear.ols import fit_least_squares
 from hatrix._options import check_choice
-from hatrix._robust.problem import Estimator, Result
+from hatrix._robust.problem import Estimator, Result, Settings
 from hatrix._types import Floats, lazy
 
 
@@ -88,8 +89,10 @@ class RobustFit(ResistantFit):
     _x_weights: Floats | None
     _estimator: Estimator | None  # None for "lts" and "lms"
     _s_coef: Floats  # the working S-estimate behind "mm"; otherwise empty
+    _settings: Settings
 
     _title = "Robust regression"
+    _metric = "mean absolute error"
 
     @lazy
     def robust_weights(self) -> Floats:
@@ -119,6 +122,14 @@ class RobustFit(ResistantFit):
         fit = fit_least_squares(self._sample.restricted(self._weights > 0), "auto")
         warn_aliased(fit)
         return fit
+
+    def _refit(self, sample: Sample) -> RobustFit:
+        from hatrix._robust.robust import fit_robust
+
+        return fit_robust(sample, self._settings)
+
+    def _losses(self, sample: Sample, predictions: Floats) -> Floats:
+        return np.abs(sample.own_response() - predictions)
 
     def _noise(self) -> float:
         return self.scale

@@ -44,6 +44,18 @@ class Estimator(NamedTuple):
     max_iter: int
 
 
+class Settings(NamedTuple):
+    """The options of `hx.robust`."""
+
+    method: str
+    scale: str
+    c: float | None
+    n_starts: int | None
+    seed: int
+    tol: float
+    max_iter: int
+
+
 class Result(NamedTuple):
     working_coef: Floats
     scale: float

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.sample import Sample
 from hatrix._inference.convergence import convergence_note, warn_unconverged
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.fit import warn_aliased
@@ -19,7 +20,7 @@ from hatrix._options import check_limits
 from hatrix._robust.errors import bread_of, warn_no_curvature
 from hatrix._robust.fit import ResistantFit
 from hatrix._robust.problem import Result, set_up
-from hatrix._types import lazy
+from hatrix._types import Floats, lazy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +38,8 @@ class QuantileFit(ResistantFit):
     _max_iter: int
 
     _title = "Quantile regression"
+    _has_free_terms = True
+    _metric = "mean quantile loss"
 
     @lazy
     def loss(self) -> float:
@@ -62,6 +65,13 @@ class QuantileFit(ResistantFit):
     def bic(self) -> float:
         """The Bayesian information criterion."""
         return -2 * self.loglik + math.log(self.nobs) * self.rank
+
+    def _refit(self, sample: Sample) -> QuantileFit:
+        return _fit_quantile(sample, self.q, (self._tol, self._max_iter))
+
+    def _losses(self, sample: Sample, predictions: Floats) -> Floats:
+        residuals = sample.own_response() - predictions
+        return residuals * (self.q - (residuals < 0))
 
     def _notes(self) -> list[str]:
         return [
@@ -121,6 +131,15 @@ def quantile(
         options={"weights": weights, "freq": freq},
         cluster=cluster,
     )
+    fit = _fit_quantile(sample, float(q), limits)
+    warn_aliased(fit)
+    warn_unconverged(fit._result.termination, fit.n_iter)
+    if fit._bread is None:
+        warn_no_curvature()
+    return fit._under(kind, lags)
+
+
+def _fit_quantile(sample: Sample, q: float, limits: tuple[float, int]) -> QuantileFit:
     setup = set_up(sample, sample.weights)
     problem, start = setup.problem, setup.least_squares
     width = _bandwidth(q, sample.nobs)
@@ -153,7 +172,7 @@ def quantile(
     residuals = setup.per_row(all_residuals)
     scores = q - (residuals < -100 * setup.resolution)
     solution = start.moved_to(result.working_coef, setup.origin)
-    fit = QuantileFit(
+    return QuantileFit(
         sample,
         solution,
         None,
@@ -164,14 +183,9 @@ def quantile(
         scores,
         bread,
         None,
-        float(q),
+        q,
         *limits,
     )
-    warn_aliased(fit)
-    warn_unconverged(result.termination, result.iterations)
-    if bread is None:
-        warn_no_curvature()
-    return fit._under(kind, lags)
 
 
 def _bandwidth(q: float, n: int) -> float:

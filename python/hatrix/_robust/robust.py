@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.sample import Sample
 from hatrix._errors import DataError, warn
 from hatrix._inference.convergence import warn_unconverged
 from hatrix._inference.covariance import Covariance
@@ -20,7 +21,7 @@ from hatrix._options import check_choice, check_count, check_limits, seed_key
 from hatrix._robust import errors
 from hatrix._robust.fit import RobustFit
 from hatrix._robust.outlyingness import leverage_weights
-from hatrix._robust.problem import Estimator, Result, Setup, set_up, trusting
+from hatrix._robust.problem import Estimator, Result, Settings, Setup, set_up, trusting
 from hatrix._types import Floats
 
 # Method: its loss, and the constant that makes it 95% efficient for normal errors.
@@ -116,6 +117,21 @@ def robust(
         options={"weights": weights, "freq": freq},
         cluster=cluster,
     )
+    key = seed_key(seed) if method in _SEARCHES else 0
+    fit = fit_robust(sample, Settings(method, scale, c and float(c), n_starts, key, *limits))
+    result = fit._result
+    warn_aliased(fit)
+    warn_unconverged(result.termination, result.iterations)
+    if result.scale == 0:
+        warn(
+            "the scale is zero: most rows lie exactly on the fit, so it has no standard errors; "
+            "robust_weights is 0 for the others"
+        )
+    return fit._under(kind, lags)
+
+
+def fit_robust(sample: Sample, settings: Settings) -> RobustFit:
+    method = settings.method
     multipliers = None if sample.weights is None else np.sqrt(sample.weights)
     setup = set_up(sample, multipliers)
 
@@ -125,17 +141,24 @@ def robust(
         loss, usual = _M_ESTIMATES[method]
         is_schweppe = method == "schweppe"
         estimator = Estimator(
-            loss, float(c or usual), scale, x_weights, is_schweppe, setup.resolution, *limits
+            loss,
+            settings.c or usual,
+            settings.scale,
+            x_weights,
+            is_schweppe,
+            setup.resolution,
+            settings.tol,
+            settings.max_iter,
         )
     if estimator is None:
-        estimate = _trimmed(setup, method, _search(setup, method, n_starts, seed))
+        estimate = _trimmed(setup, method, _search(setup, method, settings))
     elif method == "mm":
-        estimate, estimator, s_coef = _mm(setup, estimator, _search(setup, "s", n_starts, seed))
+        estimate, estimator, s_coef = _mm(setup, estimator, _search(setup, "s", settings))
     else:
         estimate = _m(setup, estimator, _m_start(setup, estimator))
 
     result, (geometry, trust) = estimate.result, estimate.geometry or (setup.least_squares, None)
-    fit = RobustFit(
+    return RobustFit(
         sample,
         geometry.moved_to(result.working_coef, setup.origin),
         None,
@@ -154,15 +177,8 @@ def robust(
         None if x_weights is None else setup.per_row(x_weights),
         estimator,
         s_coef,
+        settings,
     )
-    warn_aliased(fit)
-    warn_unconverged(result.termination, result.iterations)
-    if result.scale == 0:
-        warn(
-            "the scale is zero: most rows lie exactly on the fit, so it has no standard errors; "
-            "robust_weights is 0 for the others"
-        )
-    return fit._under(kind, lags)
 
 
 def _m_start(setup: Setup, estimator: Estimator) -> Floats:
@@ -218,9 +234,8 @@ def _coverage(setup: Setup, criterion: str) -> int:
     return max((n + 1) // 2, rank + 1) if criterion == "lms" else (n + rank + 1) // 2
 
 
-def _search(
-    setup: Setup, criterion: str, n_starts: int | None, seed: int | np.random.Generator | None
-) -> Result:
+def _search(setup: Setup, criterion: str, settings: Settings) -> Result:
+    n_starts = settings.n_starts
     problem, rank = setup.problem, len(setup.problem.kept)
     if len(problem.y) <= 2 * rank:
         raise DataError(
@@ -237,7 +252,7 @@ def _search(
             criterion,
             _coverage(setup, criterion),
             check_count("n_starts", n_starts, 1),
-            seed_key(seed),
+            settings.seed,
             leverage_weights(problem),
         )
     )

@@ -14,6 +14,7 @@ from hatrix.plot._residuals import (
     residuals,
     scale_location,
 )
+from hatrix.plot._selection import path, scree, selection, tuning
 from hatrix.plot._terms import (
     added_variable,
     coefficients,
@@ -35,8 +36,12 @@ __all__ = [
     "histogram",
     "leverage",
     "partial_residual",
+    "path",
     "qq",
     "residuals",
     "scale_location",
     "scatter_matrix",
+    "scree",
+    "selection",
+    "tuning",
 ]

@@ -15,6 +15,8 @@ from hatrix._linear.fit import LinearFit
 from hatrix._linear.gls_fit import GLSFit
 from hatrix._linear.outliers import quiet_influence
 from hatrix._native import core
+from hatrix._penalized.lasso_fit import LassoFit
+from hatrix._penalized.spectral_fit import SpectralFit
 from hatrix._robust.fit import ResistantFit
 from hatrix._types import Floats, Integers, lazy
 
@@ -45,7 +47,13 @@ class RowView:
     @lazy
     def residuals(self) -> Floats:
         """With equal variances, if the model holds."""
-        kinds = {LinearFit: "pearson", GLSFit: "normalized", ResistantFit: "weighted"}
+        kinds = {
+            LinearFit: "pearson",
+            SpectralFit: "pearson",
+            LassoFit: "deviance",
+            GLSFit: "normalized",
+            ResistantFit: "weighted",
+        }
         kind = [name for model, name in kinds.items() if isinstance(self.fit, model)]
         return np.asarray(self.fit.residuals(*kind))
 

@@ -1,0 +1,166 @@
+#include <numeric>
+
+#include "bindings/iterative.h"
+#include "hatrix/penalized/lars.h"
+#include "hatrix/penalized/ridge.h"
+#include "hatrix/penalized/subsets.h"
+
+namespace hatrix::bindings {
+namespace {
+
+// From `Settings` in hatrix/_penalized/problem.py.
+PathOptions to_path_options(const py::tuple& source, Index cols) {
+  PathOptions options{{source[0].cast<double>(), source[1].cast<bool>(),
+                       to_vector(source[2].cast<Array<double>>(), cols),
+                       to_vector(source[3].cast<Array<double>>(), cols)},
+                      to_vector(source[4].cast<Array<double>>()),
+                      source[5].cast<bool>(),
+                      {source[6].cast<double>(), source[7].cast<int>()},
+                      {}};
+  if (const py::handle tick = source[8]; !tick.is_none()) {
+    options.tick = [tick] {
+      const py::gil_scoped_acquire acquire;
+      tick();
+    };
+  }
+  return options;
+}
+
+// A design, or a `Sparse` of hatrix/_penalized/problem.py.
+struct ColumnSource {
+  explicit ColumnSource(const py::tuple& source) {
+    if (!py::isinstance<py::int_>(source[0])) {
+      design.emplace(to_design(source));
+      return;
+    }
+    matrix = {source[0].cast<Index>(), borrow<std::int64_t>(source[1]),
+              borrow<std::int32_t>(source[2]), borrow<double>(source[3])};
+    require(!matrix.starts.empty() && matrix.starts.front() == 0 &&
+                std::ranges::is_sorted(matrix.starts) &&
+                matrix.starts.back() == std::ssize(matrix.values) &&
+                matrix.positions.size() == matrix.values.size(),
+            "the sparse matrix's columns are malformed");
+    require_codes(matrix.positions, matrix.rows);
+  }
+
+  [[nodiscard]] std::unique_ptr<Columns> columns() const {
+    return design ? dense_columns(*design) : sparse_columns(matrix);
+  }
+
+  std::optional<Design> design;
+  SparseMatrix matrix;
+};
+
+// As `RawPath` in hatrix/_penalized/problem.py.
+py::tuple path_fields(const LassoPath& path) {
+  std::vector<Index> starts{0};
+  std::vector<Index> support;
+  std::vector<double> values;
+  Matrix facts(3, path.points.size());
+  for (const PathPoint& point : path.points) {
+    facts.col(std::ssize(starts) - 1) << point.deviance, point.held_out, point.violation;
+    support.insert(support.end(), point.support.begin(), point.support.end());
+    values.insert(values.end(), point.values.begin(), point.values.end());
+    starts.push_back(std::ssize(support));
+  }
+  constexpr std::array kEnds = {"complete", "saturated", "unconverged"};
+  return py::make_tuple(to_numpy(path.penalties), to_numpy(starts), to_numpy(support),
+                        Array<double>(std::ssize(values), values.data()), to_numpy(facts),
+                        path.null_deviance, kEnds.at(static_cast<std::size_t>(path.end)));
+}
+
+py::list in_parallel(Index count, const std::function<LassoPath(Index)>& solve) {
+  std::vector<LassoPath> paths(count);
+  without_gil([&] { parallel_for(count, 1e12, [&](Index k) { paths[k] = solve(k); }); });
+  py::list results;
+  for (const LassoPath& path : paths) results.append(path_fields(path));
+  return results;
+}
+
+}  // namespace
+
+void bind_penalized(py::module_& module) {
+  module.def("gram_paths", [](const py::list& pairs, const py::tuple& settings) {
+    const Index cols = std::ssize(borrow<double>(settings[2]));
+    const PathOptions options = to_path_options(settings, cols);
+    std::vector<std::pair<Matrix, Matrix>> grams;
+    for (const py::handle item : pairs) {
+      const auto pair = item.cast<py::tuple>();
+      const auto read = [&](const py::handle& gram) {
+        return gram.is_none() ? Matrix() : to_matrix(gram.cast<ColumnMajor>(), cols + 1, cols + 1);
+      };
+      require(!pair[0].is_none(), "expected a Gram matrix");
+      grams.emplace_back(read(pair[0]), read(pair[1]));
+    }
+    return in_parallel(std::ssize(grams), [&](Index k) {
+      return gram_path(grams[k].first, grams[k].second, options);
+    });
+  });
+
+  module.def(
+      "column_paths", [](const py::tuple& x, const py::tuple& model, const py::tuple& settings,
+                         const py::object& fold_array, int count) {
+        const ColumnSource source(x);
+        const auto shape = source.columns();
+        const GlmModel glm = to_glm_model(model, Design({{}}, shape->rows(), {}));
+        const PathOptions options = to_path_options(settings, shape->cols());
+        const Codes folds = fold_array.is_none() ? Codes() : borrow<std::int32_t>(fold_array);
+        require(count > 0 && (folds.empty() || std::ssize(folds) == shape->rows()), "bad folds");
+        return in_parallel(count, [&](Index k) {
+          return column_path(*source.columns(), glm.family, glm.data, folds, k, options);
+        });
+      });
+
+  module.def(
+      "lars_path", [](const py::tuple& x, const py::tuple& model, const py::tuple& settings) {
+        const auto columns = ColumnSource(x).columns();
+        const GlmModel glm = to_glm_model(model, Design({{}}, columns->rows(), {}));
+        const PathOptions options = to_path_options(settings, columns->cols());
+        require(options.limits.max_iter > 0, "expected a number of knots");
+        return path_fields(without_gil(
+            [&] { return lars_path(*columns, glm.data, options.shape, options.limits.max_iter); }));
+      });
+
+  module.def("leave_one_out_squares",
+             [](const py::tuple& source, const ColumnMajor& basis_array,
+                const Array<double>& residual_array, const Array<double>& effect_array,
+                const ColumnMajor& shrinkage_array, const py::object& weight_array,
+                const py::object& count_array) {
+               const Design design = to_design(source);
+               const Matrix basis = to_factors(basis_array, design);
+               const Vector residual = to_vector(residual_array, design.cols());
+               const Vector effects = to_vector(effect_array, basis.cols());
+               const Matrix shrinkage = to_matrix(shrinkage_array, basis.cols(), -1);
+               const RowValues weights = to_row_values(weight_array, design);
+               const RowValues counts = to_row_values(count_array, design);
+               return to_numpy(without_gil([&] {
+                 return leave_one_out_squares(design, basis, residual, effects, shrinkage, weights,
+                                              counts);
+               }));
+             });
+
+  module.def("search_subsets", [](const ColumnMajor& inverse, const Array<double>& coef, double rss,
+                                  const Array<Index>& widths, const Array<Index>& costs,
+                                  const Array<TermMask>& needs, Index max_terms,
+                                  const Array<TermMask>& subsets, const Array<double>& known) {
+    const Index cols = coef.size();
+    const SubsetProblem problem{to_matrix(inverse, cols, cols),
+                                to_vector(coef),
+                                rss,
+                                to_span(widths),
+                                to_span(costs),
+                                to_span(needs),
+                                max_terms};
+    require(widths.size() > 0 && widths.size() < 64 && costs.size() == widths.size() &&
+                needs.size() == widths.size() && std::ranges::min(problem.widths) > 0 &&
+                std::ranges::min(problem.costs) > 0 &&
+                std::accumulate(problem.widths.begin(), problem.widths.end(), Index{0}) == cols,
+            "expected terms that cover the columns");
+    BestSubsets best{{subsets.data(), subsets.data() + subsets.size()},
+                     to_vector(known, subsets.size())};
+    without_gil([&] { search_subsets(problem, best); });
+    return Array<TermMask>(std::ssize(best.subsets), best.subsets.data());
+  });
+}
+
+}  // namespace hatrix::bindings

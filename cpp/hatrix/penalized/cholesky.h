@@ -1,0 +1,29 @@
+// The Cholesky factor of a matrix that gains and loses one row and column at a time, in O(size²).
+#pragma once
+
+#include "hatrix/core/types.h"
+
+namespace hatrix {
+
+class UpdatableCholesky {
+ public:
+  [[nodiscard]] Index size() const { return size_; }
+  void clear() { size_ = 0; }
+
+  // x ← L⁻¹x and x ← L⁻ᵀx.
+  void forward(Vector& x) const;
+  void backward(Vector& x) const;
+
+  // `row` is `forward` of the new column, and `pivot` the root of what is left of its diagonal.
+  void append(const Vector& row, double pivot);
+  void remove(Index k);
+
+ private:
+  Matrix lower_;  // with room to grow
+  Index size_ = 0;
+};
+
+// A column whose pivot² is below this share of its diagonal depends on the earlier ones.
+inline constexpr double kDependentPivot = 1e-12;
+
+}  // namespace hatrix

@@ -1,0 +1,61 @@
+// A design by columns, for when its whole Gram matrix is too large or keeps changing.
+// Vectors over rows are padded with zeros to a multiple of kRowStep.
+#pragma once
+
+#include <memory>
+
+#include "hatrix/core/design.h"
+#include "hatrix/penalized/penalty.h"
+
+namespace hatrix {
+
+class Columns {
+ public:
+  Columns() = default;
+  Columns(const Columns&) = delete;
+  Columns& operator=(const Columns&) = delete;
+  virtual ~Columns() = default;
+
+  [[nodiscard]] virtual Index rows() const = 0;
+  [[nodiscard]] virtual Index cols() const = 0;
+  [[nodiscard]] Index padded_rows() const { return round_up(rows(), kRowStep); }
+  // Beyond this many columns, coordinate descent on the data is quicker than their Gram matrix.
+  [[nodiscard]] virtual Index gram_limit() const = 0;
+
+  // Says which columns the next calls are about. With `singly`, `dot` and `subtract` are among
+  // them.
+  virtual void focus(const ColumnSet& set, bool singly) = 0;
+
+  // `weights` sum to 1.
+  [[nodiscard]] virtual Moments moments(const Vector& weights) const = 0;
+  // X'·values, over all columns.
+  [[nodiscard]] virtual Matrix correlate_all(const Matrix& values) const = 0;
+  [[nodiscard]] virtual Vector correlate(const ColumnSet& set, const Vector& values) const = 0;
+  // X·coef, with a coefficient for each column of the set.
+  [[nodiscard]] virtual Vector combine(const ColumnSet& set, const Vector& coef) const = 0;
+  // The columns of the set's weighted Gram matrix, from `first` on.
+  [[nodiscard]] virtual Matrix gram(const ColumnSet& set, Index first,
+                                    const Vector& weights) const = 0;
+
+  // x'·values, x'Wx, and values -= factor·Wx.
+  [[nodiscard]] virtual double dot(Index j, const Vector& values) const = 0;
+  [[nodiscard]] virtual double square(Index j, const Vector& weights) const = 0;
+  virtual void subtract(Index j, double factor, const Vector& weights, Vector& values) const = 0;
+};
+
+// `design` is in working units.
+std::unique_ptr<Columns> dense_columns(const Design& design);
+
+// Compressed sparse columns, without repeated entries. An intercept is put before them.
+struct SparseMatrix {
+  Index rows = 0;
+  Indices starts;
+  Codes positions;
+  RowValues values;
+};
+
+std::unique_ptr<Columns> sparse_columns(const SparseMatrix& matrix);
+
+ColumnSet column_range(Index begin, Index end);
+
+}  // namespace hatrix

@@ -1,0 +1,132 @@
+"""What every fit has, and what those with coefficients have."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError, listing
+from hatrix._inference.prediction import NewRows
+from hatrix._inference.solution import Solution
+from hatrix._types import Floats, Integers, Mask, lazy
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(ABC):
+    """The immutable result of any model that predicts."""
+
+    _sample: Sample
+
+    _title: ClassVar[str]
+    _metric: ClassVar[str] = "mean squared error"
+
+    @abstractmethod
+    def residuals(self, kind: str = ...) -> Floats:
+        """Return the residuals in the rows used; the kinds depend on the model."""
+
+    @abstractmethod
+    def _verify(self) -> None:
+        """Check that the data are still those that were fitted."""
+
+    @abstractmethod
+    def _refit(self, sample: Sample) -> Fit:
+        """The same model on other rows or terms, with its tuning fixed and without warnings."""
+
+    @abstractmethod
+    def _predict_rows(self, sample: Sample) -> Floats:
+        """On the scale of the response, in rows of the data that the fit may not have used."""
+
+    def _losses(self, sample: Sample, predictions: Floats) -> Floats:
+        """What cross-validation averages, for one copy of each row at a weight of 1."""
+        return (sample.own_response() - predictions) ** 2
+
+    def _held_out(self, sample: Sample, left_out: Mask) -> tuple[Fit, Floats, float]:
+        """A fit without some rows, its predictions there, and their weighted loss."""
+        trained, rest = self._refit(sample.restricted(~left_out)), sample.restricted(left_out)
+        predictions = trained._predict_rows(rest)
+        return trained, predictions, float(trained._losses(rest, predictions) @ rest.row_weights)
+
+    def _leave_one_out(self) -> Floats | None:
+        """Each row's residual in the fit without it, where a formula gives that; else NaN."""
+        return None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+        self.__dict__.update(state)
+
+    @property
+    def nobs(self) -> int:
+        """The number of observations: the rows used, or the sum of `freq`."""
+        return self._sample.nobs
+
+    @lazy
+    def rows(self) -> Integers:
+        """The positions in the data of the rows used."""
+        return self._sample.rows.view()
+
+    def _heading(self) -> str:
+        return f"{self._title}: {self._sample.formula or self._sample.response_name}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CoefficientFit(Fit):
+    _solution: Solution
+
+    @property
+    def names(self) -> list[str]:
+        """The coefficients' names."""
+        return list(self._sample.encoder.names)
+
+    @property
+    def terms(self) -> list[str]:
+        """The names of the model's terms, without the intercept."""
+        return [term.name for term in self._sample.encoder.terms]
+
+    @lazy
+    def coef(self) -> Floats:
+        """The coefficients."""
+        return self._solution.coef
+
+    @lazy
+    def fitted(self) -> Floats:
+        """The fitted values in the rows used."""
+        self._solution.verify()
+        return self._solution.predictor(self._solution.design)
+
+    def predict(self, new: Any = None, *, unseen: str = "raise") -> Floats:
+        """Return predictions on the scale of the response, NaN where a value is missing.
+
+        Parameters
+        ----------
+        new : data frame or array, optional
+            Rows like those of the fit, without the response. By default, the rows fitted.
+        unseen : {"raise", "nan"}
+            What to do about a factor level that the fit never saw.
+
+        Examples
+        --------
+        >>> hx.ols("mpg ~ wt", mtcars).predict({"wt": [2.0, 3.5]}).round(2)
+        array([26.6 , 18.58])
+        """
+        return NewRows.read(self._sample, self._solution, new, unseen).predictor
+
+    def _verify(self) -> None:
+        self._solution.verify()
+
+    def _predict_rows(self, sample: Sample) -> Floats:
+        predictor = self._solution.predictor(self._solution.working(sample.design))
+        return predictor + sample.options.get("offset", 0.0)
+
+    def _column(self, name: str) -> int:
+        if name not in self._sample.encoder.names:
+            raise DataError(f"the fit has no coefficient {name!r}; it has {listing(self.names)}")
+        return self._sample.encoder.names.index(name)
+
+    def __repr__(self) -> str:
+        return f"<{self._heading()}; {len(self.coef):,} coefficients, {self.nobs:,} observations>"

@@ -1,0 +1,96 @@
+"""The result of a lasso at many penalties."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hatrix._inference.solution import Solution
+from hatrix._penalized.problem import RawPath
+from hatrix._types import Floats, Integers, lazy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_REASONS = {
+    "complete": "",
+    "saturated": "the model explains 99.9% of the deviance, so smaller penalties only interpolate",
+    "unconverged": "the last penalty did not converge; raise max_iter, or keep to larger penalties",
+    "limit": "it reached max_knots",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LassoPath:
+    """The result of `hx.lasso_path` and `hx.lars_path`.
+
+    Each array has an entry or a row for each penalty that was solved.
+    """
+
+    _names: tuple[str, ...]
+    _intercept: bool
+    _units: Solution
+    _raw: RawPath
+    _total_weight: float
+    _order: Integers  # which solution stands in each row
+
+    @property
+    def names(self) -> list[str]:
+        """The coefficients' names."""
+        return list(self._names)
+
+    @lazy
+    def penalties(self) -> Floats:
+        """In the order given, or from the largest down."""
+        return self._raw.penalties[self._order]
+
+    def _working(self, rows: slice = slice(None)) -> Floats:
+        skip = int(not self._intercept)
+        return self._raw.working_coefs(len(self._names) + skip, rows)[:, skip:]
+
+    @lazy
+    def coef(self) -> Floats:
+        """Laid out like a fit's."""
+        return self._units.user_coefs(self._working())[self._order]
+
+    @lazy
+    def df(self) -> Integers:
+        """The number of coefficients that are not zero, without the intercept."""
+        counts = np.r_[0, np.cumsum(self._raw.support > 0)]
+        return np.diff(counts[self._raw.starts])[self._order]
+
+    @lazy
+    def deviance(self) -> Floats:
+        """The deviance: for Gaussian data, the RSS."""
+        return self._raw.facts[0, self._order] * self._total_weight
+
+    @lazy
+    def kkt_violation(self) -> Floats:
+        """The worst miss of the optimality conditions, as a share of the penalty."""
+        return self._raw.facts[2, self._order]
+
+    @property
+    def stop_reason(self) -> str:
+        """Why the path ended early; empty if it did not."""
+        return _REASONS[self._raw.end]
+
+    def table(self) -> pd.DataFrame:
+        """Return the columns ``penalty df deviance kkt_violation``."""
+        import pandas as pd
+
+        columns = {name: getattr(self, name) for name in ("df", "deviance", "kkt_violation")}
+        return pd.DataFrame({"penalty": self.penalties, **columns})
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the coefficients against the penalty; see `hatrix.plot.path`."""
+        from hatrix.plot import path
+
+        return path(self, ax=ax)
+
+    def __repr__(self) -> str:
+        end = f"; it stopped early: {self.stop_reason}" if self.stop_reason else ""
+        return (
+            f"<Lasso path: {len(self._order):,} penalties, {len(self._names):,} coefficients{end}>"
+        )

@@ -1,0 +1,185 @@
+"""An elastic net as the core takes it."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError
+from hatrix._glm.family import Family
+from hatrix._glm.model import Model
+from hatrix._inference.solution import Solution, blank_solution
+from hatrix._native import core
+from hatrix._progress import Progress
+from hatrix._selection.folds import Folds, fold_means
+from hatrix._types import Floats, Integers
+
+# Gaussian data with more rows than columns go through their Gram matrices, up to these sizes.
+_MOST_GRAM_COLUMNS = 1000
+_MOST_GRAM_CELLS = 20_000_000
+
+
+def is_sparse(value: Any) -> bool:
+    module = sys.modules.get("scipy.sparse")
+    return module is not None and bool(module.issparse(value))
+
+
+class Sparse(NamedTuple):
+    """Compressed columns. The bindings read these fields by position, as they do `Settings`."""
+
+    rows: int
+    starts: Integers
+    positions: Integers
+    values: Floats
+
+
+class Settings(NamedTuple):
+    l1_ratio: float
+    standardize: bool
+    factors: Floats  # the first is the intercept's, whether or not the model has one
+    scale: Floats
+    penalties: Floats
+    is_relative: bool
+    tol: float
+    max_iter: int
+    tick: Callable[[], None] | None = None
+
+
+class RawPath(NamedTuple):
+    penalties: Floats  # all that were asked for
+    starts: Integers  # of each solution among `support` and `values`
+    support: Integers
+    values: Floats
+    facts: Floats  # rows: the mean deviance, that of the rows left out, and the violation
+    null_deviance: float
+    end: str
+
+    def working_coefs(self, width: int, rows: slice = slice(None)) -> Floats:
+        """With a place for the intercept."""
+        chosen = range(len(self.starts) - 1)[rows]
+        coefs = np.zeros((len(chosen), width))
+        for coef, k in zip(coefs, chosen, strict=True):
+            part = slice(self.starts[k], self.starts[k + 1])
+            coef[self.support[part]] = self.values[part]
+        return coefs
+
+
+@dataclass(eq=False)
+class Problem:
+    sample: Sample
+    sparse: Any  # a private CSC array over all source rows, which takes the design's place
+    family: Family
+    solution: Solution  # for its units only
+    settings: Settings
+
+    @staticmethod
+    def of(sample: Sample, sparse: Any, family: Family, settings: Settings, keeps: bool) -> Problem:
+        """With `keeps`, the solution can later tell whether the data have changed."""
+        design = sample.design.with_column(sample.response)
+        solution = blank_solution(sample, design, keeps)
+        if sparse is not None:
+            zeros, ones = np.zeros(sparse.shape[1]), np.ones(sparse.shape[1])
+            solution.all_shifts = np.insert(solution.all_shifts, -1, zeros)
+            solution.all_scales = np.insert(solution.all_scales, -1, ones)
+        if family.name != "gaussian":
+            solution.origin = 0.0
+        scale = np.r_[np.ones(int(not sample.encoder.intercept)), solution.scale]
+        return Problem(sample, sparse, family, solution, settings._replace(scale=scale))
+
+    def _design(self, sample: Sample) -> Design:
+        """In working units, and always with an intercept."""
+        design, shift = sample.design, self.solution.shift
+        if not sample.encoder.intercept:
+            design, shift = design._replace(blocks=((), *design.blocks)), np.r_[0.0, shift]
+        return design.in_units(shift, self.settings.scale)
+
+    def columns(self, sample: Sample) -> Design | Sparse:
+        if self.sparse is None:
+            return self._design(sample)
+        x = self.sparse if sample.design.selection is None else self.sparse[sample.rows]
+        starts, positions = x.indptr.astype(np.int64), x.indices.astype(np.int32, copy=False)
+        return Sparse(x.shape[0], starts, positions, x.data)
+
+    def model(self, sample: Sample) -> Model:
+        y, offset = sample.own_response() - self.solution.origin, sample.options.get("offset")
+        return Model(self.family.spec, y, sample.total_weights, offset, 1, 1, "expected", False)
+
+    def _uses_grams(self, count: int) -> bool:
+        p = len(self.settings.factors)
+        is_plain = self.family.name == "gaussian" and self.sample.offsets is None
+        is_small = p <= min(self.sample.tally.n_rows, _MOST_GRAM_COLUMNS)
+        return is_plain and self.sparse is None and is_small and count * p * p <= _MOST_GRAM_CELLS
+
+    def _grams(self, sample: Sample, codes: Integers | None, count: int) -> list[Floats]:
+        design = self._design(sample)
+        assert design.shift is not None
+        shift, scale = np.r_[design.shift, self.solution.origin], np.r_[self.settings.scale, 1.0]
+        design = design.with_column(sample.response).in_units(shift, scale)
+        return core.group_grams(design, sample.total_weights, codes, count)
+
+    def solve(
+        self, folds: Folds | None = None, progress: bool | None = None
+    ) -> tuple[RawPath, Floats, Floats]:
+        """The path; and with folds, the cross-validated error and its standard error along it."""
+        count = 0 if folds is None else folds.n_folds
+        with Progress(len(self.settings.penalties) * (count + 1), "fits", progress) as bar:
+            settings = self.settings._replace(tick=bar.advance if bar.is_wanted else None)
+            try:
+                path, others = self._paths(folds, settings)
+            except core.NonFiniteData:
+                self.sample.explain_bad_value()
+        if folds is None:
+            return path, np.empty(0), np.empty(0)
+        # A fold that stopped early keeps its last solution.
+        size = path.facts.shape[1]
+        losses = [np.pad(x.facts[1], (0, size - x.facts.shape[1]), "edge") for x in others]
+        return path, *fold_means(np.array(losses), folds.weights)
+
+    def _paths(self, folds: Folds | None, settings: Settings) -> tuple[RawPath, list[RawPath]]:
+        sample, codes, count = (self.sample, None, 1) if folds is None else folds[:3]
+        grams = self._grams(sample, codes, count) if self._uses_grams(count) else []
+        if grams:
+            whole = core.gram_paths([(np.sum(grams, axis=0), None)], settings)
+        else:
+            columns, model = self.columns(sample), self.model(sample)
+            whole = core.column_paths(columns, model, settings, None, 1)
+        path = RawPath(*whole[0])
+        if folds is None:
+            return path, []
+        settings = settings._replace(
+            penalties=path.penalties[: path.facts.shape[1]], is_relative=False
+        )
+        if grams:
+            # Sums, since subtracting a fold would leave rounding where a column is constant.
+            padded = np.array([0 * grams[0], *grams, 0 * grams[0]])
+            before, after = padded.cumsum(axis=0), padded[::-1].cumsum(axis=0)[::-1]
+            pairs: Any = [(before[k] + after[k + 2], grams[k]) for k in range(count)]
+            others = core.gram_paths(pairs, settings)
+        else:
+            others = core.column_paths(columns, model, settings, codes, count)
+        return path, [RawPath(*fields) for fields in others]
+
+
+def read_sparse(x: Any) -> Any:
+    """A private, tidy copy in compressed columns."""
+    from scipy.sparse import csc_array
+
+    if x.ndim != 2 or x.dtype.kind not in "fiub" or x.shape[0] >= 2**31:
+        raise DataError("a sparse X must be real, with two dimensions and fewer than 2³¹ rows")
+    copy = csc_array(x, dtype=float, copy=True)
+    copy.check_format(full_check=True)
+    copy.sum_duplicates()
+    if not (finite := np.isfinite(copy.data)).all():
+        at = finite.argmin()
+        column = np.searchsorted(copy.indptr, at, side="right")
+        raise DataError(
+            f"column 'x{column}' of X has {copy.data[at]} in row {copy.indices[at]}; a sparse X "
+            "must be finite, so fill it in or remove the row"
+        )
+    return copy

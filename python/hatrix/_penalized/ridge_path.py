@@ -1,0 +1,167 @@
+"""Ridge regression at many penalties."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.sample import Sample
+from hatrix._inference.solution import Solution
+from hatrix._native import core
+from hatrix._options import check_count, check_flag
+from hatrix._penalized.spectrum import Spectrum
+from hatrix._types import Floats, lazy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_penalties(penalties: Any) -> Floats:
+    try:
+        values = np.atleast_1d(np.array(penalties, float))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not len(values) or not (np.isfinite(values) & (values >= 0)).all():
+        raise ValueError("penalties must be one or more finite numbers, none of them negative")
+    return values
+
+
+def usual_penalties(spectrum: Spectrum, count: int) -> Floats:
+    """From one that leaves almost nothing of any direction to one that takes almost nothing."""
+    squares = spectrum.values**2 if len(spectrum.values) else np.ones(1)
+    return np.geomspace(1e3 * squares[0], 1e-4 * max(squares[-1], 1e-14 * squares[0]), count)
+
+
+def shares(spectrum: Spectrum, penalties: Floats) -> tuple[Floats, Floats]:
+    """What each penalty keeps and removes of each direction, both to full precision."""
+    squares = spectrum.values[:, None] ** 2
+    return squares / (squares + penalties), penalties / (squares + penalties)
+
+
+def gcv_errors(spectrum: Spectrum, penalties: Floats) -> Floats:
+    removed, tally = shares(spectrum, penalties)[1], spectrum.sample.tally
+    left = (tally.nobs - len(spectrum.effects) + removed.sum(axis=0)) / tally.nobs
+    with np.errstate(invalid="ignore", divide="ignore"):  # no penalty, and no residuals
+        return spectrum.squares(removed) / tally.total_weight / left**2
+
+
+def loo_errors(spectrum: Spectrum, penalties: Floats) -> Floats:
+    solution, directions, effects = spectrum.solution, spectrum.directions, spectrum.effects
+    residual = np.append(-directions @ effects, 1 / solution.all_scales[-1])
+    removed = spectrum.with_intercept(shares(spectrum, penalties)[1], 0.0)
+    squares = _loo_squares(solution, directions, residual, effects, removed, spectrum.sample)
+    return squares / spectrum.sample.tally.total_weight
+
+
+def _loo_squares(
+    solution: Solution,
+    directions: Floats,
+    residual: Floats,
+    effects: Floats,
+    removed: Floats,
+    sample: Sample,
+) -> Floats:
+    return core.leave_one_out_squares(
+        solution.design, directions, residual, effects, removed, sample.weights, sample.freq
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RidgePath:
+    """The result of `hx.ridge_path`. Each array has an entry or a row for each penalty."""
+
+    _spectrum: Spectrum
+    _penalties: Floats
+
+    @property
+    def names(self) -> list[str]:
+        """The coefficients' names."""
+        return list(self._spectrum.sample.encoder.names)
+
+    @lazy
+    def penalties(self) -> Floats:
+        """In the order given, or from the largest down."""
+        return self._penalties
+
+    @lazy
+    def coef(self) -> Floats:
+        """Laid out like a fit's."""
+        working = self._spectrum.working_coefs(shares(self._spectrum, self._penalties)[0])
+        return self._spectrum.solution.user_coefs(working.T)
+
+    @lazy
+    def df(self) -> Floats:
+        """The effective degrees of freedom, the intercept included."""
+        return shares(self._spectrum, self._penalties)[0].sum(axis=0) + self._spectrum.skip
+
+    @lazy
+    def rss(self) -> Floats:
+        """The weighted residual sum of squares."""
+        return self._spectrum.squares(shares(self._spectrum, self._penalties)[1])
+
+    @lazy
+    def gcv(self) -> Floats:
+        """The generalised cross-validation estimate of the mean squared error."""
+        return gcv_errors(self._spectrum, self._penalties)
+
+    @lazy
+    def loo(self) -> Floats:
+        """The exact leave-one-out mean squared error, with the standardisation held fixed."""
+        self._spectrum.solution.verify()
+        return loo_errors(self._spectrum, self._penalties)
+
+    def table(self) -> pd.DataFrame:
+        """Return the columns ``penalty df rss gcv loo``."""
+        import pandas as pd
+
+        columns = {name: getattr(self, name) for name in ("df", "rss", "gcv", "loo")}
+        return pd.DataFrame({"penalty": self.penalties, **columns})
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the coefficients against the penalty; see `hatrix.plot.path`."""
+        from hatrix.plot import path
+
+        return path(self, ax=ax)
+
+    def __repr__(self) -> str:
+        return f"<Ridge path: {len(self.penalties):,} penalties, {len(self.names):,} coefficients>"
+
+
+def ridge_path(
+    formula: Any = None,
+    data: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    penalties: Any = None,
+    n_penalties: int = 100,
+    standardize: bool = True,
+    weights: Any = None,
+    freq: Any = None,
+    intercept: bool = True,
+    missing: str | None = None,
+) -> RidgePath:
+    """Fit `hx.ridge` at many penalties, from one decomposition.
+
+    Without `penalties`, there are `n_penalties` of them over the whole range that matters.
+
+    Examples
+    --------
+    >>> hx.ridge_path("mpg ~ wt + hp", mtcars, penalties=[10, 1]).table().round(2)
+       penalty    df     rss   gcv   loo
+    0     10.0  2.36  221.25  8.06  8.19
+    1      1.0  2.90  195.46  7.38  7.63
+    """
+    count = check_count("n_penalties", n_penalties, 1)
+    given = None if penalties is None else read_penalties(penalties)
+    sample = read_sample(
+        *pair_inputs(formula, data, X, y),
+        intercept=intercept,
+        missing=missing,
+        options={"weights": weights, "freq": freq},
+    )
+    spectrum = Spectrum.of(sample, check_flag("standardize", standardize))
+    return RidgePath(spectrum, usual_penalties(spectrum, count) if given is None else given)

@@ -1,0 +1,1 @@
+"""Choosing among models: cross-validation, stepwise search and best subsets."""

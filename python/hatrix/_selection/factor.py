@@ -1,0 +1,125 @@
+"""One orthogonal factorisation that follows a linear model as terms enter and leave it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from copy import copy
+
+import numpy as np
+
+from hatrix._data.encoder import Term
+from hatrix._linear.fit import LinearFit
+from hatrix._types import Floats
+
+_ALIASED = 1e-10  # what is left of a column of unit length
+
+
+class Hierarchy:
+    """An interaction may be in a model only with the terms that it contains."""
+
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self.needs: list[set[int]] = [set() for _ in terms]
+        for k, term in enumerate(terms):
+            if len(term.variables) > 1:
+                self.needs[k] = {j for j, x in enumerate(terms) if x.variables < term.variables}
+
+    def addable(self, present: Iterable[int]) -> list[int]:
+        present = set(present)
+        return [k for k, needs in enumerate(self.needs) if k not in present and needs <= present]
+
+    def droppable(self, present: Iterable[int]) -> list[int]:
+        present = sorted(present)
+        needed = set().union(*(self.needs[k] for k in present))
+        return [k for k in present if k not in needed]
+
+
+class MovingFactor:
+    """Q'[X, y], without the intercept, in which the model's columns form a triangle."""
+
+    def __init__(self, fit: LinearFit) -> None:
+        skip = int(fit._sample.encoder.intercept)
+        root = fit._solution.root[skip:, skip:]
+        norms = np.linalg.norm(root, axis=0)
+        self.matrix = np.column_stack([root / np.where(norms > 0, norms, 1.0), fit._effects[skip:]])
+        self.spans = [[j - skip for j in term.columns] for term in fit._sample.encoder.terms]
+        self.terms: list[int] = []
+        self.columns: list[int] = []  # of the triangle
+        self._full_rss = fit.rss
+
+    @property
+    def rss(self) -> float:
+        return self._rss_beyond(self.matrix[len(self.columns) :, -1])
+
+    def _rss_beyond(self, effects: Floats) -> float:
+        return self._full_rss + float(effects @ effects)
+
+    def copy(self) -> MovingFactor:
+        twin = copy(self)
+        twin.matrix, twin.terms, twin.columns = self.matrix.copy(), self.terms[:], self.columns[:]
+        return twin
+
+    def add(self, term: int) -> None:
+        self.terms.append(term)
+        self._admit(self.spans[term])
+
+    def _admit(self, columns: Iterable[int]) -> None:
+        for j in columns:
+            rest = self.matrix[len(self.columns) :]
+            if (length := np.linalg.norm(rest[:, j])) > _ALIASED:
+                mirror = rest[:, j].copy()
+                mirror[0] += np.copysign(length, mirror[0])
+                if mirror[1:].any():
+                    rest -= np.outer(mirror, mirror @ rest / (length * abs(mirror[0])))
+                rest[1:, j] = 0.0
+                self.columns.append(j)
+
+    def drop(self, term: int) -> None:
+        self.terms.remove(term)
+        before, gone = self.columns, set(self.spans[term])
+        self.columns = [j for j in before if j not in gone]
+        first = next((k for k, j in enumerate(before) if j in gone), len(before))
+        if later := self.columns[first:]:
+            rows = self.matrix[first : len(before)]
+            rows[:] = np.linalg.qr(rows[:, later], mode="complete")[0].T @ rows
+        self._admit(self._aliased())
+
+    def _aliased(self) -> list[int]:
+        return sorted({j for k in self.terms for j in self.spans[k]}.difference(self.columns))
+
+    def with_each(self, terms: Sequence[int]) -> list[tuple[float, int]]:
+        """The RSS and the number of columns after adding each term."""
+        rank, results = len(self.columns), []
+        rest, y = self.matrix[rank:, :-1], self.matrix[rank:, -1]
+        lengths, products, rss = np.linalg.norm(rest, axis=0), y @ rest, self.rss
+        for term in terms:
+            span = [j for j in self.spans[term] if lengths[j] > _ALIASED]
+            if not span:
+                results.append((rss, rank))
+            elif len(span) == 1 and (gain := (products[span[0]] / lengths[span[0]]) ** 2) < rss / 2:
+                results.append((rss - gain, rank + 1))
+            else:
+                axes, sizes, _ = np.linalg.svd(rest[:, span], full_matrices=False)
+                axes = axes[:, sizes > _ALIASED]
+                results.append((self._rss_beyond(y - axes @ (y @ axes)), rank + axes.shape[1]))
+        return results
+
+    def without_each(self, terms: Sequence[int]) -> list[tuple[float, int]]:
+        """The same after dropping each."""
+        results, rank, rss = [], len(self.columns), self.rss
+        if self._aliased():  # another column may take the place of the one that goes
+            for term in terms:
+                trial = self.copy()
+                trial.drop(term)
+                results.append((trial.rss, len(trial.columns)))
+            return results
+        inverse, effects = self.inverse(), self.matrix[:rank, -1]
+        places = {j: k for k, j in enumerate(self.columns)}
+        for term in terms:
+            rows = inverse[[places[j] for j in self.spans[term]]]
+            axes = rows / np.linalg.norm(rows) if len(rows) == 1 else np.linalg.qr(rows.T)[0].T
+            results.append((rss + float(np.sum((axes @ effects) ** 2)), rank - len(rows)))
+        return results
+
+    def inverse(self) -> Floats:
+        """Of the triangle."""
+        return np.linalg.inv(np.triu(self.matrix[: len(self.columns), self.columns]))

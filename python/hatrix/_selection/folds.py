@@ -1,0 +1,105 @@
+"""Folds, and the error curve that they give over a tuning parameter."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError
+from hatrix._options import check_count, seed_key
+from hatrix._types import Array, Floats, Integers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Folds(NamedTuple):
+    sample: Sample  # with each row repeated `freq` times, unless the folds were given
+    codes: Integers
+    n_folds: int
+    repeats: Integers | None  # the row used that each row here is a copy of
+
+    @staticmethod
+    def read(sample: Sample, folds: Any, seed: Any, strata: Array | None = None) -> Folds:
+        """`folds` is a count, "loo", or a label for each row. `strata` are spread evenly."""
+        is_loo = isinstance(folds, str) and folds == "loo"
+        if not is_loo and (isinstance(folds, str) or np.ndim(folds)):
+            ways = sample.read_clusters(folds, "folds")
+            labels, codes = np.unique(ways[0], return_inverse=True)
+            if len(labels) < 2 or len(ways) > 1:
+                raise DataError("folds must be one label for each row, with at least two values")
+            return Folds(sample, codes.astype(np.int32), len(labels), None)
+        n = sample.nobs
+        count = n if is_loo else check_count("folds", folds, 2)
+        if not 2 <= count <= n:
+            raise DataError(f"{n:,} rows cannot fill {max(count, 2):,} folds; use fewer, or 'loo'")
+        if (repeats := sample.repeats("cross-validation")) is not None:
+            sample = sample.restricted(repeats)
+            del sample.options["freq"]
+        codes = np.arange(n, dtype=np.int32)
+        if not is_loo:
+            order = np.random.default_rng(seed_key(seed)).permutation(n)
+            if strata is not None:
+                strata = strata if repeats is None else strata[repeats]
+                order = order[np.argsort(strata[order], kind="stable")]
+            codes[order] = codes % count
+        return Folds(sample, codes, count, repeats)
+
+    @property
+    def weights(self) -> Floats:
+        """The total of each fold."""
+        return np.asarray(np.bincount(self.codes, self.sample.row_weights), float)
+
+
+def fold_means(losses: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The mean loss and its standard error, from a row of summed losses for each fold."""
+    shares = weights / weights.sum()
+    each = (losses.T / weights).T
+    mean = shares @ each
+    with np.errstate(invalid="ignore"):  # an infinite loss
+        return mean, np.sqrt(shares @ (each - mean) ** 2 / (len(weights) - 1))
+
+
+class Curve(NamedTuple):
+    """An estimate of the prediction error at each value, from the simplest model on."""
+
+    parameter: str
+    criterion: str
+    values: Array
+    errors: Floats
+    se: Floats
+
+    @staticmethod
+    def empty(parameter: str) -> Curve:
+        return Curve(parameter, "", np.empty(0), np.empty(0), np.empty(0))
+
+    def choose(self, rule: str) -> int:
+        best = int(np.argmin(np.nan_to_num(self.errors, nan=np.inf)))
+        if rule != "cv-1se":
+            return best
+        return int(np.argmax(self.errors <= self.errors[best] + self.se[best]))
+
+    def table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame({self.parameter: self.values, "error": self.errors, "se": self.se})
+
+
+class Tuned:
+    """A fit whose tuning parameter may have been chosen from the data."""
+
+    _curve: Curve
+
+    def tuning(self) -> pd.DataFrame:
+        """Return the values that were tried, with the columns ``error se`` beside them.
+
+        The table is empty if the value was given, and ``se`` is NaN unless folds were used.
+
+        Examples
+        --------
+        >>> list(hx.ridge("mpg ~ wt + hp", mtcars).tuning())
+        ['penalty', 'error', 'se']
+        """
+        return self._curve.table()

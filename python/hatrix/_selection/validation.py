@@ -1,0 +1,141 @@
+"""Cross-validation of any fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hatrix._errors import ConvergenceWarning, DataError, RankWarning, warn
+from hatrix._inference.base import Fit
+from hatrix._linear.fit import LinearFit
+from hatrix._native import core
+from hatrix._progress import Progress
+from hatrix._selection.folds import Folds, fold_means
+from hatrix._types import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation:
+    """The result of `hx.cross_validate`.
+
+    Attributes
+    ----------
+    error, se : float
+        The weighted mean loss, and its standard error from the spread between folds.
+    metric : str
+        What the loss is.
+    predictions : array
+        For each row used, from the fit that left it out.
+    folds : array
+        Each row's fold, from 0. With `freq`, that of its first copy.
+    fold_errors : array
+    """
+
+    error: float
+    se: float
+    metric: str
+    predictions: Floats
+    folds: Integers
+    fold_errors: Floats
+
+    def __repr__(self) -> str:
+        count = len(self.fold_errors)
+        return f"{count:,}-fold {self.metric}: {self.error:.4g}, standard error {self.se:.3g}"
+
+
+def cross_validate(
+    fit: Fit,
+    folds: Any = 10,
+    seed: int | np.random.Generator | None = None,
+    *,
+    progress: bool | None = None,
+) -> CrossValidation:
+    """Estimate a fit's error on new rows, by fitting the same model without each fold.
+
+    The terms, transforms and any penalty or bandwidth stay as they are. If those were chosen on the
+    same data, the estimate is optimistic. Linear fits need no refits.
+
+    Parameters
+    ----------
+    fit
+        Any fit that predicts.
+    folds : int, "loo", str or array
+        A number of random folds; one for each row; or a label for each row, or their column.
+    seed : int or numpy.random.Generator, optional
+    progress : bool, optional
+
+    Returns
+    -------
+    CrossValidation
+
+    Examples
+    --------
+    >>> hx.cross_validate(hx.ols("mpg ~ wt", mtcars), "loo")
+    32-fold mean squared error: 10.25, standard error 2.67
+    """
+    if not isinstance(fit, Fit):
+        raise TypeError(f"cross_validate takes a fit, as hx.ols gives; got {type(fit).__name__}")
+    fit._verify()
+    split = Folds.read(fit._sample, folds, seed)
+    sample, codes, repeats = split.sample, split.codes, split.repeats
+    residuals = None
+    if split.n_folds == fit.nobs:
+        residuals = fit._leave_one_out()
+        residuals = residuals if residuals is None or repeats is None else residuals[repeats]
+    elif isinstance(fit, LinearFit):
+        residuals = _downdated_residuals(fit, split)
+    if residuals is None:
+        residuals = np.full(len(codes), np.nan)
+    predictions = sample.own_response() - residuals
+    losses = np.asarray(np.bincount(codes, residuals**2 * sample.row_weights), float)
+
+    pending, lost, unconverged = np.flatnonzero(np.isnan(losses)), 0, 0
+    with Progress(len(pending), "folds", progress) as bar:
+        for fold in pending:
+            try:
+                trained, predictions[codes == fold], losses[fold] = fit._held_out(
+                    sample, codes == fold
+                )
+            except DataError as error:
+                raise DataError(f"without fold {fold}, {error}") from None
+            lost += len(getattr(trained, "aliased", ())) > len(getattr(fit, "aliased", ()))
+            unconverged += not getattr(trained, "converged", True)
+            bar.advance()
+    if lost:
+        warn(
+            f"without {lost:,} of the folds some columns were aliased, as when a level is in one "
+            "fold only, and counted as zero; merge rare levels",
+            RankWarning,
+        )
+    if unconverged:
+        warn(f"the fit did not converge without {unconverged:,} of the folds", ConvergenceWarning)
+
+    error, se = fold_means(losses, split.weights)
+    if repeats is not None:
+        predictions = np.bincount(repeats, predictions) / np.bincount(repeats)
+        codes = codes[np.flatnonzero(np.diff(repeats, prepend=-1))]
+    each = losses / split.weights
+    for array in (predictions, codes, each):
+        array.setflags(write=False)
+    return CrossValidation(float(error), float(se), fit._metric, predictions, codes, each)
+
+
+def _downdated_residuals(fit: LinearFit, split: Folds) -> Floats:
+    """Takes each fold out of the whitened normal equations. NaN where that would lose digits."""
+    solution, weights = fit._solution, split.sample.row_weights
+    design = solution.working(split.sample.design)
+    residuals = fit.residuals() if split.repeats is None else fit.residuals()[split.repeats]
+    order = np.argsort(split.codes, kind="stable")
+    for rows in np.split(order, np.cumsum(np.bincount(split.codes))[:-1]):
+        part, codes = design.take(rows), np.zeros(len(rows), np.int32)
+        gram = core.row_meat(part, solution.basis, None, None, weights[rows], 0)[0]
+        values, axes = np.linalg.eigh(np.eye(fit.rank) - gram)
+        if values.min(initial=1.0) < 1e-6:
+            residuals[rows] = np.nan
+            continue
+        directions = solution.basis @ axes
+        score = core.cluster_scores(part, residuals[rows] * weights[rows], codes, 1)
+        residuals[rows] += core.multiply(part, directions / values @ (directions.T @ score))[:, 0]
+    return residuals
