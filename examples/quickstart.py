@@ -19,5 +19,8 @@ print("\nWhat makes a flight more than 15 minutes late?")
 late = hx.glm("I(arr_delay > 15) ~ hour + distance + origin", flights, family="binomial")
 print(late.summary())
 
+print("\nWhich of the 104 destinations matter, by a cross-validated lasso?")
+print(hx.lasso("arr_delay ~ dep_delay + dest", flights, penalty="cv-1se", seed=1).summary())
+
 print("\nThe first model again, with wild bootstrap intervals")
 print(hx.bootstrap(fit, method="wild", n_resamples=999, seed=1).table().head(5).to_string())

@@ -7,8 +7,8 @@
 namespace hatrix {
 namespace {
 
-constexpr Index kLongestBatch = 12;
-constexpr Index kSpareCandidates = 500;
+constexpr Index kLongestBatch = 24;
+constexpr Index kSpareCandidates = 800;
 
 Vector share_of_rows(const GlmData& data, Codes folds, int fold, bool left_out, Index size) {
   Vector weights = Vector::Zero(size);
@@ -47,13 +47,16 @@ class ColumnSolver final : public PathSolver {
     for (bool widens = false;; widens = true) {
       const ColumnSet candidates = choose(penalty_.at(penalties[0]), widens);
       if (candidates != set_.candidates() || coef_ != set_.coef()) {
-        set_.restart(candidates, coef_, nearness_);
+        set_.restart(candidates, coef_);
       }
-      const Index count = has_all() ? 1 : std::min(batch_, std::ssize(penalties));
+      const Index left = std::ssize(penalties);
+      const Index count = has_all() ? 1 : (left < batch_ + batch_ / 3 ? left : batch_);
       std::vector<PathPoint> points = solve_batch(penalties.first(count));
       const Index solved = std::ssize(points);
-      if (count == batch_ || solved < count) {
-        batch_ = std::clamp<Index>(solved == count ? batch_ + 2 : solved, 2, kLongestBatch);
+      // A failed check wastes the solutions after it, which cost more as the model grows.
+      const Index longest = (coef_.array() != 0).count() > 100 ? kLongestBatch / 2 : kLongestBatch;
+      if (count >= batch_ || solved < count) {
+        batch_ = std::clamp<Index>(solved == count ? batch_ + 4 : solved, 2, longest);
       }
       if (solved > 0) return points;
     }
@@ -74,7 +77,7 @@ class ColumnSolver final : public PathSolver {
       required += static_cast<Index>(rank[j] == kInfinity);
     }
     ColumnSet chosen = column_range(0, rank.size());
-    const Index count = std::min(2 * required + kSpareCandidates, rank.size());
+    const Index count = std::min(required + required / 2 + kSpareCandidates, rank.size());
     std::ranges::nth_element(chosen, chosen.begin() + count, std::greater(),
                              [&](Index j) { return rank[j]; });
     chosen.resize(count);

@@ -23,7 +23,7 @@ class DenseColumns final : public Columns {
   [[nodiscard]] Index rows() const override { return design_.rows(); }
   [[nodiscard]] Index cols() const override { return design_.cols(); }
   [[nodiscard]] Index gram_limit() const override {
-    return std::clamp<Index>(rows() + rows() / 2, 600, 4000);
+    return std::clamp<Index>(2 * rows(), 600, 4000);
   }
 
   // Copies the columns, if they are few beside the whole design: they are read hundreds of times.
@@ -93,8 +93,10 @@ class DenseColumns final : public Columns {
       if (coef[k] != 0) used.push_back(k);
     }
     if (holds_) {
-      for (const Index k : used)
-        add_multiple(coef[k], held_[set[k]].data(), sum.size(), sum.data());
+      const auto part = [&](std::size_t k) { return coef[used[k]] * held_[set[used[k]]]; };
+      std::size_t k = 0;
+      for (; k + 4 <= used.size(); k += 4) sum += (part(k) + part(k + 1)) + (part(k + 2) + part(k + 3));
+      for (; k < used.size(); ++k) sum += part(k);
       return sum;
     }
     std::ranges::sort(used, {}, [&](Index k) { return set[k]; });

@@ -4,6 +4,11 @@
 #include "hatrix/penalized/descent.h"
 
 namespace hatrix {
+namespace {
+
+constexpr double kClose = 0.96;  // a gradient's share of its penalty
+
+}  // namespace
 
 LossState evaluate_loss(const Likelihood& likelihood, Vector predictor) {
   struct Deviance {
@@ -37,21 +42,11 @@ WorkingSet::WorkingSet(Columns& columns, const Likelihood& likelihood, Iteration
   gram_weights_ = state_.curvature;
 }
 
-void WorkingSet::restart(ColumnSet candidates, const Vector& coef, const Vector& nearness) {
+void WorkingSet::restart(ColumnSet candidates, const Vector& coef) {
   candidates_ = std::move(candidates);
-  ColumnSet places;
-  ColumnSet kept;
+  prune([&](Index j) { return std::ranges::binary_search(candidates_, j); });
   Vector outside = coef;
-  for (Index k = 0; k < std::ssize(working_); ++k) {
-    const Index j = working_[k];
-    outside[j] = 0.0;
-    if (coef[j] != 0 || (nearness[j] > 0.8 && std::ranges::binary_search(candidates_, j))) {
-      places.push_back(k);
-      kept.push_back(j);
-    }
-  }
-  if (has_gram_ && kept.size() < working_.size()) quadratic_.keep(places);
-  working_ = std::move(kept);
+  outside(working_).setZero();
   columns_.focus(candidates_, !has_gram_);
   ColumnSet fresh;
   for (const Index j : candidates_) {
@@ -63,6 +58,17 @@ void WorkingSet::restart(ColumnSet candidates, const Vector& coef, const Vector&
     state_ = evaluate_loss(likelihood_, columns_.combine(working_, coef_(working_)));
   }
   gradient_(candidates_) = columns_.correlate(candidates_, state_.scores);
+}
+
+void WorkingSet::prune(const std::function<bool(Index)>& stays) {
+  ColumnSet places;
+  for (Index k = 0; k < std::ssize(working_); ++k) {
+    if (stays(working_[k])) places.push_back(k);
+  }
+  if (places.size() == working_.size()) return;
+  if (has_gram_) quadratic_.keep(places);
+  for (Index& place : places) place = working_[place];
+  working_ = std::move(places);
 }
 
 void WorkingSet::extend(const ColumnSet& fresh, bool renews) {
@@ -101,6 +107,8 @@ bool WorkingSet::move_to(Vector target, const Strength& strength) {
 }
 
 bool WorkingSet::solve(const Strength& strength) {
+  const auto stays = [&](Index j) { return coef_[j] != 0 || std::abs(gradient_[j]) > 0.8 * strength.l1[j]; };
+  if (8 * std::ranges::count_if(working_, stays) < 7 * std::ssize(working_) - 200) prune(stays);
   double previous = kInfinity;
   std::vector<bool> is_working;
   for (int iteration = 0;; ++iteration) {
@@ -117,6 +125,11 @@ bool WorkingSet::solve(const Strength& strength) {
     }
     if (fresh.empty() && inside <= limits_.tol) return true;
     if (iteration >= limits_.max_iter) return false;
+    // Those that are close come along, which usually saves another round.
+    for (const Index j : fresh.empty() ? ColumnSet() : candidates_) {
+      const bool is_close = std::abs(gradient_[j]) > kClose * strength.l1[j];
+      if (!is_working[j] && is_close && excess(j) <= limits_.tol) fresh.push_back(j);
+    }
     // Correlated columns break the conditions together, and a few of them mend that for all.
     const auto most = static_cast<Index>(50 + working_.size() / 2);
     if (std::ssize(fresh) > most) {

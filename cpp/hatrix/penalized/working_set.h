@@ -30,13 +30,13 @@ class WorkingSet {
   [[nodiscard]] const Vector& gradient() const { return gradient_; }  // of the candidates
   [[nodiscard]] const LossState& state() const { return state_; }
 
-  // Goes on from `coef`, whose support is among the candidates. `nearness` is each column's
-  // gradient as a share of its penalty.
-  void restart(ColumnSet candidates, const Vector& coef, const Vector& nearness);
+  // Goes on from `coef`, whose support is among the candidates.
+  void restart(ColumnSet candidates, const Vector& coef);
   // Returns whether it converged.
   bool solve(const Strength& strength);
 
  private:
+  void prune(const std::function<bool(Index)>& stays);
   void extend(const ColumnSet& fresh, bool renews);
   bool move_to(Vector target, const Strength& strength);
 

@@ -112,7 +112,7 @@ def refit(fit: GLSFit, sample: Sample) -> GLSFit:
     if not isinstance(errors, Known):
         return _autoregressive(require_residuals(start, "estimating a correlation", 2), 1e-8, 200)
     root = errors.root[np.searchsorted(fit.rows, sample.rows)]
-    return _known(start, replace(errors, root=np.linalg.cholesky(root @ root.T)))
+    return _known(start, replace(errors, root=np.asarray(np.linalg.cholesky(root @ root.T))))
 
 
 def _columns(start: LinearFit) -> Floats:

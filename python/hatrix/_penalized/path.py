@@ -59,17 +59,17 @@ class LassoPath:
     def df(self) -> Integers:
         """The number of coefficients that are not zero, without the intercept."""
         counts = np.r_[0, np.cumsum(self._raw.support > 0)]
-        return np.diff(counts[self._raw.starts])[self._order]
+        return np.asarray(np.diff(counts[self._raw.starts])[self._order])
 
     @lazy
     def deviance(self) -> Floats:
         """The deviance: for Gaussian data, the RSS."""
-        return self._raw.facts[0, self._order] * self._total_weight
+        return np.asarray(self._raw.facts[0, self._order] * self._total_weight)
 
     @lazy
     def kkt_violation(self) -> Floats:
         """The worst miss of the optimality conditions, as a share of the penalty."""
-        return self._raw.facts[2, self._order]
+        return np.asarray(self._raw.facts[2, self._order])
 
     @property
     def stop_reason(self) -> str:

@@ -53,7 +53,7 @@ class PCA:
     def sdev(self) -> Floats:
         """The components' standard deviations, with divisor n - 1."""
         values = self._spectrum.values[: self.n_components]
-        return values / np.sqrt(self._spectrum.sample.nobs - 1) / self._correction
+        return np.asarray(values / np.sqrt(self._spectrum.sample.nobs - 1) / self._correction)
 
     @lazy
     def variance(self) -> Floats:
@@ -64,12 +64,14 @@ class PCA:
     def variance_ratio(self) -> Floats:
         """Each component's share of the total variance."""
         squares = self._spectrum.values**2
-        return squares[: self.n_components] / squares.sum()
+        return np.asarray(squares[: self.n_components] / squares.sum())
 
     @lazy
     def _signs(self) -> Floats:
         axes = self._spectrum.axes[:, : self.n_components]
-        return np.sign(axes[np.abs(axes).round(12).argmax(axis=0), np.arange(self.n_components)])
+        return np.asarray(
+            np.sign(axes[np.abs(axes).round(12).argmax(axis=0), np.arange(self.n_components)])
+        )
 
     @lazy
     def loadings(self) -> Floats:
@@ -80,7 +82,7 @@ class PCA:
     def center(self) -> Floats:
         """The columns' means."""
         solution, first = self._spectrum.solution, self._spectrum.first_row[0]
-        return first[1:] / first[0] / solution.scale[1:] + solution.shift[1:]
+        return np.asarray(first[1:] / first[0] / solution.scale[1:] + solution.shift[1:])
 
     @lazy
     def scale(self) -> Floats:

@@ -91,7 +91,7 @@ def pcr(
 
 
 def _first(spectrum: Spectrum, sizes: Any) -> Floats:
-    return np.less.outer(np.arange(len(spectrum.values)), sizes).astype(float)
+    return np.asarray(np.less.outer(np.arange(len(spectrum.values)), sizes).astype(float))
 
 
 def _fit_with(spectrum: Spectrum, count: int, standardize: bool, curve: Curve) -> PCRFit:

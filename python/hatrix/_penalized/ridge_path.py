@@ -45,28 +45,22 @@ def gcv_errors(spectrum: Spectrum, penalties: Floats) -> Floats:
     removed, tally = shares(spectrum, penalties)[1], spectrum.sample.tally
     left = (tally.nobs - len(spectrum.effects) + removed.sum(axis=0)) / tally.nobs
     with np.errstate(invalid="ignore", divide="ignore"):  # no penalty, and no residuals
-        return spectrum.squares(removed) / tally.total_weight / left**2
+        return np.asarray(spectrum.squares(removed) / tally.total_weight / left**2)
 
 
 def loo_errors(spectrum: Spectrum, penalties: Floats) -> Floats:
-    solution, directions, effects = spectrum.solution, spectrum.directions, spectrum.effects
-    residual = np.append(-directions @ effects, 1 / solution.all_scales[-1])
+    sample, (design, factors) = spectrum.sample, spectrum.rotation
     removed = spectrum.with_intercept(shares(spectrum, penalties)[1], 0.0)
-    squares = _loo_squares(solution, directions, residual, effects, removed, spectrum.sample)
-    return squares / spectrum.sample.tally.total_weight
-
-
-def _loo_squares(
-    solution: Solution,
-    directions: Floats,
-    residual: Floats,
-    effects: Floats,
-    removed: Floats,
-    sample: Sample,
-) -> Floats:
-    return core.leave_one_out_squares(
-        solution.design, directions, residual, effects, removed, sample.weights, sample.freq
+    squares = core.leave_one_out_squares(
+        design,
+        factors[:-1, :-1],
+        factors[:, -1],
+        spectrum.effects,
+        removed,
+        sample.weights,
+        sample.freq,
     )
+    return squares / sample.tally.total_weight
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +89,9 @@ class RidgePath:
     @lazy
     def df(self) -> Floats:
         """The effective degrees of freedom, the intercept included."""
-        return shares(self._spectrum, self._penalties)[0].sum(axis=0) + self._spectrum.skip
+        return np.asarray(
+            shares(self._spectrum, self._penalties)[0].sum(axis=0) + self._spectrum.skip
+        )
 
     @lazy
     def rss(self) -> Floats:

@@ -57,7 +57,7 @@ class SpectralFit(ParametricFit, Tuned):
         if true.shape != self.coef.shape or not np.isfinite(true).all():
             raise DataError(f"beta must be {len(self.coef):,} finite numbers, laid out like coef")
         expected = solution.basis @ (self._kept * (solution.user_root() @ true))
-        return solution.moved_to(expected, 0.0).coef - true
+        return np.asarray(solution.moved_to(expected, 0.0).coef - true)
 
     def residuals(self, kind: str = "response") -> Floats:
         """Return y - fitted; or with ``kind="pearson"``, that times the root of `weights`."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hatrix._data.design import Design
 from hatrix._data.sample import Sample
 from hatrix._inference.solution import Solution, blank_solution
 from hatrix._linear.ols import fit_least_squares
@@ -67,6 +68,18 @@ class Spectrum:
     @lazy
     def directions(self) -> Floats:
         return self.basis(self.values)
+
+    @lazy
+    def rotation(self) -> tuple[Design, Floats]:
+        """Rows, and what takes them to the directions and then the least-squares residual."""
+        solution, directions = self.solution, self.directions
+        factors = np.pad(directions, ((0, 1), (0, 1)))
+        factors[:, -1] = np.append(-directions @ self.effects, 1 / solution.all_scales[-1])
+        if self.sample.tally.n_rows > len(directions):
+            return solution.design, factors
+        return Design.of(core.materialize(solution.design, None) @ factors), np.eye(
+            factors.shape[1]
+        )
 
     def with_intercept(self, shares: Floats, value: float) -> Floats:
         """Puts the intercept's row before a row for each direction."""

@@ -170,7 +170,7 @@ def _fit_quantile(sample: Sample, q: float, limits: tuple[float, int]) -> Quanti
         covariance = Covariance("classical", df, q * (1 - q), bread @ bread)
 
     residuals = setup.per_row(all_residuals)
-    scores = q - (residuals < -100 * setup.resolution)
+    scores = np.where(residuals < -100 * setup.resolution, q - 1, q)
     solution = start.moved_to(result.working_coef, setup.origin)
     return QuantileFit(
         sample,

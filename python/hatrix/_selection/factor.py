@@ -122,4 +122,4 @@ class MovingFactor:
 
     def inverse(self) -> Floats:
         """Of the triangle."""
-        return np.linalg.inv(np.triu(self.matrix[: len(self.columns), self.columns]))
+        return np.asarray(np.linalg.inv(np.triu(self.matrix[: len(self.columns), self.columns])))

@@ -264,7 +264,7 @@ class _Rule:
     def value(self, score: Score) -> float:
         if self._criterion == "cp":
             return float(score.deviance / self._dispersion + 2 * score.rank - self._n)
-        return score.misfit + self._cost * (score.rank + self._others)
+        return float(score.misfit + self._cost * (score.rank + self._others))
 
     def merit(self, now: Score, score: Score, is_drop: bool) -> tuple[float, ...] | None:
         """The least is the best move. None is no improvement."""

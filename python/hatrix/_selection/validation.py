@@ -98,8 +98,8 @@ def cross_validate(
                 trained, predictions[codes == fold], losses[fold] = fit._held_out(
                     sample, codes == fold
                 )
-            except DataError as error:
-                raise DataError(f"without fold {fold}, {error}") from None
+            except DataError as cause:
+                raise DataError(f"without fold {fold}, {cause}") from None
             lost += len(getattr(trained, "aliased", ())) > len(getattr(fit, "aliased", ()))
             unconverged += not getattr(trained, "converged", True)
             bar.advance()
