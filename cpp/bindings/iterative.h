@@ -4,6 +4,7 @@
 #include "bindings/solution.h"
 #include "hatrix/glm/newton.h"
 #include "hatrix/robust/m_estimate.h"
+#include "hatrix/survival/timeline.h"
 
 namespace hatrix::bindings {
 
@@ -21,6 +22,9 @@ GlmModel to_glm_model(const py::tuple& model, const Design& design);
 // borrowed.
 RobustProblem to_problem(const py::tuple& problem);
 MOptions to_m_options(const py::tuple& estimator, const RobustProblem& problem);
+
+// From `Times` in hatrix/_survival/times.py. The data are borrowed.
+SurvivalData to_survival_data(const py::tuple& source, Index rows);
 
 // The engine of a fit that has been made: its design in working units, and its kept columns.
 Irls to_engine(const py::tuple& source, const Array<Index>& kept);

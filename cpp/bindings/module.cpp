@@ -20,4 +20,5 @@ PYBIND11_MODULE(HATRIX_MODULE, module) {
   bind_robust(module);
   bind_resample(module);
   bind_penalized(module);
+  bind_survival(module);
 }

@@ -55,7 +55,7 @@ LinearReplicates to_linear(const py::tuple& source) {
   return data;
 }
 
-// From `Plan` in hatrix/_resample/refits.py.
+// From `Plan` in hatrix/_resample/plan.py.
 ResamplePlan to_plan(const py::tuple& source) {
   const Irls irls = to_engine(source[0], source[1].cast<Array<Index>>());
   const Design& design = irls.design();
@@ -77,6 +77,10 @@ std::unique_ptr<Refitter> to_refitter(const py::tuple& model, const Design& desi
   if (name == "glm") {
     const GlmModel glm = to_glm_model(model[1], design);
     return glm_refitter(glm.family, glm.data, glm.options, model[2].cast<bool>());
+  }
+  if (name == "cox") {
+    return cox_refitter(to_survival_data(model[1], design.rows()),
+                        {model[2].cast<double>(), model[3].cast<int>()});
   }
   if (name == "ridge") {
     return ridge_refitter(to_glm_model(model[1], design).data,

@@ -46,6 +46,8 @@ if _typing.TYPE_CHECKING:
     from hatrix._linear.ols import ols
     from hatrix._linear.outliers import OutlierTest
     from hatrix._linear.treatment import TreatmentEffect, treatment_effect
+    from hatrix._nonlinear.fit import NonlinearFit
+    from hatrix._nonlinear.nls import nls
     from hatrix._penalized.lasso import lars_path, lasso, lasso_path
     from hatrix._penalized.lasso_fit import LassoFit
     from hatrix._penalized.path import LassoPath
@@ -63,6 +65,9 @@ if _typing.TYPE_CHECKING:
     from hatrix._selection.stepwise import Stepwise, stepwise
     from hatrix._selection.subsets import BestSubsets, best_subset
     from hatrix._selection.validation import CrossValidation, cross_validate
+    from hatrix._survival.cox import cox
+    from hatrix._survival.fit import CoxFit
+    from hatrix._survival.kaplan_meier import KaplanMeier, kaplan_meier
 
 __all__ = [
     "PCA",
@@ -71,6 +76,7 @@ __all__ = [
     "BoxCox",
     "ConvergenceWarning",
     "Correlation",
+    "CoxFit",
     "CrossValidation",
     "DataError",
     "Fit",
@@ -79,9 +85,11 @@ __all__ = [
     "HatrixWarning",
     "HypothesisTest",
     "Influence",
+    "KaplanMeier",
     "LassoFit",
     "LassoPath",
     "LinearFit",
+    "NonlinearFit",
     "OutlierTest",
     "PCRFit",
     "ParametricFit",
@@ -106,15 +114,18 @@ __all__ = [
     "brown_forsythe",
     "compare",
     "correlation",
+    "cox",
     "cross_validate",
     "durbin_watson",
     "get_threads",
     "glm",
     "gls",
+    "kaplan_meier",
     "lack_of_fit",
     "lars_path",
     "lasso",
     "lasso_path",
+    "nls",
     "ols",
     "pca",
     "pcr",
@@ -138,15 +149,18 @@ _MODULES = {
     "Bootstrap": "_resample.result",
     "BoxCox": "_linear.box_cox",
     "Correlation": "_linear.correlation",
+    "CoxFit": "_survival.fit",
     "CrossValidation": "_selection.validation",
     "Fit": "_inference.base",
     "GLMFit": "_glm.fit",
     "GLSFit": "_linear.gls_fit",
     "HypothesisTest": "_inference.hypothesis",
     "Influence": "_inference.influence",
+    "KaplanMeier": "_survival.kaplan_meier",
     "LassoFit": "_penalized.lasso_fit",
     "LassoPath": "_penalized.path",
     "LinearFit": "_linear.fit",
+    "NonlinearFit": "_nonlinear.fit",
     "OutlierTest": "_linear.outliers",
     "PCA": "_penalized.pca",
     "PCRFit": "_penalized.pcr",
@@ -169,14 +183,17 @@ _MODULES = {
     "brown_forsythe": "_linear.assumptions",
     "compare": "_inference.compare",
     "correlation": "_linear.correlation",
+    "cox": "_survival.cox",
     "cross_validate": "_selection.validation",
     "durbin_watson": "_linear.assumptions",
     "glm": "_glm.glm",
     "gls": "_linear.gls",
+    "kaplan_meier": "_survival.kaplan_meier",
     "lack_of_fit": "_linear.assumptions",
     "lars_path": "_penalized.lasso",
     "lasso": "_penalized.lasso",
     "lasso_path": "_penalized.lasso",
+    "nls": "_nonlinear.nls",
     "ols": "_linear.ols",
     "pca": "_penalized.pca",
     "pcr": "_penalized.pcr",

@@ -7,9 +7,10 @@ from hatrix._data.design import Design
 from hatrix._glm.model import Model
 from hatrix._penalized.problem import Settings, Sparse
 from hatrix._resample.linear import Linear
-from hatrix._resample.refits import Plan
+from hatrix._resample.plan import Plan
 from hatrix._resample.scheme import Scheme
 from hatrix._robust.problem import Estimator, Problem
+from hatrix._survival.times import Times
 from hatrix._types import Array, Floats, Integers, Mask
 
 _Solution = tuple[Floats, Floats, Floats, Floats, Floats, Integers, Floats, Floats, int]
@@ -127,3 +128,13 @@ def search_subsets(
     known: Floats,
     /,
 ) -> Array: ...
+def cox(
+    design: Design, times: Times, tol: float, max_iter: int, /
+) -> tuple[Floats, Floats, Integers, tuple[str, int, float, float, float, Floats]]: ...
+def cox_score_residuals(design: Design, times: Times, coef: Floats, /) -> Floats: ...
+def cox_schoenfeld(design: Design, times: Times, coef: Floats, /) -> tuple[Floats, Integers]: ...
+def cox_trends(
+    design: Design, times: Times, coef: Floats, trend: Floats, /
+) -> tuple[Floats, Floats, Floats, Floats]: ...
+def cox_hazards(times: Times, predictor: Floats, /) -> tuple[float, Floats, Integers, Floats]: ...
+def concordance(times: Times, ranks: Integers, /) -> float: ...

@@ -1,8 +1,8 @@
 #include "hatrix/penalized/lars.h"
 
+#include "hatrix/core/cholesky.h"
 #include "hatrix/core/inspect.h"
 #include "hatrix/core/parallel.h"
-#include "hatrix/penalized/cholesky.h"
 
 namespace hatrix {
 namespace {

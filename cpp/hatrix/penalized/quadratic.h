@@ -4,7 +4,7 @@
 // solves exactly for the columns that are in, with a Cholesky factor that follows them.
 #pragma once
 
-#include "hatrix/penalized/cholesky.h"
+#include "hatrix/core/cholesky.h"
 #include "hatrix/penalized/penalty.h"
 
 namespace hatrix {

@@ -6,6 +6,7 @@
 #include "hatrix/glm/newton.h"
 #include "hatrix/resample/refit.h"
 #include "hatrix/robust/m_estimate.h"
+#include "hatrix/survival/timeline.h"
 
 namespace hatrix {
 
@@ -25,5 +26,7 @@ std::unique_ptr<Refitter> quantile_refitter(const RobustProblem& problem, double
 // `standardizes`.
 std::unique_ptr<Refitter> ridge_refitter(const GlmData& data, const Vector& penalty,
                                          bool standardizes);
+
+std::unique_ptr<Refitter> cox_refitter(const SurvivalData& data, IterationLimits limits);
 
 }  // namespace hatrix

@@ -53,6 +53,13 @@ class Encoder(ABC):
     ) -> tuple[Encoder, tuple[Block, ...]]:
         """The encoder of some terms, in their order here, and their part of a design's blocks."""
 
+    def without_intercept(self) -> Self:
+        """With factors still coded as they were beside it."""
+        terms = [
+            x._replace(columns=range(x.columns.start - 1, x.columns.stop - 1)) for x in self.terms
+        ]
+        return replace(self, names=self.names[1:], terms=tuple(terms), intercept=False)
+
     def _narrowed(self, terms: Sequence[Term]) -> Self:
         names, moved = list(self.names[: self.intercept]), []
         for term in terms:

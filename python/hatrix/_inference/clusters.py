@@ -45,25 +45,30 @@ def _one_way_meat(solution: Solution, values: Floats, codes: Integers, count: in
             part = solution.design.take(rows)
             size = min(batch, count - first)
             meat += meat_of(core.cluster_scores(part, values[rows], codes[rows] - first, size))
-    return meat * (count / (count - 1))
+    return meat
 
 
 def clustered(scores: Scores, request: Request) -> Covariance:
     sample, solution = scores.sample, scores.solution
     values = scores.values if sample.freq is None else scores.values * sample.freq
     ways = [compact_codes(codes) for codes in request.clusters]
-    meat = sum(_one_way_meat(solution, values, *way) for way in ways)
-    assert isinstance(meat, np.ndarray)
+    corrects = request.kind == "CR1"
+
+    def meat_of(codes: Integers, count: int) -> Floats:
+        return _one_way_meat(solution, values, codes, count) * (count / (count - 1)) ** corrects
+
+    meat = meat_of(*ways[0])
     if len(ways) == 2:
         pairs = ways[0][0].astype(np.int64) * ways[1][1] + ways[1][0]
         cells, codes = np.unique(pairs, return_inverse=True)
-        meat -= _one_way_meat(solution, values, codes.astype(np.int32), len(cells))
-    meat = scores.wrapped(meat) * ((sample.nobs - 1) / scores.df_resid)
+        meat += meat_of(*ways[1]) - meat_of(codes.astype(np.int32), len(cells))
+    meat = scores.wrapped(meat) * ((sample.nobs - 1) / scores.df_resid) ** corrects
     if len(ways) == 2:
         meat = _repaired(meat, solution)
     counts = [count for _, count in ways]
     note = " and ".join(f"{count:,}" for count in counts) + " clusters"
-    return _cluster_covariance(scores, Covariance("CR1", min(counts) - 1, 1.0, meat, None, note))
+    df = min(counts) - 1 if corrects else np.inf
+    return _cluster_covariance(scores, Covariance(request.kind, df, 1.0, meat, None, note))
 
 
 def _repaired(meat: Floats, solution: Solution) -> Floats:

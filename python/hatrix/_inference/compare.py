@@ -79,12 +79,15 @@ def _check_nested(small: ParametricFit, large: ParametricFit) -> None:
     """Nested means that the smaller design adds no rank to the larger, whatever their names."""
     designs = [large._sample.design, small._sample.design]
     first = designs[0]
+    if large._solution.is_centred:  # a constant plays no part
+        designs[0] = first._replace(blocks=(*first.blocks, ()))
     if first.source_rows != designs[1].source_rows:  # one table was cut to its complete rows
         first = Design((), first.n_rows)
         designs = [_compacted(design) for design in designs]
     both = Design(designs[0].blocks + designs[1].blocks, first.source_rows, first.selection)
     kept = factor_design(both).kept
-    extra = kept[kept >= len(large.coef)] - len(large.coef)
+    width = len(large.coef) + large._solution.is_centred
+    extra = kept[kept >= width] - width
     if len(extra):
         raise DataError(
             f"the fits are not nested: {small.names[extra[0]]!r} of the smaller is not in the span "

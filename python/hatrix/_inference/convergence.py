@@ -6,7 +6,7 @@ _REASONS = {
     "iteration_limit": "Did not converge in {} iterations; raise max_iter, or simplify the model",
     "stalled": (
         "Did not converge: no step improved the fit after {} iterations, as when the optimum is "
-        "at the edge of the link's range; try another link, start or method"
+        "at infinity or at the edge of the model's range; try another start, link or method"
     ),
     "boundary": (
         "The optimum lies on the boundary, where some fitted means are at the end of their range. "

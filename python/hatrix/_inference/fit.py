@@ -153,7 +153,7 @@ class ParametricFit(CoefficientFit):
 
         Parameters
         ----------
-        kind : {"classical", "HC0", "HC1", "HC2", "HC3", "CR1", "CR2", "CR3", "HAC"}
+        kind : {"classical", "HC0", "HC1", "HC2", "HC3", "CR0", "CR1", "CR2", "CR3", "HAC"}
         cluster : str or array, or a list of two of them, optional
             The clusters for "CR1", "CR2" and "CR3"; by default, the last ones given. An array
             has a value for each row of the data, or for each row used.
@@ -351,7 +351,7 @@ class ParametricFit(CoefficientFit):
         table = coefficient_table(self.names, columns, "z" if covariance.df == math.inf else "t")
         notes = self._notes()
         if self._robust:
-            df = f", t on {covariance.df} degrees of freedom" if self.cov.startswith("CR") else ""
+            df = f", t on {covariance.df} degrees of freedom" * (self.cov in ("CR1", "CR2", "CR3"))
             notes.append(f"Standard errors: {self.cov}, {covariance.note}{df}")
         if self.aliased:
             notes.append(f"Not defined because of collinearity: {listing(self.aliased)}")

@@ -102,6 +102,7 @@ def _newey_west_lags(series: Floats) -> int:
 
 _ESTIMATORS: dict[str, Callable[[Scores, Request], Covariance]] = {
     **dict.fromkeys(("HC0", "HC1", "HC2", "HC3"), _heteroskedastic),
+    "CR0": clustered,
     "CR1": clustered,
     "CR2": adjusted,
     "CR3": adjusted,

@@ -35,6 +35,7 @@ class Solution:
     training: Design | Elsewhere  # a response may follow the predictors, here and in the units
     origin: float = 0.0  # the predictor is origin + X_working @ working_coef
     is_minimum_norm: bool = False  # without full rank, and yet with no aliased coefficient
+    is_centred: bool = False  # the shifts belong to the model, and no intercept takes them up
 
     @property
     def source(self) -> Design:
@@ -53,6 +54,10 @@ class Solution:
     @property
     def shift(self) -> Floats:
         return self.all_shifts[: len(self.coef)]
+
+    @property
+    def _absorbed(self) -> Floats:
+        return 0 * self.shift if self.is_centred else self.shift
 
     @property
     def scale(self) -> Floats:
@@ -104,7 +109,7 @@ class Solution:
     @lazy
     def offsets(self) -> Floats:
         """The multiple of the working intercept that shifting takes from each column."""
-        offsets: Floats = self.shift * self.scale / self.scale[0]
+        offsets: Floats = self._absorbed * self.scale / self.scale[0]
         return offsets
 
     @lazy
@@ -119,7 +124,7 @@ class Solution:
         return self.in_working_units(combinations) @ self.basis
 
     def in_working_units(self, combinations: Floats) -> Floats:
-        return (combinations - combinations[:, :1] * self.shift) * self.scale
+        return (combinations - combinations[:, :1] * self._absorbed) * self.scale
 
     def moved_to(self, working_coef: Floats, origin: float) -> Solution:
         """The same design with other coefficients. An `origin` needs an intercept."""
@@ -130,7 +135,7 @@ class Solution:
     def user_coefs(self, working: Floats) -> Floats:
         """Working coefficients, or a row of them for each of many fits, in the user's units."""
         coefs = working * self.scale
-        coefs[..., 0] += self.origin - coefs @ self.shift
+        coefs[..., 0] += self.origin - coefs @ self._absorbed
         return coefs
 
     def units_only(self) -> Solution:

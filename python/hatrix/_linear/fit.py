@@ -14,6 +14,7 @@ from hatrix._errors import DataError
 from hatrix._inference import collinearity as _collinearity
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.fit import ParametricFit
+from hatrix._inference.gaussian import GaussianErrors
 from hatrix._inference.hypothesis import (
     HypothesisTest,
     nested_f_tests,
@@ -31,7 +32,7 @@ from hatrix._types import Floats, lazy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LinearFit(ParametricFit):
+class LinearFit(GaussianErrors, ParametricFit):
     """The result of `hx.ols`.
 
     Attributes
@@ -61,16 +62,6 @@ class LinearFit(ParametricFit):
     add_rows = _update.add_rows
     drop_rows = _update.drop_rows
     check = _checklist.check
-
-    @property
-    def _variance(self) -> float:
-        df = self.df_resid
-        return self.rss / df if df > 0 else math.nan
-
-    @property
-    def sigma(self) -> float:
-        """The residual standard error."""
-        return math.sqrt(self._variance)
 
     @property
     def _slope_effects(self) -> Floats:
@@ -106,25 +97,6 @@ class LinearFit(ParametricFit):
             if withheld is None or not withheld[self._sample.encoder.intercept :].any():
                 squares = whitened_squares(directions, effects, self._covariance)
         return wald_result(squares, len(effects), self._covariance.df)
-
-    @lazy
-    def loglik(self) -> float:
-        """The Gaussian log-likelihood at its maximum."""
-        if self.rss == 0:
-            return math.inf
-        n = self.nobs
-        logs = self._sample.tally.log_weights
-        return (logs - n * (math.log(2 * math.pi * self.rss / n) + 1)) / 2
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion. The error variance counts as a parameter."""
-        return -2 * self.loglik + 2 * (self.rank + 1)
-
-    @property
-    def bic(self) -> float:
-        """The Bayesian information criterion."""
-        return -2 * self.loglik + math.log(self.nobs) * (self.rank + 1)
 
     @lazy
     def condition_number(self) -> float:
@@ -182,9 +154,6 @@ class LinearFit(ParametricFit):
 
     def _deviance_terms(self) -> tuple[float, float, float]:
         return self.rss, self._variance, self.df_resid
-
-    def _noise(self) -> float:
-        return self.sigma
 
     def _classical(self) -> Covariance:
         return Covariance("classical", self.df_resid, self._variance)

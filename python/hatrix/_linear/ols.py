@@ -44,7 +44,7 @@ def ols(
         Precision weights: the variance of row i is σ² / weights[i].
     freq : str or array, optional
         Whole counts. The result equals that of repeating each row so many times.
-    cov : {"classical", "HC0", "HC1", "HC2", "HC3", "CR1", "CR2", "CR3", "HAC"}, optional
+    cov : {"classical", "HC0", "HC1", "HC2", "HC3", "CR0", "CR1", "CR2", "CR3", "HAC"}, optional
         By default "CR1" with `cluster`, "HAC" with `lags`, and otherwise "classical".
     cluster : str or array, or a list of two of them, optional
     lags : int, optional

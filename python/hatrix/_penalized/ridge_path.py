@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hatrix._data.reading import pair_inputs, read_sample
-from hatrix._data.sample import Sample
-from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._options import check_count, check_flag
 from hatrix._penalized.spectrum import Spectrum

@@ -1,78 +1,29 @@
-"""Replicates that are refitted. A model joins the bootstrap with one function in `_MODELS`."""
+"""How each model is refitted. A model joins the bootstrap with one function in `_MODELS`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._glm.fit import GLMFit
 from hatrix._glm.model import Model
 from hatrix._inference.fit import ParametricFit
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
+from hatrix._nonlinear.fit import NonlinearFit
 from hatrix._penalized.ridge import RidgeFit
+from hatrix._resample.nonlinear import NonlinearRefits
+from hatrix._resample.plan import Plan, Refits
 from hatrix._resample.rows import Rows
-from hatrix._resample.scheme import Scheme, slices
+from hatrix._resample.scheme import Scheme
 from hatrix._robust.fit import ResistantFit, RobustFit
 from hatrix._robust.problem import Estimator, Problem
 from hatrix._robust.quantile import QuantileFit
-from hatrix._types import Floats, Integers
-
-
-class Plan(NamedTuple):
-    """See `ResamplePlan` in cpp/hatrix/resample/refit.h. The bindings read it by position."""
-
-    design: Design
-    kept: Integers
-    coef: Floats
-    root: Floats
-    basis: Floats
-    scheme: Scheme
-    base: Floats | None = None
-    carrier: Floats | None = None
-
-
-@dataclass(eq=False)
-class Refits:
-    plan: Plan
-    model: tuple[Any, ...]  # as `to_refitter` in cpp/bindings/resample.cpp takes it
-    classical: bool = False  # whether bootstrap-t divides by classical standard errors
-
-    def _slices(self, total: int, progress: bool | None, most: int = 2**16) -> Iterator[slice]:
-        rank = len(self.plan.kept)
-        work = (self.plan.scheme.rows + 200) * (5 * rank**2 + 2000)
-        return slices(total, work, 2, progress, most)
-
-    def coefficients(self, total: int, progress: bool | None) -> Floats:
-        """In working units, a row for each replicate."""
-        coefs = np.empty((total, len(self.plan.coef)))
-        for part in self._slices(total, progress):
-            coefs[part] = core.refit_replicates(
-                self.plan, self.model, part.start, len(coefs[part])
-            ).T
-        return coefs
-
-    def covariances(self, coefs: Floats, progress: bool | None) -> Iterator[tuple[slice, Floats]]:
-        """Whitened, for a few replicates at a time, by replaying their draws."""
-        rank = len(self.plan.kept)
-        for part in self._slices(len(coefs), progress, 2**21 // rank**2):
-            flat = core.replicate_covariances(
-                self.plan, self.model, part.start, coefs[part].T, self.classical
-            )
-            yield part, flat.T.reshape(-1, rank, rank)
-
-    def original_covariance(self) -> Floats:
-        """The same estimate from the data themselves."""
-        scheme = self.plan.scheme
-        plan = self.plan._replace(
-            scheme=Scheme("original", 0, scheme.rows, clusters=scheme.clusters)
-        )
-        flat = core.replicate_covariances(plan, self.model, 0, plan.coef[:, None], self.classical)
-        return flat.reshape(len(plan.kept), -1)
+from hatrix._survival.fit import CoxFit
+from hatrix._types import Floats
 
 
 def refits_of(fit: ParametricFit, scheme: Scheme) -> Refits:
@@ -148,15 +99,40 @@ def _quantile(fit: QuantileFit, rows: Rows, plan: Plan) -> Refits:
     return Refits(plan, ("quantile", problem, fit.q, bandwidth, fit._tol, fit._max_iter))
 
 
-def _ridge(fit: RidgeFit, rows: Rows, plan: Plan) -> Refits:
+def _additive(fit: RidgeFit | NonlinearFit, rows: Rows, plan: Plan) -> tuple[Plan, Problem]:
+    """For least squares whose residuals need not have a mean of zero."""
     weights, residuals = fit._sample.weights, fit.residuals("pearson")
     if plan.scheme.kind == "residual":
-        residuals = (residuals - residuals.mean()) * np.sqrt(fit.nobs / fit.df_resid)
+        residuals = (residuals - rows.of(residuals).mean()) * np.sqrt(fit.nobs / fit.df_resid)
     plan, problem = _location(fit, rows, plan, residuals, None if weights is None else weights**0.5)
     if plan.scheme.kind == "parametric":
         assert plan.carrier is not None
         normal = plan.scheme._replace(kind="normal")
         plan = plan._replace(scheme=normal, carrier=plan.carrier * fit.sigma)
+    return plan, problem
+
+
+def _cox(fit: CoxFit, rows: Rows, plan: Plan) -> Refits:
+    if not plan.scheme.draws_weights:
+        raise _refuse(fit, "this scheme", "it has no model of the times themselves")
+    return Refits(plan, ("cox", fit._times(), fit._settings.tol, fit._settings.max_iter))
+
+
+def _nonlinear(fit: NonlinearFit, rows: Rows, plan: Plan) -> Refits:
+    if fit.unidentified:
+        raise _refuse(fit, "the bootstrap", "its Jacobian is singular", "fewer parameters")
+    plan = plan._replace(design=rows.design(fit._solution.design))
+    plan, located = _additive(fit, rows, plan)
+    weights, problem = rows.of(fit._sample.weights), fit._problem
+    x = problem.x.take(rows.of(np.arange(len(problem.y))))
+    roots = np.ones(rows.count) if weights is None else np.sqrt(weights)
+    model = ("nls", replace(problem, x=x, y=located.y, roots=roots))
+    is_classical = plan.scheme.kind in ("residual", "normal")
+    return NonlinearRefits(plan._replace(base=rows.of(fit.fitted)), model, is_classical)
+
+
+def _ridge(fit: RidgeFit, rows: Rows, plan: Plan) -> Refits:
+    (plan, problem), weights = _additive(fit, rows, plan), fit._sample.weights
     model = Model(
         ("power", 0, "identity"), problem.y, rows.of(weights), None, 1, 1, "expected", False
     )
@@ -206,4 +182,6 @@ _MODELS: dict[type, Callable[[Any, Rows, Plan], Refits]] = {
     RobustFit: _robust,
     QuantileFit: _quantile,
     RidgeFit: _ridge,
+    CoxFit: _cox,
+    NonlinearFit: _nonlinear,
 }

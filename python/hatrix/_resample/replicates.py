@@ -12,7 +12,8 @@ from hatrix._inference.fit import ParametricFit
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
 from hatrix._resample.linear import Linear
-from hatrix._resample.refits import Refits, refits_of
+from hatrix._resample.plan import Refits
+from hatrix._resample.refits import refits_of
 from hatrix._resample.rows import Rows
 from hatrix._resample.scheme import Scheme
 from hatrix._types import Floats
@@ -43,7 +44,7 @@ class Replicates:
     def coefficients(self) -> Floats:
         solution = self.fit._solution
         changes = self.steps * solution.scale
-        changes[:, 0] -= np.einsum("bj,j->b", changes, solution.shift)
+        changes[:, 0] -= np.einsum("bj,j->b", changes, solution._absorbed)
         return changes + solution.coef
 
     def refits(self) -> Refits:
@@ -105,7 +106,7 @@ class Replicates:
         scores, rows = fit._scores(), Rows(fit)
         loadings = solution.loadings(at_fit).T
         factors = solution.basis @ (loadings if scores.bread is None else scores.bread @ loadings)
-        design, values = rows.design(solution.design), rows.of(scores.values)
+        design, values = rows.design(scores.solution.design), rows.of(scores.values)
         groups = self.scheme.clusters
         if self.scheme.kind == "block":
             groups = (np.arange(rows.count) // int(self.scheme.parameter)).astype(np.int32)

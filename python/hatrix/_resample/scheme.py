@@ -30,6 +30,10 @@ class Scheme(NamedTuple):
     def draws_weights(self) -> bool:
         return self.kind in ("original", "pairs", "bayesian", "block")
 
+    def unchanged(self) -> Scheme:
+        """The scheme whose one replicate is the data."""
+        return Scheme("original", 0, self.rows, clusters=self.clusters)
+
 
 def check_resamples(n_resamples: int, numbers_each: int, progress: bool | None) -> int:
     if progress is not None:

@@ -63,7 +63,8 @@ class _Refits:
     def _score(self, terms: set[int]) -> Score:
         if (key := frozenset(terms)) not in self._known:
             if not self.fit._may_have(len(terms)):
-                return Score(0, math.inf, math.inf, 1.0, math.inf)
+                misfit = -2 * getattr(self.fit, "null_loglik", -math.inf)
+                return Score(0, misfit, misfit, 1.0, math.inf)
             trial = _refitted(self.fit, list(terms))
             self.unconverged += not getattr(trial, "converged", True)
             misfit = -2 * getattr(trial, "loglik", math.nan)

@@ -4,6 +4,7 @@ Beyond 5,000 rows a cloud of points is drawn as its density, and the points in i
 kept. Labels are positions in the data.
 """
 
+from hatrix.plot._curves import curve, profile, schoenfeld, survival
 from hatrix.plot._distributions import box_cox, distribution
 from hatrix.plot._residuals import (
     autocorrelation,
@@ -30,6 +31,7 @@ __all__ = [
     "box_cox",
     "coefficients",
     "confidence_ellipse",
+    "curve",
     "diagnostics",
     "distribution",
     "fitted_line",
@@ -37,11 +39,14 @@ __all__ = [
     "leverage",
     "partial_residual",
     "path",
+    "profile",
     "qq",
     "residuals",
     "scale_location",
     "scatter_matrix",
+    "schoenfeld",
     "scree",
     "selection",
+    "survival",
     "tuning",
 ]

@@ -15,6 +15,7 @@ from hatrix._linear.fit import LinearFit
 from hatrix._linear.gls_fit import GLSFit
 from hatrix._linear.outliers import quiet_influence
 from hatrix._native import core
+from hatrix._nonlinear.fit import NonlinearFit
 from hatrix._penalized.lasso_fit import LassoFit
 from hatrix._penalized.spectral_fit import SpectralFit
 from hatrix._robust.fit import ResistantFit
@@ -50,6 +51,7 @@ class RowView:
         kinds = {
             LinearFit: "pearson",
             SpectralFit: "pearson",
+            NonlinearFit: "pearson",
             LassoFit: "deviance",
             GLSFit: "normalized",
             ResistantFit: "weighted",

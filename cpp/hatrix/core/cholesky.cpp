@@ -1,4 +1,4 @@
-#include "hatrix/penalized/cholesky.h"
+#include "hatrix/core/cholesky.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,0 +1,229 @@
+#include "hatrix/survival/cox.h"
+
+#include "hatrix/core/kernels.h"
+#include "hatrix/core/pass.h"
+
+namespace hatrix {
+namespace {
+
+// to += factor·from, for any length.
+HATRIX_INLINE void add_row(double factor, const double* from, Index size, double* to) {
+  Index j = 0;
+  for (; j + kLanes <= size; j += kLanes) {
+    mul_add(factor, Vec::load(from + j), Vec::load(to + j)).store(to + j);
+  }
+  for (; j < size; ++j) to[j] += factor * from[j];
+}
+
+}  // namespace
+
+CoxModel::CoxModel(const Design& design, const SurvivalData& data, std::span<double> space)
+    : timeline_(data),
+      own_space_(design.cols(), space.empty() ? design.rows() : 0),
+      x_(space.empty() ? own_space_.data() : space.data(), design.cols(), design.rows()),
+      offset_(timeline_.sorted(data.offset, 0.0)) {
+  std::vector<std::int32_t> places(design.rows());
+  for (std::int32_t i = 0; i < design.rows(); ++i) places[timeline_.order[i]] = i;
+  Chunks::linear(design).for_each([&](RowRange range) {
+    for (PanelReader in(design, range); in.next();) {
+      const Panel& panel = in.panel();
+      for (Index i = 0; i < panel.rows(); ++i) {
+        const double* ahead = x_.col(places[std::min(in.first() + i + 8, range.end - 1)]).data();
+        for (Index j = 0; j < cols(); j += 8) prefetch_near(ahead + j);
+        double* to = x_.col(places[in.first() + i]).data();
+        for (Index j = 0; j < cols(); ++j) to[j] = panel.col(j)[i];
+      }
+    }
+  });
+  // Only differences within a stratum count, and any others would cancel digits.
+  for (const Stratum& stratum :
+       timeline_.strata.size() > 1 ? timeline_.strata : std::vector<Stratum>()) {
+    const Vector centre = x_.col(stratum.rows.begin + stratum.rows.size() / 2);
+    x_.middleCols(stratum.rows.begin, stratum.rows.size()).colwise() -= centre;
+  }
+}
+
+double CoxModel::move_to(const Vector& coef) {
+  predictor_ = offset_;
+  if (!coef.isZero(0)) {
+    Chunks(x_.cols(), 8.0 * cols(), 1).for_each([&](RowRange range) {
+      for (Index i = range.begin; i < range.end; ++i) predictor_[i] += x_.col(i).dot(coef);
+    });
+  }
+  risks_.evaluate(timeline_, predictor_);
+  return risks_.loglik;
+}
+
+template <class Visit>
+void CoxModel::sweep_sums(const Stratum& stratum, Vector& all, Vector& tied,
+                          const Visit& visit) const {
+  const auto add = [&](Index i, double sign, Vector& to) {
+    add_row(sign * risks_.risk[i], x_.col(i).data(), cols(), to.data());
+  };
+  sweep(
+      timeline_, stratum, [&](Index i, double sign) { add(i, sign, all); }, [&] { all.setZero(); },
+      [&](Index s) { return risks_.steps[s].restarts; },
+      [&](Index s) {
+        const Step& step = timeline_.steps[s];
+        if (s % 4096 == 0) checkpoint();
+        if (risks_.steps[s].cross == 0) {  // `tied` plays no part
+          for (Index i = step.begin; i < step.end; ++i) add(i, 1.0, all);
+        } else {
+          tied.setZero();
+          for (Index i = step.begin; i < step.end; ++i) add(i, 1.0, tied);
+          all += tied;
+        }
+        visit(s);
+      });
+}
+
+// A step's means (S - f·D)/Sₖ all lie in a plane, so two rows stand for them all.
+Matrix CoxModel::gram_of_means(RowValues factors) const {
+  Gram gram(cols());
+  Panel panel(cols());
+  PanelColumn weights{};
+  Index count = 0;
+  const auto flush = [&] {
+    panel.resize(std::exchange(count, 0));
+    gram.add(panel, weights.data());
+  };
+  const auto push = [&](const auto& row, double weight) {
+    for (Index j = 0; j < cols(); ++j) panel.col(j)[count] = row[j];
+    weights[count] = weight;
+    if (++count == kPanelRows) flush();
+  };
+  Vector all = Vector::Zero(cols());
+  Vector tied = all;
+  for (const Stratum& stratum : timeline_.strata) {
+    sweep_sums(stratum, all, tied, [&](Index s) {
+      const StepSums& sums = risks_.steps[s];
+      const double factor = factors.empty() ? 1.0 : factors[s];
+      if (sums.cross == 0) {
+        push(all * sums.inverse, factor * sums.square);
+        return;
+      }
+      const double lean = sums.cross / sums.square;
+      push((all - lean * tied) * sums.inverse, factor * sums.square);
+      push(tied * sums.inverse, factor * (sums.tied - lean * sums.cross));
+    });
+  }
+  if (count > 0) flush();
+  return gram.matrix();
+}
+
+CoxDerivatives CoxModel::derivatives(RowValues factors) {
+  constexpr Index kSize = sizeof(double);
+  Factor rows;
+  rows.values = {
+      reinterpret_cast<const char*>(x_.data()), Scalar::f64, kSize, cols(), kSize * cols(), kSize};
+  rows.width = cols();
+  const Design design({{rows}}, x_.cols(), {});
+  risks_.expected(timeline_, factors, expected_);
+  scores_.setZero(x_.cols());
+  for (Index s = 0; s < std::ssize(timeline_.steps); ++s) {
+    for (Index i = timeline_.steps[s].begin; i < timeline_.steps[s].end; ++i) {
+      scores_[i] = timeline_.weights[i] * (factors.empty() ? 1.0 : factors[s]);
+    }
+  }
+  scores_ -= expected_;
+
+  // The sweep is serial, so it runs beside the shares of the Gram matrix.
+  const Index shares = std::clamp<Index>(x_.cols() / std::max<Index>(16 * cols(), 4096), 1, 32);
+  const Index share = round_up(ceil_div(x_.cols(), shares), kPanelRows);
+  std::vector<Evaluation> parts(shares);
+  Matrix means;
+  parallel_for(shares + 1, (16.0 + cols()) * x_.size(), [&](Index task) {
+    if (task == 0) {
+      means = gram_of_means(factors);
+      return;
+    }
+    const RowRange range{std::min((task - 1) * share, x_.cols()),
+                         std::min(task * share, x_.cols())};
+    Gram gram(cols());
+    Vector score = Vector::Zero(round_up(cols(), 4));
+    PanelColumn weights{};
+    PanelColumn scores{};
+    for (PanelReader in(design, range); in.next();) {
+      add_cross_product(in.panel().col(0), in.read(as_values(scores_), scores),
+                        in.panel().padded_rows(), score);
+      gram.add(in.panel(), in.read(as_values(expected_), weights), in.lookahead());
+    }
+    parts[task - 1] = {{}, score.head(cols()), gram.matrix()};
+  });
+  CoxDerivatives result{Vector::Zero(cols()), Matrix::Zero(cols(), cols()), {}};
+  for (const Evaluation& part : parts) {
+    result.score += part.score;
+    result.information += part.gram;
+  }
+  result.sizes = result.information.diagonal();
+  result.information -= means;
+  return result;
+}
+
+// A row's residual is its own term if it is an event, less risk·Σ hazard·(x - mean) over its steps.
+// The sum of hazard·mean over those is a difference of two values of one running total.
+void CoxModel::score_residuals(MatrixRef out) {
+  risks_.expected(timeline_, {}, expected_);
+  Vector all = Vector::Zero(cols());
+  Vector tied = all;
+  Vector running = all;
+  const auto residual = [&](Index i) { return out.col(timeline_.order[i]); };
+  const auto unit_risk = [&](Index i) { return risks_.risk[i] / timeline_.weights[i]; };
+  for (const Stratum& stratum : timeline_.strata) {
+    running.setZero();
+    double hazard = 0.0;  // that the running total covers
+    Index joined = stratum.rows.begin;
+    Index gone = stratum.steps.size() > 0 ? timeline_.steps[stratum.steps.begin].leavers_end : 0;
+    const auto join_until = [&](Index end) {
+      for (; joined < end; ++joined) {
+        residual(joined) = -expected_[joined] / timeline_.weights[joined] * x_.col(joined) -
+                           unit_risk(joined) * running;
+      }
+    };
+    const auto settle = [&](Index s) {
+      for (Index i = stratum.rows.begin; i < joined; ++i) {
+        if (timeline_.end_step[i] > s) residual(i) += unit_risk(i) * running;
+      }
+      running.setZero();
+      hazard = 0.0;
+    };
+    sweep_sums(stratum, all, tied, [&](Index s) {
+      const Step& step = timeline_.steps[s];
+      const StepSums& sums = risks_.steps[s];
+      for (; gone < step.leavers_end; ++gone) {
+        residual(timeline_.leavers[gone]) += unit_risk(timeline_.leavers[gone]) * running;
+      }
+      if (hazard > 1e6 * sums.hazard) settle(s);  // or its rounding would swamp the rows to come
+      hazard += sums.hazard;
+      join_until(step.end);
+      const double inverse = sums.inverse;
+      for (Index i = step.begin; i < step.end; ++i) {
+        residual(i) += x_.col(i) - (sums.hazard * all - sums.relief * tied) / sums.weight -
+                       unit_risk(i) * inverse * (inverse * (sums.cross * all - sums.tied * tied));
+      }
+      running += inverse * (inverse * (sums.square * all - sums.cross * tied));
+    });
+    join_until(stratum.rows.end);
+    settle(stratum.steps.end - 1);
+  }
+}
+
+Matrix CoxModel::schoenfeld_residuals() const {
+  Index events = 0;
+  for (const Step& step : timeline_.steps) events += step.end - step.begin;
+  Matrix residuals(cols(), events);
+  Vector all = Vector::Zero(cols());
+  Vector tied = all;
+  Index done = 0;
+  for (const Stratum& stratum : timeline_.strata) {
+    sweep_sums(stratum, all, tied, [&](Index s) {
+      const StepSums& sums = risks_.steps[s];
+      for (Index i = timeline_.steps[s].begin; i < timeline_.steps[s].end; ++i) {
+        residuals.col(done++) = x_.col(i) - (sums.hazard * all - sums.relief * tied) / sums.weight;
+      }
+    });
+  }
+  return residuals;
+}
+
+}  // namespace hatrix

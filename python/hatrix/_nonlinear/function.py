@@ -1,0 +1,188 @@
+"""The user's model, its inputs and its derivatives."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.columns import as_numbers, is_pandas, read_column
+from hatrix._data.frames import Frame, is_frame
+from hatrix._errors import DataError
+from hatrix._types import Array, Floats
+
+
+@dataclass(eq=False)
+class Inputs:
+    """A private float64 copy of x, in the form that the model takes."""
+
+    values: Floats  # the rows are along `axis`
+    axis: int
+    labels: tuple[str, ...] | None  # of a table's columns
+    is_pandas: bool
+
+    @staticmethod
+    def read(x: Any, n_rows: int | None, like: Inputs | None = None) -> Inputs:
+        """Of an array's axes, the rows are the one as long as y; the last, as for `curve_fit`."""
+        if is_frame(x):
+            frame = Frame(x, "x")
+            labels = like.labels if like and like.labels else tuple(frame.names)
+            columns = [as_numbers(frame.column(name), f"column {name!r}") for name in labels]
+            pandas = is_pandas(x, "DataFrame") if like is None else like.is_pandas
+            return Inputs(np.array(columns, float), -1, labels, pandas)
+        values = np.array(as_numbers(read_column(x, "x"), "x"), float, ndmin=1)
+        if like is None:
+            return Inputs(values, -1 if values.shape[-1] == n_rows else 0, None, False)
+        new = replace(like, values=values)
+        if values.ndim != like.values.ndim or new.table.shape[1] != like.table.shape[1]:
+            raise DataError(
+                f"the new x has the shape {values.shape}, but the fit's had {like.values.shape}; "
+                "lay it out in the same way"
+            )
+        return new
+
+    @property
+    def table(self) -> Floats:
+        """With a row for each row."""
+        rows = np.moveaxis(self.values, self.axis, 0)
+        return rows.reshape(len(rows), int(np.prod(rows.shape[1:])))
+
+    def take(self, rows: Array) -> Inputs:
+        return replace(self, values=self.values.take(rows, self.axis))
+
+    def argument(self) -> Any:
+        """A fresh copy, since the model may write to it."""
+        if self.labels is None:
+            return self.values.copy()
+        columns = dict(zip(self.labels, self.values.copy(), strict=True))
+        if not self.is_pandas:
+            return columns
+        import pandas as pd
+
+        return pd.DataFrame(columns)
+
+
+@dataclass(eq=False)
+class Function:
+    model: Callable[..., Any]
+    jacobian: Callable[..., Any] | None
+    names: tuple[str, ...]
+    lower: Floats
+    upper: Floats
+    derivatives: str = "central differences"  # or "complex step", or "given"
+
+    def _call(self, function: Callable[..., Any], x: Inputs, parameters: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(function(x.argument(), *parameters))
+
+    def values(self, x: Inputs, parameters: Array) -> Array:
+        n_rows = x.values.shape[x.axis]
+        try:
+            values = self._call(self.model, x, parameters)
+        except ArithmeticError:
+            return np.full(n_rows, np.nan)
+        if values.shape not in ((), (n_rows,), (n_rows, 1)) or values.dtype.kind not in "fiuc":
+            raise DataError(
+                f"the model returned {values.dtype} of shape {values.shape}; it must return a "
+                f"number for each of the {n_rows:,} rows"
+            )
+        if values.dtype.kind == "c" and parameters.dtype.kind != "c":
+            values = np.where(values.imag == 0, values.real, np.nan)
+        return np.broadcast_to(values.ravel(), n_rows).astype(parameters.dtype)
+
+    def slopes(self, x: Inputs, parameters: Floats) -> Floats:
+        """A row for each row, and a column for each parameter."""
+        if self.jacobian is not None:
+            slopes = self._call(self.jacobian, x, parameters).astype(float)
+            shape = (x.values.shape[x.axis], len(parameters))
+            if slopes.shape != shape:
+                raise DataError(f"jacobian returned the shape {slopes.shape}; it must be {shape}")
+            return slopes
+        method = self._complex if self.derivatives == "complex step" else self._central
+        return np.column_stack([method(x, parameters, j) for j in range(len(parameters))])
+
+    def _complex(self, x: Inputs, parameters: Floats, j: int) -> Floats:
+        step, moved = 1e-40 * (abs(parameters[j]) or 1.0), parameters.astype(complex)
+        moved[j] += 1j * step
+        slopes = self.values(x, moved).imag / step
+        return slopes if np.isfinite(slopes).all() else self._central(x, parameters, j)
+
+    def _central(self, x: Inputs, parameters: Floats, j: int) -> Floats:
+        """Richardson's extrapolation, at the step where successive estimates agree best."""
+        axis, centre = np.eye(len(parameters))[j], self.values(x, parameters)
+        value, size = parameters[j], np.abs(np.nan_to_num(centre)).max(initial=0.0)
+
+        def quotient(step: float) -> Floats:
+            ahead, behind = value + step <= self.upper[j], value - step >= self.lower[j]
+            if ahead and behind:
+                ends = [self.values(x, parameters + sign * step * axis) for sign in (1, -1)]
+                return (ends[0] - ends[1]) / (2 * step)
+            step *= 0.5 if ahead else -0.5  # at a bound, a one-sided rule of the same order
+            near, far = (self.values(x, parameters + k * step * axis) for k in (1, 2))
+            return (4 * near - far - 3 * centre) / (2 * step)
+
+        if self.lower[j] == self.upper[j]:
+            return np.zeros(len(centre))
+        step = 1e-3 * (abs(value) or 1.0)
+        with np.errstate(all="ignore"):
+            # A parameter near zero says nothing of its own scale, so the model's response must.
+            while step < 1 and np.abs(quotient(step)).max(initial=0.0) * step < 1e-5 * size:
+                step *= 30
+            step = min(step, (self.upper[j] - self.lower[j]) / 2)
+            best, least, coarse = np.full(len(centre), np.nan), np.inf, quotient(step)
+            for _ in range(8):
+                step /= 4
+                fine = quotient(step)
+                gap = np.abs(fine - coarse).max(initial=0.0)
+                if gap < least:
+                    best, least = fine + (fine - coarse) / 15, gap
+                if gap <= 1e-6 * np.abs(fine).max(initial=0.0) or gap > 2 * least:
+                    break
+                coarse = fine
+        return best
+
+    def checked(self, x: Inputs, parameters: Floats) -> Function:
+        """With the best derivatives that hold here. `abs`, for one, breaks the complex step."""
+        plain = replace(self, jacobian=None, derivatives="central differences")
+        expected = plain.slopes(x, parameters)
+
+        def errors(slopes: Floats) -> Floats:
+            gaps = np.linalg.norm(np.nan_to_num(slopes - expected), axis=0)
+            sizes = np.linalg.norm(np.nan_to_num(expected), axis=0)
+            return np.where(self.lower < self.upper, gaps / np.maximum(sizes, 1e-300), 0.0)
+
+        if self.jacobian is not None:
+            if (wrong := (errors(self.slopes(x, parameters)) > 1e-2) & expected.any(axis=0)).any():
+                raise DataError(
+                    f"jacobian's column for {self.names[wrong.argmax()]!r} is not the model's "
+                    "derivative; correct it, or leave jacobian= out"
+                )
+            return replace(self, derivatives="given")
+        trial = replace(self, derivatives="complex step")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # a model that discards the imaginary part
+                return trial if (errors(trial.slopes(x, parameters)) < 1e-5).all() else plain
+        except Exception:  # whatever a model raises on complex numbers
+            return plain
+
+
+def parameter_names(model: Callable[..., Any], given: list[str] | int) -> tuple[str, ...]:
+    """In the order in which the model takes them, where its signature tells."""
+    try:
+        rest = list(inspect.signature(model).parameters.values())[1:]
+    except (TypeError, ValueError):
+        rest = []
+    names = [x.name for x in rest if x.kind in (x.POSITIONAL_ONLY, x.POSITIONAL_OR_KEYWORD)]
+    count = given if isinstance(given, int) else len(given)
+    if isinstance(given, int):
+        return tuple(names[:count] if len(names) >= count else (f"b{j + 1}" for j in range(count)))
+    if not names or any(x.kind == x.VAR_POSITIONAL for x in rest):
+        return tuple(given)
+    if set(given) != set(names[:count]):
+        raise DataError(f"start names {given}, but the model takes {names}; make them agree")
+    return tuple(names[:count])

@@ -1,0 +1,105 @@
+"""Profiles of the sum of squares, and the intervals that they give."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hatrix._errors import ConvergenceWarning, DataError, warn
+from hatrix._inference.distributions import t_multiplier
+from hatrix._options import check_level
+from hatrix._types import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hatrix._nonlinear.fit import NonlinearFit
+
+
+class _Profile:
+    """τ is the signed root of the rise in the RSS over σ², with one parameter held."""
+
+    def __init__(self, fit: NonlinearFit, j: int) -> None:
+        if not fit.converged or not fit.sigma > 0:
+            raise DataError(
+                "a profile needs a fit that converged and has residuals; see its summary"
+            )
+        self.fit, self.j, self.centre = fit, j, float(fit.coef[j])
+        self.se = float(fit._solution.unscaled_se[j] * fit.sigma)
+        self._known = {self.centre: fit.coef}
+
+    def tau(self, value: float) -> float:
+        nearest = self._known[min(self._known, key=lambda x: abs(x - value))]
+        minimum = self.fit._problem.fixing(self.j, value).solve(nearest, True)
+        rise = (minimum.rss - self.fit.rss) / self.fit.sigma**2
+        if rise < -1e-6:
+            raise DataError(
+                f"the profile found a better fit at {minimum.parameters.tolist()}; start from there"
+            )
+        if not math.isfinite(rise):
+            return math.nan
+        self._known[value] = minimum.parameters
+        return math.copysign(math.sqrt(max(rise, 0.0)), value - self.centre)
+
+    def end(self, target: float) -> float:
+        """Where τ reaches the target: a bound if that comes first, or infinity."""
+        from scipy.optimize import brentq
+
+        function = self.fit._problem.function
+        bound = float((function.upper if target > 0 else function.lower)[self.j])
+        inner, reached, step = self.centre, 0.0, target * self.se / 2
+        for _ in range(60):
+            outer = min(inner + step, bound) if target > 0 else max(inner + step, bound)
+            tau = abs(self.tau(outer))
+            if math.isnan(tau):
+                step /= 4
+            elif tau >= abs(target):
+                return float(
+                    brentq(lambda x: self.tau(x) - target, inner, outer, xtol=1e-9 * self.se)
+                )
+            elif outer == bound or (tau - reached < 1e-4 and abs(step) > 1e3 * self.se):
+                return bound
+            else:
+                inner, reached, step = outer, tau, step * 1.6
+        return math.nan
+
+
+def profile_conf_int(self: NonlinearFit, level: float = 0.95) -> Floats:
+    """Return profile-t intervals, as an array of shape (p, 2): R's `confint`.
+
+    They assume errors of equal variance, whatever `cov` is.
+
+    Examples
+    --------
+    >>> data = dataset("Puromycin")[:12]
+    >>> fit = hx.nls(lambda x, v, k: v * x / (k + x), data.conc, data.rate, [200, 0.1])
+    >>> fit.profile_conf_int().round(3).tolist()
+    [[197.302, 229.289], [0.047, 0.086]]
+    """
+    check_level(level)
+    target, bounds = t_multiplier(level, self.df_resid), np.full((len(self.coef), 2), np.nan)
+    for j in (columns := np.flatnonzero(~self._unbounded()).tolist()):
+        path = _Profile(self, j)
+        bounds[j] = path.end(-target), path.end(target)
+    if np.isnan(bounds[columns]).any():
+        warn("some profiles could not be followed, so their bounds are NaN", ConvergenceWarning)
+    return bounds
+
+
+def profile(self: NonlinearFit, name: str, level: float = 0.99, n_points: int = 21) -> pd.DataFrame:
+    """Return one parameter's profile over its interval at `level`, in the columns ``value tau``.
+
+    In a linear model, `tau` is the straight line (value - coef) / se.
+    """
+    import pandas as pd
+
+    check_level(level)
+    if self._unbounded()[j := self._column(name)]:
+        raise DataError(f"{name!r} is fixed or not identified, so it has no profile; name another")
+    path, target = _Profile(self, j), t_multiplier(level, self.df_resid)
+    ends = np.array([path.end(-target), path.end(target)])
+    ends = np.where(np.isfinite(ends), ends, path.centre + 3 * target * path.se * np.array([-1, 1]))
+    values = np.linspace(ends[0], ends[1], n_points)
+    return pd.DataFrame({"value": values, "tau": [path.tau(x) for x in values.tolist()]})

@@ -1,0 +1,151 @@
+"""Cox regression."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError, SeparationWarning, listing, warn
+from hatrix._inference.convergence import warn_unconverged
+from hatrix._inference.fit import warn_aliased
+from hatrix._inference.sandwich import choose_kind
+from hatrix._inference.solution import Solution
+from hatrix._native import core
+from hatrix._options import check_choice, check_limits
+from hatrix._survival.fit import CoxFit, Outcome, Settings
+from hatrix._survival.times import Times, attach_survival, strata_columns, survival_inputs
+
+
+def cox(
+    formula: Any = None,
+    data: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    event: Any = None,
+    ties: str = "efron",
+    entry: Any = None,
+    strata: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+    cov: str | None = None,
+    cluster: Any = None,
+    tol: float = 1e-8,
+    max_iter: int = 100,
+    missing: str | None = None,
+) -> CoxFit:
+    """Fit a proportional-hazards model, as R's `survival::coxph` does. The response is the time.
+
+    Parameters
+    ----------
+    event : str or array
+        1 or True where the event was seen, and 0 or False where the row was censored. If its only
+        values are 1 and 2, then 2 is the event, as in R.
+    ties : {"efron", "breslow"}
+    entry : str or array, optional
+        A row is at risk after this time: for delayed entry, and for start–stop rows.
+    strata : str, list of str, or array, optional
+        Each stratum has its own baseline hazard.
+    weights, offset : str or array, optional
+    cov : {"classical", "HC0", "HC1", "CR0", "CR1"}, optional
+        As in R, the default is "CR0" with `cluster`, and "HC0" with weights that are not whole.
+    cluster : str or array, optional
+        For start–stop rows, the subject.
+
+    Returns
+    -------
+    CoxFit
+
+    Examples
+    --------
+    >>> hx.cox("time ~ age + sex", dataset("cancer", "survival"), event="status").coef.round(4)
+    array([ 0.017 , -0.5132])
+    """
+    check_choice("ties", ties, ("efron", "breslow"))
+    kind = choose_kind("CR0" if cov is None and cluster is not None else cov, cluster, None)
+    limits = check_limits(tol, max_iter)
+    sample = read_sample(
+        *pair_inputs(formula, data, X, y),
+        intercept=True,
+        missing=missing,
+        options={"weights": weights, "offset": offset},
+        cluster=cluster,
+        beside=survival_inputs(event, entry, strata),
+    )
+    labels = attach_survival(sample, event, entry, strata)
+    if sample.encoder.intercept:  # it has served to code the factors
+        sample.design = sample.design._replace(blocks=sample.design.blocks[1:])
+        sample.encoder = sample.encoder.without_intercept()
+    if not sample.encoder.names:
+        raise DataError("the model has no columns; for the curve alone, use hx.kaplan_meier")
+    if (
+        cov is None
+        and cluster is None
+        and sample.weights is not None
+        and (sample.weights % 1).any()
+    ):
+        kind = "HC0"
+    fit = fit_cox(sample, Settings(ties, *limits, tuple(labels), strata_columns(strata)))
+    warn_aliased(fit)
+    if fit.separated:
+        warn(
+            f"the partial likelihood keeps rising as {listing(fit.separated)} goes to infinity, as "
+            "when a group has no events, so it has no Wald test; merge or remove the term",
+            SeparationWarning,
+        )
+    else:
+        warn_unconverged(fit._outcome.termination, fit.n_iter)
+    return fit._under(kind, None)
+
+
+def fit_cox(sample: Sample, settings: Settings) -> CoxFit:
+    from scipy.linalg.lapack import dtrtri
+
+    times = Times.of(sample, settings.ties == "efron")
+    if not times.events.any():
+        raise DataError(
+            "no row has an event, so there is nothing to fit; check the coding of event"
+        )
+    try:
+        solution = _centred_units(sample)
+        coef, information, kept, outcome = core.cox(
+            solution.design, times, settings.tol, settings.max_iter
+        )
+    except core.NonFiniteData:
+        sample.explain_bad_value()
+    if not len(kept):
+        raise DataError("no column varies among the rows at risk together; add one that does")
+    factor = np.linalg.cholesky(information[np.ix_(kept, kept)])
+    inverse = dtrtri(factor, lower=1)[0]
+    basis = np.zeros((len(coef), len(kept)))
+    basis[kept] = inverse.T
+    solution.coef[kept], solution.kept = 0.0, kept
+    solution = solution.moved_to(coef, 0.0).rewhitened(inverse @ information[kept], basis)
+    return CoxFit(sample, solution, None, settings, Outcome(*outcome), int(times.events.sum()))
+
+
+def _centred_units(sample: Sample) -> Solution:
+    """Shifted by the means, which are what predictions are relative to."""
+    design, empty = sample.design, np.empty(0)
+    shift, scale = core.working_units(design._replace(blocks=((), *design.blocks)))
+    coef = np.full(len(shift) - 1, np.nan)
+    solution = Solution(
+        coef,
+        empty,
+        empty,
+        empty,
+        empty,
+        np.arange(0),
+        shift[1:],
+        scale[1:],
+        0,
+        design,
+        is_centred=True,
+    )
+    means = solution.column_sums(sample) / sample.tally.total_weight
+    solution = replace(solution, all_shifts=solution.shift + means / solution.scale)
+    return replace(solution, fingerprint=core.fingerprint(solution.design))

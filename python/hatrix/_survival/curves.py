@@ -1,0 +1,132 @@
+"""The baseline hazard of a Cox fit, and the survival curves that follow from it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.columns import as_labels, as_vector, read_column
+from hatrix._data.new_data import labelled_rows
+from hatrix._errors import DataError, listing, warn
+from hatrix._survival.kaplan_meier import Counts, read_times, step_values
+from hatrix._types import Floats, Integers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hatrix._survival.fit import CoxFit
+
+_MOST_VALUES = 200_000_000
+
+
+class Baseline(NamedTuple):
+    """At each time at which a row ends, by stratum and then by time."""
+
+    strata: Integers
+    time: Floats
+    log_hazard: Floats  # cumulative, at the columns' means
+
+    @staticmethod
+    def of(fit: CoxFit) -> Baseline:
+        fit._verify()
+        times, hazards = fit._times(), fit._hazards()
+        counts, size = Counts.of(times), len(times.values)
+        keys = times.groups[hazards.rows].astype(np.int64) * size + times.exits[hazards.rows]
+        logs = np.full(len(counts.ranks), -np.inf)
+        logs[np.searchsorted(counts.strata * size + counts.ranks, keys)] = hazards.log_increments
+        return Baseline(
+            counts.strata, times.values[counts.ranks], counts.accumulate(logs, np.logaddexp)
+        )
+
+
+def baseline_hazard(self: CoxFit) -> pd.DataFrame:
+    """Return the columns ``time cumulative_hazard`` at x = 0, as `basehaz(centered=FALSE)` does.
+
+    With strata, ``stratum`` follows.
+
+    Examples
+    --------
+    >>> fit = hx.cox("time ~ sex", dataset("cancer", "survival"), event="status")
+    >>> fit.baseline_hazard().head(2).round(4)
+       time  cumulative_hazard
+    0   5.0             0.0089
+    1  11.0             0.0359
+    """
+    import pandas as pd
+
+    baseline, labels = self._baseline, self._settings.strata
+    level = np.nan_to_num(self.coef) @ self._solution.shift
+    if abs(level) > 600:
+        warn("x = 0 is so far from the data that the baseline is out of range; use fit.survival")
+    with np.errstate(over="ignore"):
+        table = {"time": baseline.time, "cumulative_hazard": np.exp(baseline.log_hazard - level)}
+    return pd.DataFrame(
+        table | ({"stratum": [labels[k] for k in baseline.strata]} if labels else {})
+    )
+
+
+def survival(
+    self: CoxFit,
+    new: Any,
+    times: Any,
+    *,
+    strata: Any = None,
+    offset: Any = None,
+    unseen: str = "raise",
+) -> Floats:
+    """Return the probability of lasting beyond each time, with a row for each new row.
+
+    Strata that were columns are read from `new`; otherwise pass `strata`, a label or one for each
+    row. A curve stays level after the last event.
+
+    Examples
+    --------
+    >>> fit = hx.cox("time ~ sex", dataset("cancer", "survival"), event="status")
+    >>> fit.survival({"sex": [1, 2]}, [180, 365]).round(3)
+    array([[0.675, 0.335],
+           [0.793, 0.526]])
+    """
+    predictor, times = (
+        self.predict(new, scale="link", offset=offset, unseen=unseen),
+        read_times(times),
+    )
+    if len(predictor) * len(times) > _MOST_VALUES:
+        raise DataError(f"the curves are limited to {_MOST_VALUES:,} values; ask for fewer at once")
+    baseline, codes = self._baseline, _stratum_codes(self, new, strata, len(predictor), unseen)
+    logs = np.full((len(predictor), len(times)), np.nan)
+    for code in np.unique(codes[codes >= 0]):
+        part = slice(*np.searchsorted(baseline.strata, [code, code + 1]))
+        logs[codes == code] = step_values(
+            baseline.time[part], baseline.log_hazard[part], times, -np.inf
+        )
+    with np.errstate(over="ignore"):
+        return np.exp(-np.exp(logs + predictor[:, None]))
+
+
+def _stratum_codes(fit: CoxFit, new: Any, given: Any, n_rows: int, unseen: str) -> Integers:
+    known, names = fit._settings.strata, fit._settings.strata_columns
+    if not known and given is not None:
+        raise ValueError("the fit has no strata; leave strata= out")
+    if not known:
+        return np.zeros(n_rows, np.int32)
+    if new is None:
+        return fit._times().groups
+    frame = labelled_rows(new, names)
+    if given is None and (not names or frame is None):
+        raise DataError(f"the fit has strata; pass strata= with labels among {listing(known)}")
+    if given is None and frame is not None:
+        ways = [as_labels(frame.column(name), name) for name in names]
+        columns = [[None if k < 0 else way.levels[k] for k in way.codes] for way in ways]
+        labels = columns[0] if len(ways) == 1 else list(zip(*columns, strict=True))
+    elif isinstance(given, tuple) or np.ndim(given) == 0:
+        labels = [given] * n_rows
+    else:
+        way = as_labels(as_vector(read_column(given, "strata"), "strata"), "strata")
+        labels = [None if k < 0 else way.levels[k] for k in way.codes]
+    if len(labels) != n_rows:
+        raise DataError(f"strata has {len(labels):,} labels for {n_rows:,} rows; give one for each")
+    places = {label: k for k, label in enumerate(known)}
+    if unseen == "raise" and (others := [x for x in labels if x not in places and x is not None]):
+        raise DataError(f"the fit never saw the stratum {others[0]!r}; it has {listing(known)}")
+    return np.array([places.get(label, -1) for label in labels], np.int32)

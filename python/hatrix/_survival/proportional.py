@@ -1,0 +1,98 @@
+"""Whether the hazards are proportional."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hatrix._errors import DataError
+from hatrix._inference.distributions import f_pvalue
+from hatrix._native import core
+from hatrix._options import check_choice
+from hatrix._survival.kaplan_meier import Counts
+from hatrix._survival.times import Times
+from hatrix._types import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from hatrix._survival.fit import CoxFit
+
+
+def schoenfeld(fit: CoxFit, scaled: bool) -> tuple[Floats, Floats]:
+    """The residuals and their times. The caller has verified the data."""
+    solution, times = fit._solution, fit._times()
+    residuals, rows = core.cox_schoenfeld(solution.design, times, solution.working_coef)
+    order = np.lexsort((rows, times.exits[rows], times.groups[rows]))
+    residuals, when = residuals.T[order], times.y[rows[order]]
+    if not scaled:
+        return residuals / solution.scale, when
+    changes = residuals @ solution.basis @ solution.basis.T * solution.scale
+    return changes * len(when) + fit.coef, when
+
+
+def _trend(times: Times, transform: str) -> Floats:
+    """A value for each row, which matters at the events."""
+    if transform == "km":
+        counts = Counts.of(times._replace(strata=None, weights=None))
+        return np.asarray(
+            1 - np.r_[1.0, counts.survival()][np.searchsorted(counts.ranks, times.exits)]
+        )
+    if transform == "rank":
+        from scipy.stats import rankdata
+
+        return rankdata(times.exits)
+    if transform == "identity":
+        return times.y
+    if times.y[times.events > 0].min() <= 0:
+        raise DataError("an event has a time of zero or less, which has no log; use transform='km'")
+    return np.log(np.maximum(times.y, 1e-300))
+
+
+def trend_tests(self: CoxFit, transform: str = "km") -> pd.DataFrame:
+    """Test whether each term's effect changes with time, as R's `cox.zph` does.
+
+    Parameters
+    ----------
+    transform : {"km", "rank", "identity", "log"}
+        The scale of time on which the change is linear.
+
+    Returns
+    -------
+    DataFrame
+        Score tests, in the columns ``df statistic pvalue``. The last row is ``Global``.
+
+    Examples
+    --------
+    >>> fit = hx.cox("time ~ age + sex", dataset("cancer", "survival"), event="status")
+    >>> fit.test_proportional_hazards().round(3)
+            df  statistic  pvalue
+    age      1      0.209   0.647
+    sex      1      2.608   0.106
+    Global   2      2.771   0.250
+    """
+    import pandas as pd
+
+    check_choice("transform", transform, ("km", "rank", "identity", "log"))
+    if not self.converged:
+        raise DataError("the test needs a fit that converged; see its summary")
+    solution, times = self._solution, self._times()
+    solution.verify()
+    trend = _trend(times, transform)
+    trend = trend - trend[times.events > 0].mean()
+    score, _, mixed, curved = core.cox_trends(solution.design, times, solution.working_coef, trend)
+    whitened = mixed @ solution.basis
+    variance, table = curved - whitened @ whitened.T, {}
+    terms = [(term.name, term.columns) for term in self._sample.encoder.terms]
+    for name, span in [*terms, ("Global", range(len(score)))]:
+        columns = np.intersect1d(span, solution.kept)
+        sizes = np.sqrt(np.maximum(np.diag(curved)[columns], 1e-300))
+        values, axes = np.linalg.eigh(variance[np.ix_(columns, columns)] / sizes / sizes[:, None])
+        statistic = math.nan
+        if len(columns) and values[0] > 1e-11:
+            statistic = float(np.sum((score[columns] / sizes @ axes) ** 2 / values))
+        df = len(columns)
+        table[name] = (df, statistic, f_pvalue(statistic / (df or 1), df, math.inf))
+    return pd.DataFrame(table.values(), index=list(table), columns=["df", "statistic", "pvalue"])

@@ -1,0 +1,128 @@
+"""Survival times: reading them, and ranking them under the one rule for ties."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.columns import Labels, as_labels, try_numbers
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError, listing
+from hatrix._types import Floats, Integers
+
+# Times that differ by less than this share are tied, as 0.1 + 0.2 and 0.3 are.
+_TIE = 1e-10
+
+
+class Times(NamedTuple):
+    """See `SurvivalData` in cpp/hatrix/survival/timeline.h. The bindings read it by position."""
+
+    values: Floats  # the time of each rank
+    exits: Integers
+    entries: Integers | None
+    strata: Integers | None
+    events: Floats
+    weights: Floats | None
+    offset: Floats | None
+    efron: bool
+
+    @staticmethod
+    def of(sample: Sample, efron: bool = True) -> Times:
+        exits, options = sample.own_response(), sample.options
+        entry, strata, rows = options.get("entry"), options.get("strata"), sample.rows
+        if entry is None and exits.min() < 0:
+            raise DataError(
+                f"the time {sample.response_name!r} is negative in row {rows[exits.argmin()]} "
+                f"({exits.min():g}); correct it, or give the start of each row as entry="
+            )
+        values, ranks = _ranked(exits if entry is None else np.r_[exits, entry])
+        leave, enter = ranks[: len(exits)], None if entry is None else ranks[len(exits) :]
+        if entry is not None and (late := enter >= leave).any():
+            row = late.argmax()
+            raise DataError(
+                f"row {rows[row]} enters at {entry[row]:g} but ends at {exits[row]:g}; entry must "
+                "come before the time, so correct or remove the row"
+            )
+        codes = None if strata is None else strata.astype(np.int32)
+        weights, offset = sample.total_weights, options.get("offset")
+        return Times(values, leave, enter, codes, options["event"], weights, offset, efron)
+
+    @property
+    def y(self) -> Floats:
+        return self.values[self.exits]
+
+    @property
+    def groups(self) -> Integers:
+        return np.zeros(len(self.exits), np.int32) if self.strata is None else self.strata
+
+
+class Hazards(NamedTuple):
+    loglik: float
+    expected: Floats  # events, for each row
+    rows: Integers  # an event of each stratum and event time, from the last time back
+    log_increments: Floats  # of the cumulative hazard there, at a predictor of 0
+
+
+def _ranked(times: Floats) -> tuple[Floats, Integers]:
+    low, span = times.min(), np.ptp(times)
+    if span < len(times) and abs(low) < 1e9 and np.array_equal(times, np.rint(times)):
+        return low + np.arange(span + 1), (times - low).astype(np.int32)  # no sort is needed
+    order = np.argsort(times)
+    ordered = times[order]
+    is_new = np.r_[True, np.diff(ordered) > _TIE * np.abs(ordered[1:])]
+    ranks = np.empty(len(times), np.int32)
+    ranks[order] = np.cumsum(is_new, dtype=np.int32) - 1
+    return ordered[is_new], ranks
+
+
+def survival_inputs(event: Any, entry: Any, strata: Any) -> list[tuple[str, Any]]:
+    """For the row mask."""
+    if event is None:
+        raise TypeError("give event=: 1 or True where the event was seen, and 0 where censored")
+    named = [("event", event), ("entry", entry), *(("strata", x) for x in _ways(strata))]
+    return [(name, value) for name, value in named if value is not None]
+
+
+def _ways(strata: Any) -> list[Any]:
+    """A short list of strings names several columns."""
+    is_names = isinstance(strata, list | tuple) and 0 < len(strata) <= 4
+    return list(strata) if is_names and all(isinstance(x, str) for x in strata) else [strata]
+
+
+def strata_columns(strata: Any) -> tuple[str, ...]:
+    return tuple(way for way in _ways(strata) if isinstance(way, str))
+
+
+def attach_survival(sample: Sample, event: Any, entry: Any, strata: Any) -> list[Any]:
+    """Put them among the sample's options, and return the strata's labels."""
+    source = sample.source
+    codes = try_numbers(column := source.column(event, "event"))
+    seen = np.empty(0) if codes is None else np.asarray(sample.used(codes), float)
+    if codes is not None and (is_two := seen == 2).any() and (is_two | (seen == 1)).all():
+        seen = seen - 1  # R's other coding
+    if codes is None or not ((seen == 0) | (seen == 1)).all():
+        found = as_labels(column, "event").used(sample.design.selection)
+        raise DataError(
+            f"event has the values {listing(found)}; code it as 0 and 1, False and True, or 1 and "
+            "2, with the second for an event, as in data['status'] == 'dead'"
+        )
+    sample.options["event"] = seen.copy()
+    if entry is not None:
+        sample.options["entry"] = sample.used(source.numbers(entry, "entry"))
+    if strata is None:
+        return []
+    ways = [as_labels(source.column(way, "strata"), "strata") for way in _ways(strata)]
+    labels = _crossed([Labels(sample.used(x.codes), x.levels, x.declared) for x in ways])
+    sample.options["strata"] = labels.codes.astype(float)
+    return labels.levels
+
+
+def _crossed(ways: list[Labels]) -> Labels:
+    shape = [len(way.levels) for way in ways]
+    cells, codes = np.unique(
+        np.ravel_multi_index([x.codes for x in ways], shape), return_inverse=True
+    )
+    places = np.unravel_index(cells, shape)
+    parts = [[way.levels[k] for k in at.tolist()] for way, at in zip(ways, places, strict=True)]
+    return Labels(codes, parts[0] if len(ways) == 1 else list(zip(*parts, strict=True)), True)

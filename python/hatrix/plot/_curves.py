@@ -1,0 +1,146 @@
+"""Plots of fitted curves, survival and profiles."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hatrix._inference.distributions import t_multiplier
+from hatrix._nonlinear.fit import NonlinearFit
+from hatrix._survival import proportional
+from hatrix._survival.fit import CoxFit
+from hatrix._survival.kaplan_meier import KaplanMeier
+from hatrix._types import Floats
+from hatrix.plot import _canvas as canvas
+from hatrix.plot._canvas import ACCENT, GUIDE, INK, Axes
+
+_MOST_PANELS = 12
+_MOST_CURVES = 20
+
+
+def curve(fit: Any, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
+    """Draw the data, curve and confidence band of a smoother or nonlinear fit on one predictor.
+
+    Examples
+    --------
+    >>> ax = hx.plot.curve(hx.nls(lambda x, a, b: a * x**b, mtcars.wt, mtcars.mpg, [40, -1]))
+    """
+    x = fit._problem.x.values if isinstance(fit, NonlinearFit) else getattr(fit, "_abscissa", None)
+    if x is None or x.ndim != 1:
+        raise TypeError("this plot takes a smoother or a nonlinear fit with one predictor")
+    grid = np.linspace(x.min(), x.max(), 300)
+    band, sample = fit.predict_interval(grid, level=level), fit._sample
+    ax = canvas.axes(
+        ax, sample.inputs[0].names[0] if sample.inputs[0].names else "x", sample.response_name
+    )
+    canvas.cloud(ax, x, sample.own_response())
+    ax.fill_between(grid, band["lower"], band["upper"], color=ACCENT, alpha=0.2, linewidth=0)
+    ax.plot(grid, band["fit"], color=ACCENT)
+    return ax
+
+
+def _thinned(size: int) -> Any:
+    return np.unique(np.linspace(0, size - 1, min(size, 2000)).astype(int))
+
+
+def survival(
+    result: KaplanMeier | CoxFit, new: Any = None, level: float = 0.95, *, ax: Axes | None = None
+) -> Axes:
+    """Draw Kaplan–Meier curves with their bands, or a Cox fit's curves for the rows of `new`.
+
+    Examples
+    --------
+    >>> lung = dataset("cancer", "survival")
+    >>> ax = hx.plot.survival(hx.kaplan_meier(lung.time, lung.status, strata=lung.sex))
+    """
+    curves: list[tuple[Any, Floats, Floats, Floats | None]] = []
+    if isinstance(result, KaplanMeier):
+        bands = result.conf_int(level)
+        for k, label in enumerate(result.strata[:_MOST_CURVES] or [None]):
+            rows = np.flatnonzero(result._counts.strata == k)
+            rows = rows[_thinned(len(rows))]
+            curves.append((label, result.time[rows], result.survival[rows], bands[rows]))
+    elif isinstance(result, CoxFit) and new is not None:
+        times = np.unique(result._baseline.time)
+        times = times[_thinned(len(times))]
+        values = result.survival(new, times)[:_MOST_CURVES]
+        labels = new.index if hasattr(new, "iloc") and new.ndim == 2 else range(len(values))
+        curves = [(label, times, row, None) for label, row in zip(labels, values, strict=False)]
+    else:
+        raise TypeError("this plot takes the result of hx.kaplan_meier, or a Cox fit and new rows")
+    ax = canvas.axes(ax, "Time", "Survival")
+    for label, time, value, band in curves:
+        time, color = np.r_[min(time[0], 0), time], INK if len(curves) == 1 else None
+        line = ax.step(time, np.r_[1, value], where="post", color=color, label=canvas.plain(label))[
+            0
+        ]
+        if band is not None:
+            lower, upper = np.vstack([[1, 1], band]).T
+            ax.fill_between(
+                time, lower, upper, step="post", color=line.get_color(), alpha=0.15, lw=0
+            )
+    ax.set_ylim(0, 1.02)
+    if len(curves) > 1:
+        ax.legend(frameon=False)
+    return ax
+
+
+def _panels(ax: Any, count: int) -> Any:
+    columns = next(k for k in (3, 2, 1) if count % k == 0) if count <= 4 else 3
+    rows = -(-count // columns)
+    panels = canvas.grid(ax, *((rows, columns) if ax is None else (1, count)))
+    for spare in panels.ravel()[count:]:
+        spare.set_visible(False)
+    return panels
+
+
+def _chosen(fit: Any, names: list[str] | str | None) -> list[int]:
+    if names is None:
+        return np.flatnonzero(~np.isnan(fit.se))[:_MOST_PANELS].tolist()
+    return [fit._column(name) for name in ([names] if isinstance(names, str) else names)]
+
+
+def schoenfeld(fit: CoxFit, names: list[str] | str | None = None, *, ax: Any = None) -> Any:
+    """Draw scaled Schoenfeld residuals against time, whose trend estimates each coefficient.
+
+    Returns an array of axes: one for each name, or for the first twelve coefficients.
+
+    Examples
+    --------
+    >>> fit = hx.cox("time ~ sex", dataset("cancer", "survival"), event="status")
+    >>> axes = hx.plot.schoenfeld(fit)
+    """
+    if not isinstance(fit, CoxFit):
+        raise TypeError(f"this plot takes the result of hx.cox; got {type(fit).__name__}")
+    fit._verify()
+    columns, (residuals, times) = _chosen(fit, names), proportional.schoenfeld(fit, scaled=True)
+    panels = _panels(ax, max(len(columns), 1))
+    for j, panel in zip(columns, panels.flat, strict=False):
+        canvas.axes(panel, "Time", f"Coefficient of {fit.names[j]}")
+        canvas.cloud(panel, times, residuals[:, j])
+        canvas.guide(panel, fit.coef[j])
+        canvas.trend(panel, times, residuals[:, j])
+    return panels
+
+
+def profile(
+    fit: NonlinearFit, names: list[str] | str | None = None, level: float = 0.95, *, ax: Any = None
+) -> Any:
+    """Draw each parameter's profile t, beside the straight line that Wald intervals assume.
+
+    Examples
+    --------
+    >>> axes = hx.plot.profile(hx.nls(lambda x, a, b: a * x**b, mtcars.wt, mtcars.mpg, [40, -1]))
+    """
+    if not isinstance(fit, NonlinearFit):
+        raise TypeError(f"this plot takes the result of hx.nls; got {type(fit).__name__}")
+    tables = {j: fit.profile(fit.names[j], 1 - (1 - level) / 5) for j in _chosen(fit, names)}
+    panels, limit = _panels(ax, max(len(tables), 1)), t_multiplier(level, fit.df_resid)
+    for (j, table), panel in zip(tables.items(), panels.flat, strict=False):
+        canvas.axes(panel, fit.names[j], "Profile t")
+        wald = (table["value"] - fit.coef[j]) / (fit._solution.unscaled_se[j] * fit.sigma)
+        panel.plot(table["value"], wald, color=GUIDE, linestyle="--", linewidth=0.8)
+        panel.plot(table["value"], table["tau"], color=INK)
+        panel.axhspan(-limit, limit, color=GUIDE, alpha=0.12, linewidth=0)
+    return panels
