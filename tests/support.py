@@ -56,3 +56,9 @@ def textbook_ols(design, y, weights=None):
     coef = inverse @ (q.T @ (y * roots))
     variance = np.sum((roots * (y - design @ coef)) ** 2) / (len(y) - len(coef))
     return coef, np.sqrt(variance * (inverse**2).sum(axis=1))
+
+
+def wave(n, seed=0):
+    rng = np.random.default_rng(seed)
+    x = rng.random(n)
+    return x, np.sin(8 * x) + 0.3 * rng.standard_normal(n)

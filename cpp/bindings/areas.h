@@ -12,6 +12,7 @@ void bind_linear(pybind11::module_& module);
 void bind_penalized(pybind11::module_& module);
 void bind_resample(pybind11::module_& module);
 void bind_robust(pybind11::module_& module);
+void bind_smooth(pybind11::module_& module);
 void bind_survival(pybind11::module_& module);
 
 }  // namespace hatrix::bindings

@@ -21,4 +21,5 @@ PYBIND11_MODULE(HATRIX_MODULE, module) {
   bind_resample(module);
   bind_penalized(module);
   bind_survival(module);
+  bind_smooth(module);
 }

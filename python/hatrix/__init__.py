@@ -65,6 +65,10 @@ if _typing.TYPE_CHECKING:
     from hatrix._selection.stepwise import Stepwise, stepwise
     from hatrix._selection.subsets import BestSubsets, best_subset
     from hatrix._selection.validation import CrossValidation, cross_validate
+    from hatrix._smooth.fit import Smoother
+    from hatrix._smooth.local import KernelFit, gasser_muller, local_polynomial, nadaraya_watson
+    from hatrix._smooth.loess import LoessFit, loess
+    from hatrix._smooth.spline import SplineFit, smoothing_spline
     from hatrix._survival.cox import cox
     from hatrix._survival.fit import CoxFit
     from hatrix._survival.kaplan_meier import KaplanMeier, kaplan_meier
@@ -86,9 +90,11 @@ __all__ = [
     "HypothesisTest",
     "Influence",
     "KaplanMeier",
+    "KernelFit",
     "LassoFit",
     "LassoPath",
     "LinearFit",
+    "LoessFit",
     "NonlinearFit",
     "OutlierTest",
     "PCRFit",
@@ -100,6 +106,8 @@ __all__ = [
     "RidgePath",
     "RobustFit",
     "SeparationWarning",
+    "Smoother",
+    "SplineFit",
     "Stepwise",
     "Summary",
     "TreatmentEffect",
@@ -117,6 +125,7 @@ __all__ = [
     "cox",
     "cross_validate",
     "durbin_watson",
+    "gasser_muller",
     "get_threads",
     "glm",
     "gls",
@@ -125,6 +134,9 @@ __all__ = [
     "lars_path",
     "lasso",
     "lasso_path",
+    "local_polynomial",
+    "loess",
+    "nadaraya_watson",
     "nls",
     "ols",
     "pca",
@@ -137,6 +149,7 @@ __all__ = [
     "set_threads",
     "shapiro_wilk",
     "show_config",
+    "smoothing_spline",
     "stepwise",
     "threads",
     "treatment_effect",
@@ -157,9 +170,11 @@ _MODULES = {
     "HypothesisTest": "_inference.hypothesis",
     "Influence": "_inference.influence",
     "KaplanMeier": "_survival.kaplan_meier",
+    "KernelFit": "_smooth.local",
     "LassoFit": "_penalized.lasso_fit",
     "LassoPath": "_penalized.path",
     "LinearFit": "_linear.fit",
+    "LoessFit": "_smooth.loess",
     "NonlinearFit": "_nonlinear.fit",
     "OutlierTest": "_linear.outliers",
     "PCA": "_penalized.pca",
@@ -170,6 +185,8 @@ _MODULES = {
     "RidgeFit": "_penalized.ridge",
     "RidgePath": "_penalized.ridge_path",
     "RobustFit": "_robust.fit",
+    "Smoother": "_smooth.fit",
+    "SplineFit": "_smooth.spline",
     "Stepwise": "_selection.stepwise",
     "Summary": "_inference.summary",
     "TreatmentEffect": "_linear.treatment",
@@ -186,6 +203,7 @@ _MODULES = {
     "cox": "_survival.cox",
     "cross_validate": "_selection.validation",
     "durbin_watson": "_linear.assumptions",
+    "gasser_muller": "_smooth.local",
     "glm": "_glm.glm",
     "gls": "_linear.gls",
     "kaplan_meier": "_survival.kaplan_meier",
@@ -193,6 +211,9 @@ _MODULES = {
     "lars_path": "_penalized.lasso",
     "lasso": "_penalized.lasso",
     "lasso_path": "_penalized.lasso",
+    "local_polynomial": "_smooth.local",
+    "loess": "_smooth.loess",
+    "nadaraya_watson": "_smooth.local",
     "nls": "_nonlinear.nls",
     "ols": "_linear.ols",
     "pca": "_penalized.pca",
@@ -203,6 +224,7 @@ _MODULES = {
     "ridge_path": "_penalized.ridge_path",
     "robust": "_robust.robust",
     "shapiro_wilk": "_linear.assumptions",
+    "smoothing_spline": "_smooth.spline",
     "stepwise": "_selection.stepwise",
     "treatment_effect": "_linear.treatment",
     "wild_cluster_test": "_resample.wild_cluster",

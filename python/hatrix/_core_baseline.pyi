@@ -10,6 +10,7 @@ from hatrix._resample.linear import Linear
 from hatrix._resample.plan import Plan
 from hatrix._resample.scheme import Scheme
 from hatrix._robust.problem import Estimator, Problem
+from hatrix._smooth.points import Points
 from hatrix._survival.times import Times
 from hatrix._types import Array, Floats, Integers, Mask
 
@@ -18,6 +19,7 @@ _Solution = tuple[Floats, Floats, Floats, Floats, Floats, Integers, Floats, Floa
 _Outcome = tuple[str, int, float, float, float, float]
 _Robust = tuple[Floats, float, int, str]
 _Path = tuple[Floats, Integers, Integers, Floats, Floats, float, str]
+_Rule = tuple[str, int, int, float, int]
 
 eigen_version: str
 
@@ -138,3 +140,14 @@ def cox_trends(
 ) -> tuple[Floats, Floats, Floats, Floats]: ...
 def cox_hazards(times: Times, predictor: Floats, /) -> tuple[float, Floats, Integers, Floats]: ...
 def concordance(times: Times, ranks: Integers, /) -> float: ...
+def local_polynomial(
+    points: Points, rule: _Rule, places: Floats, tolerance: float, with_variance: bool, /
+) -> Floats: ...
+def gasser_muller(
+    points: Points, rule: _Rule, places: Floats, tolerance: float, with_variance: bool, /
+) -> Floats: ...
+def loess_surface(
+    points: Points, rule: _Rule, places: Floats, tolerance: float, with_variance: bool, /
+) -> Floats: ...
+def spline_scores(points: Points, penalties: Floats, /) -> Floats: ...
+def spline_without_each(points: Points, penalty: float, /) -> Floats: ...

@@ -44,6 +44,13 @@ def warn(message: str, category: type[HatrixWarning] = HatrixWarning) -> None:
     warnings.warn(message, category, stacklevel=calling_frame()[1] + 1)
 
 
+def changed_data_error() -> DataError:
+    return DataError(
+        "the data have changed since this fit, which keeps no copy of them; fit again, or fit on a "
+        "copy if you mean to overwrite them"
+    )
+
+
 def listing(items: Iterable[object], limit: int = 8) -> str:
     """Quote the first few items for a message."""
     shown = list(items)

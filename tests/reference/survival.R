@@ -1,6 +1,5 @@
 source("write.R")
 library(survival)
-library(MASS)
 
 # The Stanford heart transplant data: start-stop rows, with ties.
 d <- transform(heart, w = 0.5 + id %% 4 / 2, era = year > 3.5, o = (id %% 5) / 10,
@@ -36,7 +35,7 @@ cases$lung <- lapply(c(km = "km", rank = "rank", identity = "identity", log = "l
 cases$lung$scaled <- resid(lung_fit, "scaledsch")[c(1, 50), ]
 cases$lung$link <- predict(lung_fit, lung[1:3, ], se.fit = TRUE)
 curve <- function(f) list(time = f$time, n_risk = f$n.risk, survival = f$surv, lower = f$lower, upper = f$upper,
-                          median = I(as.vector(quantile(f, 0.5, conf.int = FALSE))))
+                          median = quantile(f, 0.5, conf.int = FALSE))
 cases$km <- curve(survfit(Surv(time, status) ~ sex, lung))
 cases$km_entry <- curve(survfit(Surv(start, stop, event) ~ 1, d, conf.type = "log-log"))
 
@@ -45,7 +44,17 @@ fit <- nls(rate ~ v * conc / (k + conc), treated, list(v = 200, k = 0.1), weight
            control = nls.control(tol = 1e-8, nDcentral = TRUE))
 larger <- nls(rate ~ a + v * conc / (k + conc), treated, list(v = 200, k = 0.1, a = 1),
               weights = 1 / sqrt(conc), control = nls.control(tol = 1e-7))
+# confint() interpolates the profile, so the limits are found here as roots.
+profile_limits <- function(name) {
+  rss <- function(p) with(treated, sum((rate - p[["v"]] * conc / (p[["k"]] + conc))^2 / sqrt(conc)))
+  other <- setdiff(c("v", "k"), name)
+  excess <- function(value) {
+    best <- optimize(function(u) rss(setNames(c(value, u), c(name, other))), coef(fit)[[other]] * c(0.2, 3), tol = 1e-11)
+    (best$objective - deviance(fit)) / sigma(fit)^2 - qt(0.975, df.residual(fit))^2
+  }
+  sapply(c(0.3, 2.5), function(far) uniroot(excess, sort(coef(fit)[[name]] * c(1, far)), tol = 1e-12)$root)
+}
 cases$nls <- list(coef = coef(fit), se = sqrt(diag(vcov(fit))), sigma = sigma(fit), aic = AIC(fit),
-                  profile = suppressMessages(confint(profile(fit, delta.t = 0.05, maxpts = 500))),
+                  profile = t(sapply(c("v", "k"), profile_limits)),
                   f = anova(fit, larger)[2, 5], hc0 = sqrt(diag(sandwich::sandwich(fit))))
 write_reference(cases, "survival.json")

@@ -204,4 +204,4 @@ def test_kaplan_meier():
         for column in ("time", "n_risk", "survival"):
             close(curve.table()[column], expected[column])
         close(curve.conf_int(scale=scale).T, [expected["lower"], expected["upper"]])
-        close(curve.median, expected["median"])
+        close(curve.median, np.atleast_1d(expected["median"]))

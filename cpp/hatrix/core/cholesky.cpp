@@ -45,6 +45,13 @@ void UpdatableCholesky::append(const Vector& row, double pivot) {
   ++size_;
 }
 
+bool UpdatableCholesky::try_append(Vector column, double diagonal, double least) {
+  forward(column);
+  const double left = diagonal - column.squaredNorm();
+  if (left > least) append(column, std::sqrt(left));
+  return left > least;
+}
+
 void UpdatableCholesky::remove(Index k) {
   // Rotations fold column k into those after it, which move one place up and left as they change.
   Vector spill = lower_.col(k).head(size_);

@@ -13,9 +13,16 @@ class UpdatableCholesky {
   // x ← L⁻¹x and x ← L⁻ᵀx.
   void forward(Vector& x) const;
   void backward(Vector& x) const;
+  [[nodiscard]] Vector solve(Vector x) const {
+    forward(x);
+    backward(x);
+    return x;
+  }
 
   // `row` is `forward` of the new column, and `pivot` the root of what is left of its diagonal.
   void append(const Vector& row, double pivot);
+  // Appends a column unless its pivot² is at most `least`.
+  bool try_append(Vector column, double diagonal, double least);
   void remove(Index k);
 
  private:

@@ -24,11 +24,8 @@ class LarsModel {
                           ? Vector(whole_.col(j))
                           : Vector(columns_.correlate_all(
                                 columns_.combine({j}, Vector::Ones(1)).cwiseProduct(weights_)));
-    Vector row = products(active_);
-    factor_.forward(row);
-    const double left = products[j] - row.squaredNorm();
-    if (!(left > 100 * kDependentPivot * products[j])) return false;
-    factor_.append(row, std::sqrt(left));
+    if (!factor_.try_append(products(active_), products[j], 100 * kDependentPivot * products[j]))
+      return false;
     active_.push_back(j);
     products_.push_back(std::move(products));
     return true;
@@ -43,9 +40,7 @@ class LarsModel {
   // The change of the coefficients that takes `pull` from their gradient, and what it takes from
   // all.
   [[nodiscard]] std::pair<Vector, Vector> respond(const Vector& pull) const {
-    Vector step = pull(active_);
-    factor_.forward(step);
-    factor_.backward(step);
+    const Vector step = factor_.solve(pull(active_));
     Vector fall = Vector::Zero(pull.size());
     for (Index k = 0; k < step.size(); ++k) fall += step[k] * products_[k];
     return {step, fall};

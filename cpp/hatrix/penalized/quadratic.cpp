@@ -111,9 +111,7 @@ void QuadraticLasso::newton(const Strength& strength, bool is_bold, Vector& coef
   for (const Index j : active_) left[j] = imbalance(strength, j, gradient[j], coef[j]);
   for (bool crossed = true; crossed;) {
     checkpoint();
-    Vector step = left(active_);
-    factor_.forward(step);
-    factor_.backward(step);
+    const Vector step = factor_.solve(left(active_));
     ColumnSet crossing;
     double share = 1.0;
     for (Index k = step.size() - 1; k >= 0; --k) {

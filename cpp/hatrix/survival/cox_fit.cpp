@@ -10,19 +10,15 @@ Vector cox_step(const CoxDerivatives& at, std::vector<Index>& columns, double to
   UpdatableCholesky factor;
   std::vector<Index> kept;
   for (const Index j : columns) {
-    Vector row = at.information(kept, j);
-    factor.forward(row);
-    const double left = at.information(j, j) - row.squaredNorm();
-    if (!(left > tolerance * at.sizes[j])) continue;
-    factor.append(row, std::sqrt(left));
-    kept.push_back(j);
+    if (factor.try_append(at.information(Indices(kept), j), at.information(j, j),
+                          tolerance * at.sizes[j])) {
+      kept.push_back(j);
+    }
   }
-  Vector part = at.score(kept);
-  factor.forward(part);
-  factor.backward(part);
-  Vector step = Vector::Zero(at.score.size());
-  step(kept) = part;
   columns = std::move(kept);
+  const Indices used(columns);
+  Vector step = Vector::Zero(at.score.size());
+  step(used) = factor.solve(at.score(used));
   return step;
 }
 

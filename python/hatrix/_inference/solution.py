@@ -16,7 +16,7 @@ import numpy as np
 from hatrix._data.design import Design
 from hatrix._data.detached import Elsewhere
 from hatrix._data.sample import Sample
-from hatrix._errors import DataError
+from hatrix._errors import changed_data_error
 from hatrix._native import core
 from hatrix._types import Floats, Integers, Mask, lazy
 
@@ -79,10 +79,7 @@ class Solution:
         if not isinstance(self.training, Design):
             self.training.verify()
         elif found != self.fingerprint:
-            raise DataError(
-                "the data have changed since this fit, which keeps no copy of them; fit again, "
-                "or fit on a copy if you mean to overwrite them"
-            )
+            raise changed_data_error()
 
     def working(self, design: Design) -> Design:
         return design.in_units(self.shift, self.scale)

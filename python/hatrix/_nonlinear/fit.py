@@ -119,7 +119,7 @@ class NonlinearFit(GaussianErrors, ParametricFit):
 
     def _unbounded(self) -> Mask:
         function = self._problem.function
-        return self._lost | (function.lower == function.upper)
+        return np.asarray(self._lost | (function.lower == function.upper))
 
     def _refit(self, sample: Sample) -> NonlinearFit:
         from hatrix._nonlinear.nls import fit_nonlinear

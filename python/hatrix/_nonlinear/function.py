@@ -120,10 +120,10 @@ class Function:
             ahead, behind = value + step <= self.upper[j], value - step >= self.lower[j]
             if ahead and behind:
                 ends = [self.values(x, parameters + sign * step * axis) for sign in (1, -1)]
-                return (ends[0] - ends[1]) / (2 * step)
+                return np.asarray((ends[0] - ends[1]) / (2 * step))
             step *= 0.5 if ahead else -0.5  # at a bound, a one-sided rule of the same order
             near, far = (self.values(x, parameters + k * step * axis) for k in (1, 2))
-            return (4 * near - far - 3 * centre) / (2 * step)
+            return np.asarray((4 * near - far - 3 * centre) / (2 * step))
 
         if self.lower[j] == self.upper[j]:
             return np.zeros(len(centre))

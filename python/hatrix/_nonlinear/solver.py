@@ -78,13 +78,17 @@ class Problem:
             parameters[free] = values
             return parameters
 
+        def errors(values: Floats) -> Floats:
+            return self.residuals(whole(values)) / -unit
+
+        def slopes(values: Floats) -> Floats:
+            return np.nan_to_num(self.slopes(whole(values))[:, free] / unit, posinf=0, neginf=0)
+
         with np.errstate(all="ignore"):
             result = least_squares(
-                lambda values: self.residuals(whole(values)) / -unit,
+                errors,
                 start[free],
-                lambda values: np.nan_to_num(
-                    self.slopes(whole(values))[:, free] / unit, posinf=0, neginf=0
-                ),
+                slopes,
                 (function.lower[free], function.upper[free]),
                 x_scale=scale[free] if isinstance(scale, np.ndarray) else scale,  # type: ignore[arg-type]
                 ftol=1e-12,

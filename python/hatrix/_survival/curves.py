@@ -101,7 +101,7 @@ def survival(
             baseline.time[part], baseline.log_hazard[part], times, -np.inf
         )
     with np.errstate(over="ignore"):
-        return np.exp(-np.exp(logs + predictor[:, None]))
+        return np.asarray(np.exp(-np.exp(logs + predictor[:, None])))
 
 
 def _stratum_codes(fit: CoxFit, new: Any, given: Any, n_rows: int, unseen: str) -> Integers:

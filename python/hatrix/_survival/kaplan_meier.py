@@ -32,7 +32,9 @@ class Counts(NamedTuple):
         size, groups = len(times.values), times.groups.astype(np.int64)
         weights = np.ones(len(groups)) if times.weights is None else times.weights
         keys, places = np.unique(groups * size + times.exits, return_inverse=True)
-        ending, events = (np.bincount(places, w) for w in (weights, weights * times.events))
+        ending, events = (
+            np.bincount(places, w).astype(float) for w in (weights, weights * times.events)
+        )
         strata = keys // size
         parts = np.split(ending, np.flatnonzero(np.diff(strata)) + 1)
         at_risk = np.concatenate([part[::-1].cumsum()[::-1] for part in parts])
@@ -119,11 +121,11 @@ class KaplanMeier:
         survival = self.survival[:, None]
         margins = self.se[:, None] * ndtri((1 + level) / 2) * np.array([-1, 1])
         if scale == "plain":
-            return np.clip(survival + margins, 0, 1)
+            return np.asarray(np.clip(survival + margins, 0, 1))
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             if scale == "log":
-                return np.minimum(survival * np.exp(margins / survival), 1)
-            return survival ** np.exp(margins / survival / np.log(survival))
+                return np.asarray(np.minimum(survival * np.exp(margins / survival), 1))
+            return np.asarray(survival ** np.exp(margins / survival / np.log(survival)))
 
     def predict(self, times: Any) -> Floats:
         """Return the curve at any times; with strata, a row for each.

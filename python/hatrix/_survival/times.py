@@ -38,7 +38,7 @@ class Times(NamedTuple):
             )
         values, ranks = _ranked(exits if entry is None else np.r_[exits, entry])
         leave, enter = ranks[: len(exits)], None if entry is None else ranks[len(exits) :]
-        if entry is not None and (late := enter >= leave).any():
+        if entry is not None and enter is not None and (late := enter >= leave).any():
             row = late.argmax()
             raise DataError(
                 f"row {rows[row]} enters at {entry[row]:g} but ends at {exits[row]:g}; entry must "

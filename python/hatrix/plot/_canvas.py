@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hatrix._smooth.loess import loess
 from hatrix._types import Floats, Integers
 
 try:
@@ -83,9 +84,9 @@ def _binned(values: Floats) -> tuple[Integers, Floats]:
 
 def trend(ax: Axes, x: Floats, y: Floats) -> None:
     x, y = _finite(x, y)
-    if len(x) >= 8:
-        parts = np.array_split(np.argsort(x), min(len(x) // 4, 20))
-        ax.plot([x[k].mean() for k in parts], [y[k].mean() for k in parts], color=ACCENT)
+    if len(x) >= 8 and x.max() > x.min():
+        places = np.linspace(x.min(), x.max(), 100)
+        ax.plot(places, loess(x, y, 2 / 3, 1).predict(places), color=ACCENT)
 
 
 def label_extremes(

@@ -8,6 +8,7 @@ import numpy as np
 
 from hatrix._inference.distributions import t_multiplier
 from hatrix._nonlinear.fit import NonlinearFit
+from hatrix._smooth.fit import Smoother
 from hatrix._survival import proportional
 from hatrix._survival.fit import CoxFit
 from hatrix._survival.kaplan_meier import KaplanMeier
@@ -26,15 +27,22 @@ def curve(fit: Any, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = hx.plot.curve(hx.nls(lambda x, a, b: a * x**b, mtcars.wt, mtcars.mpg, [40, -1]))
     """
-    x = fit._problem.x.values if isinstance(fit, NonlinearFit) else getattr(fit, "_abscissa", None)
+    x = None
+    if isinstance(fit, NonlinearFit):
+        x, y, name = fit._problem.x.values, fit._problem.y, "x"
+    elif isinstance(fit, Smoother):
+        x, _, y, _, centre, spread = fit._points
+        y, name = y * spread + centre, fit._sample.encoder.names[0]
     if x is None or x.ndim != 1:
         raise TypeError("this plot takes a smoother or a nonlinear fit with one predictor")
     grid = np.linspace(x.min(), x.max(), 300)
-    band, sample = fit.predict_interval(grid, level=level), fit._sample
-    ax = canvas.axes(
-        ax, sample.inputs[0].names[0] if sample.inputs[0].names else "x", sample.response_name
+    band = (
+        fit._band(grid, level)
+        if isinstance(fit, Smoother)
+        else fit.predict_interval(grid, level=level)
     )
-    canvas.cloud(ax, x, sample.own_response())
+    ax = canvas.axes(ax, name, fit._sample.response_name)
+    canvas.cloud(ax, x, y)
     ax.fill_between(grid, band["lower"], band["upper"], color=ACCENT, alpha=0.2, linewidth=0)
     ax.plot(grid, band["fit"], color=ACCENT)
     return ax
@@ -97,7 +105,7 @@ def _panels(ax: Any, count: int) -> Any:
 
 def _chosen(fit: Any, names: list[str] | str | None) -> list[int]:
     if names is None:
-        return np.flatnonzero(~np.isnan(fit.se))[:_MOST_PANELS].tolist()
+        return [int(j) for j in np.flatnonzero(~np.isnan(fit.se))[:_MOST_PANELS]]
     return [fit._column(name) for name in ([names] if isinstance(names, str) else names)]
 
 

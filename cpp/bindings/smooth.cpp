@@ -1,0 +1,98 @@
+#include "bindings/convert.h"
+#include "hatrix/smooth/spline.h"
+#include "hatrix/smooth/surface.h"
+
+namespace hatrix::bindings {
+namespace {
+
+// From `Points` in hatrix/_smooth/points.py. The arrays are borrowed.
+Scatter to_scatter(const py::tuple& source) {
+  const Scatter points{borrow<double>(source[0]), borrow<double>(source[1]),
+                       borrow<double>(source[2])};
+  require(!points.y.empty() && points.size() > 0 && points.weights.size() == points.y.size() &&
+              points.x.size() % points.y.size() == 0,
+          "expected a weight and a response for each point");
+  return points;
+}
+
+Scatter to_sorted_scatter(const py::tuple& source) {
+  const Scatter points = to_scatter(source);
+  require(points.x.size() == points.y.size(), "expected one predictor");
+  return points;
+}
+
+// From `Rule` in hatrix/_smooth/local.py.
+LocalRule to_rule(const py::tuple& source, Index rows) {
+  const LocalRule rule{
+      choice<Kernel>(source[0], {"gaussian", "epanechnikov", "tricube", "uniform"}),
+      source[1].cast<int>(), source[2].cast<int>(), source[3].cast<double>(),
+      source[4].cast<Index>()};
+  require(rule.degree >= 0 && rule.degree <= 3 && rule.derivative >= 0 && rule.neighbours >= 0 &&
+              rule.neighbours <= rows && rule.bandwidth > 0,
+          "the rule is out of range");
+  return rule;
+}
+
+// Rows: the values, the leverages over their weights, and if wanted the variances.
+py::array estimates(Index count, bool with_variance,
+                    const std::function<void(const Estimates&)>& fill) {
+  Array<double> table({Index{with_variance ? 3 : 2}, count});
+  const std::span<double> all = to_output(table);
+  const Estimates out{all.first(count), all.subspan(count, count), all.subspan(2 * count)};
+  without_gil([&] { fill(out); });
+  return table;
+}
+
+}  // namespace
+
+void bind_smooth(py::module_& module) {
+  module.def("local_polynomial",
+             [](const py::tuple& source, const py::tuple& spec, const Array<double>& places,
+                double tolerance, bool with_variance) {
+               const Scatter points = to_sorted_scatter(source);
+               const LocalRule rule = to_rule(spec, points.size());
+               return estimates(places.size(), with_variance, [&](const Estimates& out) {
+                 local_polynomial(points, rule, to_span(places), tolerance, out);
+               });
+             });
+
+  module.def(
+      "gasser_muller", [](const py::tuple& source, const py::tuple& spec,
+                          const Array<double>& places, double tolerance, bool with_variance) {
+        const Scatter points = to_sorted_scatter(source);
+        const LocalRule rule = to_rule(spec, points.size());
+        return estimates(places.size(), with_variance, [&](const Estimates& out) {
+          gasser_muller(points, rule.kernel, rule.bandwidth, to_span(places), tolerance, out);
+        });
+      });
+
+  module.def(
+      "loess_surface", [](const py::tuple& source, const py::tuple& spec,
+                          const ColumnMajor& place_array, double tolerance, bool with_variance) {
+        const Scatter points = to_scatter(source);
+        const Index rows = std::ssize(points.y);
+        const Matrix x = to_matrix(source[0].cast<ColumnMajor>(), rows, -1);
+        const Matrix places = to_matrix(place_array, -1, x.cols());
+        const LocalRule rule = to_rule(spec, rows);
+        require(x.cols() <= 4 && rule.degree <= 2 && rule.neighbours > 0, "not a rule for loess");
+        return estimates(places.rows(), with_variance, [&](const Estimates& out) {
+          loess_surface(x, points.weights, points.y, rule, places, tolerance, out);
+        });
+      });
+
+  module.def("spline_scores", [](const py::tuple& source, const Array<double>& penalty_array) {
+    const Scatter points = to_sorted_scatter(source);
+    const Vector penalties = to_vector(penalty_array);
+    return to_numpy(without_gil([&] { return spline_scores(points, penalties); }));
+  });
+
+  module.def("spline_without_each", [](const py::tuple& source, double penalty) {
+    const Scatter points = to_sorted_scatter(source);
+    ColumnMajor table({points.size(), Index{3}});
+    Eigen::Map<Matrix> out(table.mutable_data(), points.size(), 3);
+    without_gil([&] { spline_without_each(points, penalty, out); });
+    return table;
+  });
+}
+
+}  // namespace hatrix::bindings

@@ -1,0 +1,1 @@
+"""Kernel smoothers, loess and smoothing splines."""

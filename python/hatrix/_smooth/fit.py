@@ -1,0 +1,220 @@
+"""What every smoother has."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hatrix._data.row_options import check_weights, new_row_values
+from hatrix._data.sample import Sample
+from hatrix._errors import changed_data_error, warn
+from hatrix._inference.base import Fit
+from hatrix._inference.distributions import t_multiplier
+from hatrix._options import check_choice, check_count, check_level
+from hatrix._selection.folds import Curve, Tuned
+from hatrix._smooth.points import Points, columns_of
+from hatrix._types import Floats, lazy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Smoother(Fit, Tuned):
+    """The result of a smoother. It holds its own copy of the data."""
+
+    _points: Points
+    _curve: Curve
+
+    @abstractmethod
+    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Floats:
+        """At sorted places, or at the points, in the points' units.
+
+        The rows are the values, the leverages over their weights, and if wanted the variances.
+        """
+
+    @property
+    def _most_derivative(self) -> int:
+        return 0
+
+    @lazy
+    def _at_points(self) -> Floats:
+        return self._estimates(None, 0, False)
+
+    @property
+    def _selves(self) -> Floats:
+        return np.asarray(self._at_points[1])
+
+    @lazy
+    def fitted(self) -> Floats:
+        """The curve in the rows used."""
+        points = self._points
+        return points.unsorted(self._at_points[0] * points.spread + points.centre)
+
+    @lazy
+    def leverage(self) -> Floats:
+        """The diagonal of the smoother's matrix."""
+        return self._points.unsorted(self._selves * self._points.weights)
+
+    @lazy
+    def df(self) -> float:
+        """The effective degrees of freedom: the trace of the smoother's matrix S."""
+        return float(np.einsum("i,i", self._selves, self._points.weights))
+
+    @lazy
+    def df_resid(self) -> float:
+        """n - 2·tr S + tr S'S, at which `sigma` is unbiased if the curve is."""
+        squares = np.einsum("i,i", self._estimates(None, 0, True)[2], self._points.weights)
+        return max(float(self.nobs - 2 * self.df + squares), 0.0)
+
+    def _mean_square(self, residuals: Floats) -> float:
+        weights = self._sample.row_weights
+        return float(np.einsum("i,i,i", weights, residuals, residuals) / weights.sum())
+
+    @lazy
+    def rss(self) -> float:
+        """The weighted residual sum of squares."""
+        return self._mean_square(self.residuals()) * self._sample.tally.total_weight
+
+    @lazy
+    def sigma(self) -> float:
+        """The standard deviation of the noise."""
+        return math.sqrt(self.rss / self.df_resid) if self.df_resid > 1e-5 else math.nan
+
+    @lazy
+    def gcv(self) -> float:
+        """The generalised cross-validation estimate of the mean squared error."""
+        share = 1 - self.df / self.nobs
+        return self._mean_square(self.residuals()) / share**2 if share > 1e-9 else math.nan
+
+    @lazy
+    def loo(self) -> float:
+        """The leave-one-out estimate of the same, from the leverages; NaN if one of them is 1."""
+        return self._mean_square(self._deleted())
+
+    def _deleted(self) -> Floats:
+        return self.residuals() / np.where(self.leverage < 1 - 1e-9, 1 - self.leverage, np.nan)
+
+    def residuals(self, kind: str = "response") -> Floats:
+        """Return y - fitted; or with ``kind="pearson"``, that times the root of `weights`."""
+        check_choice("kind", kind, ("response", "pearson"))
+        points, weights = self._points, self._sample.weights
+        residuals = points.unsorted((points.y - self._at_points[0]) * points.spread)
+        return residuals if kind == "response" or weights is None else residuals * np.sqrt(weights)
+
+    def _at(self, x: Floats | None, derivative: int, with_variance: bool) -> tuple[Floats, Floats]:
+        """In the user's order and units: the values, and their errors over sigma."""
+        if check_count("derivative", derivative, 0) > self._most_derivative:
+            raise ValueError(
+                f"this fit has derivatives up to {self._most_derivative}; got {derivative}"
+            )
+        points = self._points
+        if x is None:
+            rows, found = points.order, self._estimates(None, derivative, with_variance)
+        else:
+            rows = (
+                np.flatnonzero(np.isfinite(x.reshape(len(x), -1)).all(axis=1))
+                if len(x)
+                else np.arange(0)
+            )
+            rows = rows[np.argsort(x[rows])] if x.ndim == 1 else rows
+            found = self._estimates(x[rows], derivative, with_variance)
+        values, errors = np.full((2, len(points.y if x is None else x)), np.nan)
+        values[rows] = found[0] * points.spread + points.centre * (derivative == 0)
+        if with_variance:
+            errors[rows] = np.where(np.isnan(found[0]), np.nan, np.sqrt(np.maximum(found[2], 0.0)))
+        return values, errors
+
+    def _read(self, x: Any, derivative: int, with_variance: bool) -> tuple[Floats, Floats]:
+        places, unknown = None, np.zeros(1, bool)
+        if x is not None:
+            design, unknown = self._sample.encoder.encode(x, "raise")
+            places = columns_of(design)
+        values, errors = self._at(places, derivative, with_variance)
+        if (empty := np.isnan(values) & ~unknown).any():
+            warn(
+                f"the window holds too few data at {empty.sum():,} places, first at position "
+                f"{empty.argmax()}, so the curve is NaN there; use a larger bandwidth"
+            )
+        return values, errors
+
+    def predict(self, x: Any = None, derivative: int = 0) -> Floats:
+        """Return the curve, or a derivative of it, at `x`; by default in the rows used.
+
+        Examples
+        --------
+        >>> hx.local_polynomial(mtcars.wt, mtcars.mpg, bandwidth=1).predict([2, 4], 1).round(2)
+        array([-7.23, -4.61])
+        """
+        return self._read(x, derivative, False)[0]
+
+    def predict_interval(
+        self,
+        x: Any = None,
+        kind: str = "confidence",
+        level: float = 0.95,
+        *,
+        derivative: int = 0,
+        weights: Any = None,
+    ) -> pd.DataFrame:
+        """Return pointwise bands, in the columns ``fit se lower upper``. They ignore bias.
+
+        `kind` and `weights` are as for `ParametricFit.predict_interval`.
+
+        Examples
+        --------
+        >>> hx.loess(mtcars.wt, mtcars.mpg).predict_interval([3.0]).round(2)
+             fit    se  lower  upper
+        0  21.23  1.08  19.01  23.45
+        """
+        import pandas as pd
+
+        check_choice("kind", kind, ("confidence", "prediction"))
+        check_level(level)
+        if derivative if kind == "prediction" else weights is not None:
+            raise ValueError("derivative= is for kind='confidence', and weights= for 'prediction'")
+        values, errors = self._read(x, derivative, True)
+        if kind == "prediction":
+            precision = self._sample.row_weights if x is None else np.ones(len(values))
+            if weights is not None:
+                precision = new_row_values(x, weights, "weights", len(values))
+                check_weights(precision, "weights", whole=False)
+            errors = np.hypot(errors, np.where(precision > 0, precision, np.nan) ** -0.5)
+        index = x.index if isinstance(x, pd.DataFrame) else None
+        return pd.DataFrame(self._bounds(values, errors, level), index=index)
+
+    def _bounds(self, values: Floats, errors: Floats, level: float) -> dict[str, Floats]:
+        se = errors * self.sigma
+        margin = se * t_multiplier(level, self.df_resid)
+        return {"fit": values, "se": se, "lower": values - margin, "upper": values + margin}
+
+    def _band(self, x: Floats, level: float) -> dict[str, Floats]:
+        return self._bounds(*self._at(x, 0, True), level)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the data, curve and band; with several predictors, the residuals."""
+        from hatrix import plot
+
+        return (plot.curve if self._points.x.ndim == 1 else plot.residuals)(self, ax=ax)
+
+    def _verify(self) -> None:
+        """Only refits read the caller's data again."""
+        now, then = Points.of(self._sample), self._points
+        if not (np.array_equal(now.x, then.x) and np.array_equal(now.y, then.y)):
+            raise changed_data_error()
+
+    def _predict_rows(self, sample: Sample) -> Floats:
+        return self._at(columns_of(sample.design), 0, False)[0]
+
+    def _leave_one_out(self) -> Floats:
+        return self._deleted()
+
+    @abstractmethod
+    def _setting(self) -> str: ...
+
+    def __repr__(self) -> str:
+        return f"<{self._title}: {self._setting()}, {self.df:.4g} df, {self.nobs:,} observations>"

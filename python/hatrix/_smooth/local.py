@@ -1,0 +1,203 @@
+"""Kernel smoothers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.sample import Sample
+from hatrix._native import core
+from hatrix._options import check_choice, check_count, check_number
+from hatrix._selection.folds import Curve
+from hatrix._smooth.fit import Smoother
+from hatrix._smooth.plugin import plugin_bandwidth
+from hatrix._smooth.points import Points, read_scatter
+from hatrix._smooth.search import EXACT_SEARCH, SEARCH_TOLERANCE, chosen, criterion, search
+from hatrix._types import Floats
+
+# The bandwidth at which each kernel smooths as much as the Gaussian does at 1.
+_EQUIVALENTS = {"gaussian": 1.0, "epanechnikov": 2.2138, "tricube": 2.6098, "uniform": 1.7401}
+# A Gaussian curve is so smooth that interpolating it is exact to about this, and much quicker.
+_GAUSSIAN_TOLERANCE = 1e-9
+
+
+class Rule(NamedTuple):
+    """See `LocalRule` in cpp/hatrix/smooth/local.h. A degree of -1 is Gasser and Müller's."""
+
+    kernel: str
+    degree: int
+    derivative: int
+    bandwidth: float
+    neighbours: int = 0
+
+    def apply(
+        self, points: Points, places: Floats, tolerance: float, with_variance: bool
+    ) -> Floats:
+        if self.degree < 0:
+            rule = self._replace(degree=0)
+            return core.gasser_muller(points.merged(), rule, places, tolerance, with_variance)
+        kernel = core.local_polynomial if points.x.ndim == 1 else core.loess_surface
+        return kernel(points, self, places, tolerance, with_variance)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class KernelFit(Smoother):
+    """The result of `hx.nadaraya_watson`, `hx.gasser_muller` and `hx.local_polynomial`."""
+
+    _rule: Rule
+
+    _title = "Kernel smoother"
+
+    @property
+    def bandwidth(self) -> float:
+        """The h of K((x - xᵢ)/h)."""
+        return self._rule.bandwidth
+
+    @property
+    def kernel(self) -> str:
+        """The kernel's name."""
+        return self._rule.kernel
+
+    @property
+    def degree(self) -> int:
+        """Of the local polynomial."""
+        return max(self._rule.degree, 0)
+
+    @property
+    def _most_derivative(self) -> int:
+        return self.degree
+
+    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Floats:
+        is_smooth = self.kernel == "gaussian" and not derivative and self.nobs > EXACT_SEARCH
+        return self._rule._replace(derivative=derivative).apply(
+            self._points,
+            self._points.x if places is None else places,
+            _GAUSSIAN_TOLERANCE * is_smooth,
+            with_variance,
+        )
+
+    def _refit(self, sample: Sample) -> KernelFit:
+        return replace(self, _sample=sample, _points=Points.of(sample))
+
+    def _setting(self) -> str:
+        method = "Gasser-Müller" if self._rule.degree < 0 else f"degree {self.degree}"
+        return f"{method}, {self.kernel} kernel, bandwidth {self.bandwidth:.4g}"
+
+
+def local_polynomial(
+    x: Any,
+    y: Any,
+    degree: int = 1,
+    bandwidth: float | str = "cv",
+    kernel: str = "gaussian",
+    *,
+    weights: Any = None,
+    missing: str | None = None,
+) -> KernelFit:
+    """Fit a polynomial around each place, with the weights K((x - xᵢ)/bandwidth).
+
+    Parameters
+    ----------
+    x, y : arrays, or a formula and its data
+    degree : int
+        From 0 to 3. It is lower where a window has too few distinct x.
+    bandwidth : float or {"cv", "gcv", "plugin"}
+        A number; leave-one-out or generalised cross-validation; or, up to degree 1, the plug-in
+        rule of Ruppert, Sheather and Wand.
+    kernel : {"gaussian", "epanechnikov", "tricube", "uniform"}
+        The bandwidth is the Gaussian's standard deviation, and half the width of the others.
+    weights, missing
+        As for `hx.ols`.
+
+    Returns
+    -------
+    KernelFit
+
+    Examples
+    --------
+    >>> hx.local_polynomial("accel ~ times", dataset("mcycle", "MASS"))
+    <Kernel smoother: degree 1, gaussian kernel, bandwidth 1.476, 16.61 df, 133 observations>
+    """
+    if check_count("degree", degree, 0) > 3:
+        raise ValueError(f"degree must be from 0 to 3; got {degree}")
+    return _fit(read_scatter(x, y, weights, missing), int(degree), bandwidth, kernel)
+
+
+def nadaraya_watson(
+    x: Any,
+    y: Any,
+    bandwidth: float | str = "cv",
+    kernel: str = "gaussian",
+    *,
+    weights: Any = None,
+    missing: str | None = None,
+) -> KernelFit:
+    """Take the kernel-weighted mean around each place: `hx.local_polynomial` of degree 0.
+
+    Examples
+    --------
+    >>> hx.nadaraya_watson([1, 2, 3], [1, 2, 6], 1, "uniform").fitted
+    array([1.5, 3. , 4. ])
+    """
+    return _fit(read_scatter(x, y, weights, missing), 0, bandwidth, kernel)
+
+
+def gasser_muller(
+    x: Any,
+    y: Any,
+    bandwidth: float | str = "cv",
+    kernel: str = "gaussian",
+    *,
+    weights: Any = None,
+    missing: str | None = None,
+) -> KernelFit:
+    """Weigh each y by the kernel's mass over the x that are nearest to its own.
+
+    Tied x are averaged, by their `weights`. The arguments are as for `hx.local_polynomial`.
+
+    Examples
+    --------
+    >>> hx.gasser_muller([1, 2, 3], [1, 2, 6], 1, "uniform").fitted
+    array([1.25, 2.75, 5.  ])
+    """
+    return _fit(read_scatter(x, y, weights, missing), -1, bandwidth, kernel)
+
+
+def _fit(sample: Sample, degree: int, bandwidth: float | str, kernel: str) -> KernelFit:
+    check_choice("kernel", kernel, _EQUIVALENTS)
+    points, curve = Points.of(sample), Curve.empty("bandwidth")
+    rule, ratio = Rule(kernel, degree, 0, 1.0), _EQUIVALENTS[kernel]
+    if not (isinstance(bandwidth, str) and bandwidth in ("cv", "gcv", "plugin")):
+        width = check_number("bandwidth", bandwidth, 1e-300, np.inf, "'cv', 'gcv' or 'plugin'")
+    elif bandwidth != "plugin":
+        high, low = 2 * ratio * points.width, ratio * points.usual_gap / 4
+        curve = tuned(
+            "bandwidth", bandwidth, points, lambda h: rule._replace(bandwidth=h), high, low
+        )
+        width = chosen(curve)
+    elif degree > 1:
+        raise ValueError("the plug-in rule is for degrees 0 and 1; use bandwidth='cv'")
+    else:
+        # Gasser and Müller's estimate has half as much variance again, when x is random.
+        width = plugin_bandwidth(points) * ratio * (1.5**0.2 if degree < 0 else 1.0)
+    return KernelFit(sample, points, curve, rule._replace(bandwidth=width))
+
+
+def tuned(
+    parameter: str, name: str, points: Points, rule_at: Any, high: float, low: float
+) -> Curve:
+    """The error curve of the local fits that `rule_at` gives for each value."""
+    is_large = len(points.y) > EXACT_SEARCH
+    tolerance = is_large * SEARCH_TOLERANCE * (1 if points.x.ndim == 1 else 10)
+
+    def score(values: Floats) -> Floats:
+        fits = (rule_at(x).apply(points, points.x, tolerance, False) for x in values.tolist())
+        return np.array([criterion(points, name, *fit) for fit in fits])
+
+    count = math.ceil(math.log2(high / low) * (1 if is_large else 3)) + 2
+    return search(
+        parameter, name, points, score, np.geomspace(high, low, count), 2, 5 if is_large else 9
+    )

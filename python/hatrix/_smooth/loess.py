@@ -1,0 +1,184 @@
+"""Loess."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError
+from hatrix._options import check_choice, check_count, check_flag, check_number
+from hatrix._selection.folds import Curve
+from hatrix._smooth.fit import Smoother
+from hatrix._smooth.local import Rule, tuned
+from hatrix._smooth.points import Points, read_scatter
+from hatrix._smooth.search import chosen
+from hatrix._types import Floats, lazy
+
+_MOST_DIRECT = 2000
+# Where interpolation is checked, as a share of y's spread: for one predictor, and for several.
+_TOLERANCES = (3e-5, 3e-3)
+
+
+def _rule(span: float, degree: int, n: int) -> Rule:
+    return Rule("tricube", degree, 0, math.sqrt(max(span, 1)), min(int(n * span + 1e-5), n))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LoessFit(Smoother):
+    """The result of `hx.loess`.
+
+    Attributes
+    ----------
+    span : float
+    degree : int
+    surface : str
+        "direct" or "interpolate".
+    """
+
+    span: float
+    degree: int
+    surface: str
+    _iterations: int
+    _units: Floats | None  # what each of several predictors is divided by
+    _trust: Floats | None  # the robustness weights of the points
+
+    _title = "Loess"
+
+    @lazy
+    def robust_weights(self) -> Floats:
+        """From 1 down to 0 for an outlier; ones unless the fit is robust."""
+        return np.ones(self.nobs) if self._trust is None else self._points.unsorted(self._trust)
+
+    @lazy
+    def _plain(self) -> LoessFit:
+        return replace(self, _trust=None)
+
+    @property
+    def _selves(self) -> Floats:
+        return np.asarray((self if self._trust is None else self._plain)._at_points[1])
+
+    @lazy
+    def sigma(self) -> float:
+        """The standard deviation of the noise; for a robust fit, that of its pseudo-values."""
+        if self._trust is None:
+            return super().sigma
+        points, values = self._points, self._at_points[0]
+        residuals = points.y - values
+        sizes = np.abs(residuals) * np.sqrt(points.weights)
+        limit = max(6 * float(np.median(sizes)), 1e-9)
+        slope = np.mean((1 - 5 * (sizes / limit) ** 2) * np.sqrt(self._trust))  # of the bisquare
+        pseudo = points._replace(y=values + residuals * self._trust / slope)
+        return replace(self, _points=pseudo, _trust=None).sigma
+
+    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Floats:
+        points, units = _scaled(self._points, self._units), self._units
+        where = points.x if places is None else places if units is None else places / units
+        if self._trust is not None:
+            points = points._replace(weights=points.weights * self._trust)
+        tolerance = _TOLERANCES[units is not None] * (self.surface == "interpolate")
+        found = _rule(self.span, self.degree, self.nobs).apply(
+            points, where, tolerance, with_variance
+        )
+        if self._trust is not None and with_variance:  # pseudo-values follow the plain smoother
+            found[2] = self._plain._estimates(places, derivative, True)[2]
+        return found
+
+    def _robustified(self) -> LoessFit:
+        fit = self
+        for _ in range(self._iterations):
+            sizes = np.abs(fit._points.y - fit._at_points[0])
+            # Once most points lie on the curve, only rounding is left to weigh them by.
+            limit = max(6 * float(np.median(sizes)), 1e-9)
+            trust = np.maximum(1 - (sizes / limit) ** 2, 0.0) ** 2
+            fit = replace(fit, _trust=trust)
+        return fit
+
+    def _refit(self, sample: Sample) -> LoessFit:
+        return replace(self, _sample=sample, _points=Points.of(sample), _trust=None)._robustified()
+
+    def _setting(self) -> str:
+        return f"span {self.span:.3g}, degree {self.degree}" + ", robust" * bool(self._iterations)
+
+
+def _scaled(points: Points, units: Floats | None) -> Points:
+    return points if units is None else points._replace(x=points.x / units)
+
+
+def _trimmed_deviations(x: Floats) -> Floats:
+    cut = math.ceil(len(x) / 10) * (len(x) > 4)
+    deviations = np.sort(x, axis=0)[cut : len(x) - cut].std(axis=0)
+    return np.asarray(np.where(deviations > 1e-9 * x.std(axis=0), deviations, x.std(axis=0)))
+
+
+def loess(
+    x: Any,
+    y: Any,
+    span: float | str = 0.75,
+    degree: int = 2,
+    robust: bool = False,
+    surface: str = "auto",
+    *,
+    iterations: int = 3,
+    normalize: bool = True,
+    weights: Any = None,
+    missing: str | None = None,
+) -> LoessFit:
+    """Fit a polynomial to the nearest neighbours of each place, with tricube weights, as R does.
+
+    Parameters
+    ----------
+    x, y : arrays, or a formula and its data
+        One to four predictors.
+    span : float or {"cv", "gcv"}
+        The share of the rows in a neighbourhood, or the rule that chooses it for the plain fit.
+    degree : {0, 1, 2}
+    robust : bool
+        Refit `iterations` times with bisquare weights: R's ``family = "symmetric"``.
+    surface : {"auto", "direct", "interpolate"}
+        "auto" is exact up to 2,000 rows, and interpolates beyond.
+    normalize : bool
+        Divide each of several predictors by its 10% trimmed standard deviation.
+    weights, missing
+        As for `hx.ols`.
+
+    Returns
+    -------
+    LoessFit
+
+    Examples
+    --------
+    >>> hx.loess("dist ~ speed", dataset("cars")).predict({"speed": [10, 20]}).round(2)
+    array([21.87, 56.45])
+    """
+    check_choice("surface", surface, ("auto", "direct", "interpolate"))
+    if check_count("degree", degree, 0) > 2:
+        raise ValueError(f"degree must be 0, 1 or 2; got {degree}")
+    rounds = check_count("iterations", iterations, 0) * check_flag("robust", robust)
+    sample = read_scatter(x, y, weights, missing, most=4)
+    points, units, n, curve = Points.of(sample), None, sample.nobs, Curve.empty("span")
+    if points.x.ndim > 1:
+        normalize = check_flag("normalize", normalize)
+        units = _trimmed_deviations(points.x) if normalize else np.ones(points.x.shape[1])
+    terms = math.comb(len(sample.encoder.names) + degree, degree)
+    if isinstance(span, str) and span in ("cv", "gcv"):
+        least = min(
+            max((2 * terms + 2) / n, 0.0 if units is None or n <= _MOST_DIRECT else 0.05), 0.9
+        )
+        curve = tuned(
+            "span", span, _scaled(points, units), lambda s: _rule(s, degree, n), 1.0, least
+        )
+        span = chosen(curve)
+    span = check_number("span", span, 0, np.inf, "'cv' or 'gcv'")
+    if _rule(span, degree, n).neighbours < min(terms + 1, n):
+        raise DataError(
+            f"the span leaves too few neighbours; use at least {min((terms + 1) / n, 1):.3g}"
+        )
+    if surface == "auto":
+        surface = "direct" if n <= _MOST_DIRECT else "interpolate"
+    return LoessFit(
+        sample, points, curve, span, int(degree), surface, rounds, units, None
+    )._robustified()

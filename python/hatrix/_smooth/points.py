@@ -1,0 +1,79 @@
+"""A smoother's data: a private, sorted copy."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._data.reading import read_sample
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError
+from hatrix._native import core
+from hatrix._types import Floats, Integers
+
+
+def read_scatter(x: Any, y: Any, weights: Any, missing: str | None, most: int = 1) -> Sample:
+    sample = read_sample(x, y, intercept=False, missing=missing, options={"weights": weights})
+    if getattr(sample.encoder, "levels", None) or len(sample.encoder.names) > most:
+        allowed = "one numeric predictor" if most == 1 else f"at most {most} numeric predictors"
+        raise DataError(f"this smoother takes {allowed}; remove factors and other columns")
+    return sample
+
+
+def columns_of(design: Design) -> Floats:
+    """A vector if there is one column."""
+    values = core.materialize(design, None)
+    return values[:, 0] if values.shape[1] == 1 else values
+
+
+class Points(NamedTuple):
+    """In order of x, if it is one column. The bindings read the first three by position."""
+
+    x: Floats
+    weights: Floats
+    y: Floats  # less its centre, over its spread
+    order: Integers  # the row used behind each point
+    centre: float
+    spread: float
+
+    @staticmethod
+    def of(sample: Sample) -> Points:
+        x, y = columns_of(sample.design), sample.own_response()
+        order = np.argsort(x) if x.ndim == 1 else np.arange(len(y))
+        x, y = (x.take(order), y.take(order)) if x.ndim == 1 else (np.ascontiguousarray(x), y)
+        if not np.isfinite(x[[0, -1]] if x.ndim == 1 else x).all():
+            sample.explain_bad_value()
+        if not (np.ptp(x[[0, -1]] if x.ndim == 1 else x, axis=0) > 0).all():
+            raise DataError("a predictor has one value only; a smoother needs it to vary")
+        some = y[:: max(len(y) // 2000, 1)]
+        y -= (centre := float(np.median(some)))
+        spread = 1.4826 * float(np.median(np.abs(some)) or np.abs(y).mean()) or 1.0
+        y /= spread
+        weights = np.ones(len(y)) if sample.weights is None else sample.weights[order]
+        return Points(x, weights, y, order, centre, spread)
+
+    def unsorted(self, values: Floats) -> Floats:
+        result = np.empty(len(values))
+        result[self.order] = values
+        return result
+
+    @property
+    def width(self) -> float:
+        return float(self.x[-1] - self.x[0])
+
+    @property
+    def usual_gap(self) -> float:
+        """Between distinct x."""
+        gaps = np.diff(self.x)
+        return float(np.median(gaps[gaps > 1e-9 * self.width / len(gaps)]))
+
+    def merged(self) -> Points:
+        """With the points at each x averaged."""
+        if (is_new := np.r_[True, np.diff(self.x) > 0]).all():
+            return self
+        firsts = np.flatnonzero(is_new)
+        weights = np.add.reduceat(self.weights, firsts)
+        y = np.add.reduceat(self.weights * self.y, firsts) / weights
+        return self._replace(x=self.x[firsts], weights=weights, y=y)

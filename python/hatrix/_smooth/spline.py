@@ -1,0 +1,169 @@
+"""The cubic smoothing spline."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError
+from hatrix._native import core
+from hatrix._options import check_number
+from hatrix._selection.folds import Curve
+from hatrix._smooth.fit import Smoother
+from hatrix._smooth.points import Points, read_scatter
+from hatrix._smooth.search import chosen, search
+from hatrix._types import Floats
+
+
+@dataclass(frozen=True)
+class _Units:
+    """The kernel sees x over its range, and weights with a mean of 1."""
+
+    start: float
+    width: float
+    weight: float
+
+    @staticmethod
+    def of(points: Points) -> _Units:
+        return _Units(float(points.x[0]), points.width, float(points.weights.mean()))
+
+    @property
+    def penalty(self) -> float:
+        return self.width**3 * self.weight
+
+    def points(self, points: Points) -> Points:
+        x = (points.x - self.start) / self.width
+        return points._replace(x=x, weights=points.weights / self.weight)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SplineFit(Smoother):
+    """The result of `hx.smoothing_spline`.
+
+    Attributes
+    ----------
+    penalty : float
+        The λ that was used.
+    """
+
+    penalty: float
+
+    _title = "Smoothing spline"
+
+    @property
+    def _most_derivative(self) -> int:
+        return 1
+
+    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Floats:
+        if derivative and with_variance:
+            raise ValueError("a spline's slope has no band; use hx.local_polynomial for that")
+        units, rows = _Units.of(self._points), slice(None)
+        points = units.points(self._points)
+        if places is None and derivative:
+            places = self._points.x
+        if places is not None:  # they join the points, without weight
+            x = (places - units.start) / units.width
+            at = np.searchsorted(points.x, x)
+            parts = (
+                np.insert(old, at, new)
+                for old, new in zip(points[:3], (x, 0 * x, 0 * x), strict=True)
+            )
+            points, rows = Points(*parts, *points[3:]), at + np.arange(len(at))  # type: ignore[assignment, call-arg]
+        penalty = min(max(self.penalty / units.penalty, 1e-60), 1e60)
+
+        def posterior(noise: float) -> tuple[Floats, Floats]:
+            others, slope, spread = core.spline_without_each(points, penalty * noise)[rows].T
+            own = points.weights[rows] * spread
+            value = points.y[rows] + (others - points.y[rows]) / (1 + own)
+            return slope / units.width if derivative else value, spread / (1 + own) / units.weight
+
+        found = list(posterior(1.0))
+        if with_variance:
+            # The sampling variance is the posterior variance's derivative by that of the noise.
+            above, below = (noise * posterior(noise)[1] for noise in (1 + 1e-4, 1 - 1e-4))
+            found.append((above - below) / 2e-4)
+        return np.array(found)
+
+    def _refit(self, sample: Sample) -> SplineFit:
+        return replace(self, _sample=sample, _points=Points.of(sample))
+
+    def _setting(self) -> str:
+        return f"penalty {self.penalty:.4g}"
+
+
+def smoothing_spline(
+    x: Any,
+    y: Any,
+    penalty: float | str = "gcv",
+    df: float | None = None,
+    *,
+    weights: Any = None,
+    missing: str | None = None,
+) -> SplineFit:
+    """Minimise Σ w·(y - f)² + penalty·∫f″², with a knot at each distinct x, in linear time.
+
+    The curve is linear beyond the ends. It is SciPy's `make_smoothing_spline`.
+
+    Parameters
+    ----------
+    x, y : arrays, or a formula and its data
+    penalty : float or {"gcv", "loo"}
+        On x's own scale. 0 interpolates, and the limit is the least-squares line.
+    df : float, optional
+        Choose the penalty that gives these effective degrees of freedom instead.
+    weights, missing
+        As for `hx.ols`.
+
+    Returns
+    -------
+    SplineFit
+
+    Examples
+    --------
+    >>> hx.smoothing_spline("accel ~ times", dataset("mcycle", "MASS"))
+    <Smoothing spline: penalty 18.63, 12.25 df, 133 observations>
+    """
+    sample = read_scatter(x, y, weights, missing)
+    points, curve = Points.of(sample), Curve.empty("penalty")
+    if not 1e-90 < points.width < 1e90:
+        raise DataError("the range of x is too extreme for a penalty on its scale; rescale x")
+    units, n = _Units.of(points), len(points.y)
+    unit_points = units.points(points)
+    if df is not None:
+        if not (isinstance(penalty, str) and penalty == "gcv"):
+            raise ValueError("give penalty= or df=, not both")
+        penalty = units.penalty * _penalty_for(unit_points, df)
+    elif isinstance(penalty, str) and penalty in ("gcv", "loo"):
+        is_gcv = penalty == "gcv"
+
+        def score(penalties: Floats) -> Floats:
+            rss, deleted, rest = core.spline_scores(unit_points, penalties / units.penalty).T
+            return np.asarray(rss * n / np.maximum(rest, 1e-100) ** 2 if is_gcv else deleted / n)
+
+        high, low = 10.0 * n, unit_points.usual_gap**3 / 50
+        grid = np.geomspace(high, low, 8 * math.ceil(math.log10(high / low) / 4)) * units.penalty
+        curve = search("penalty", penalty, points, score, grid, 8, 4)
+        penalty = chosen(curve)
+    return SplineFit(
+        sample, points, curve, check_number("penalty", penalty, 0, np.inf, "'gcv' or 'loo'")
+    )
+
+
+def _penalty_for(points: Points, df: float) -> float:
+    from scipy.optimize import brentq
+
+    target = check_number("df", df, 2, 1 + int(np.count_nonzero(np.diff(points.x))))
+
+    def excess(log_penalty: float) -> float:
+        return float(
+            len(points.y) - core.spline_scores(points, np.exp([log_penalty]))[0, 2] - target
+        )
+
+    low, high = math.log(1e-60), math.log(1e12 * len(points.y))
+    if excess(high) >= 0 or excess(low) <= 0:
+        return math.exp(high if excess(high) >= 0 else low)
+    return math.exp(brentq(excess, low, high, xtol=1e-10))
