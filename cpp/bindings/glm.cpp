@@ -40,6 +40,14 @@ py::array family_rows(const py::tuple& family_spec, const Array<double>& y,
 
 }  // namespace
 
+py::tuple glm_fields(const Irls& irls, const GlmResult& fit) {
+  py::object fields = py::none();
+  if (fit.termination != Termination::no_start) {
+    fields = solution_fields(irls, fit.coef, fit.factorization, fit.fingerprint);
+  }
+  return py::make_tuple(fields, outcome(fit));
+}
+
 void bind_glm(py::module_& module) {
   module.def("family_rows", &family_rows);
 
@@ -48,16 +56,12 @@ void bind_glm(py::module_& module) {
                const Design design = to_design(source);
                const GlmModel glm = to_glm_model(model, design);
                const Vector start = to_start(start_array, design);
-               std::optional<Irls> irls;
+               Irls irls(design);
                const GlmResult fit = without_gil([&] {
-                 return fit_glm(irls.emplace(design.scaled(sample_scaling(design))), glm.family,
-                                glm.data, glm.options, start);
+                 irls = Irls(design.scaled(sample_scaling(design)));
+                 return fit_glm(irls, glm.family, glm.data, glm.options, start);
                });
-               py::object fields = py::none();
-               if (irls && fit.termination != Termination::no_start) {
-                 fields = solution_fields(*irls, fit.coef, fit.factorization, fit.fingerprint);
-               }
-               return py::make_tuple(fields, outcome(fit));
+               return glm_fields(irls, fit);
              });
 
   module.def("restricted_glm", [](const py::tuple& source, const Array<Index>& kept,

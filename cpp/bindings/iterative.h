@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bindings/solution.h"
-#include "hatrix/glm/newton.h"
+#include "hatrix/glm/glm.h"
 #include "hatrix/robust/m_estimate.h"
 #include "hatrix/survival/timeline.h"
 
@@ -36,5 +36,8 @@ const char* termination_name(Termination termination);
 
 py::tuple solution_fields(const Irls& irls, const Vector& working_coef,
                           const Factorization& factorization, std::uint64_t fingerprint);
+
+// The solution, or None if there was no start; and the outcome.
+py::tuple glm_fields(const Irls& irls, const GlmResult& fit);
 
 }  // namespace hatrix::bindings

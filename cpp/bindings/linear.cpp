@@ -7,14 +7,25 @@
 #include "hatrix/linear/update.h"
 
 namespace hatrix::bindings {
-namespace {
 
 Solver to_solver(const std::string& name) {
   if (name == "auto") return Solver::automatic;
   return name == "cholesky" ? Solver::cholesky : Solver::qr;
 }
 
-}  // namespace
+py::tuple least_squares_fields(const LeastSquaresResult& fit, const Scaling& scaling,
+                               std::uint64_t hash) {
+  const Index response = scaling.scale.size() - 1;
+  const double unit = 1.0 / scaling.scale[response];
+  const double rss = fit.working_rss * unit * unit;
+  const bool in_range =
+      rss < 1e300 && (rss > 1e-300 || fit.working_rss == 0.0) && !fit.coef.array().isInf().any();
+  return py::make_tuple(
+      solution_fields(fit.coef, fit.working_coef * unit, fit.factorization, scaling, hash),
+      scaling.shift[response], in_range ? py::cast(rss) : py::none(),
+      fit.solver == Solver::qr ? "qr" : "cholesky",
+      to_numpy(Vector(fit.factorization.root.col(response) * unit)));
+}
 
 void bind_linear(py::module_& module) {
   module.def("least_squares", [](const py::tuple& source, const py::object& weight_array,
@@ -31,16 +42,7 @@ void bind_linear(py::module_& module) {
       hash = passes.data_fingerprint();
       return result;
     });
-    const Index response = design.cols() - 1;
-    const double unit = 1.0 / scaling.scale[response];
-    const double rss = fit.working_rss * unit * unit;
-    const bool in_range =
-        rss < 1e300 && (rss > 1e-300 || fit.working_rss == 0.0) && !fit.coef.array().isInf().any();
-    return py::make_tuple(
-        solution_fields(fit.coef, fit.working_coef * unit, fit.factorization, scaling, hash),
-        scaling.shift[response], in_range ? py::cast(rss) : py::none(),
-        fit.solver == Solver::qr ? "qr" : "cholesky",
-        to_numpy(Vector(fit.factorization.root.col(response) * unit)));
+    return least_squares_fields(fit, scaling, hash);
   });
 
   module.def(

@@ -22,4 +22,6 @@ PYBIND11_MODULE(HATRIX_MODULE, module) {
   bind_penalized(module);
   bind_survival(module);
   bind_smooth(module);
+  bind_many(module);
+  bind_stream(module);
 }

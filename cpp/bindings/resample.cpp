@@ -116,6 +116,22 @@ py::array draws(const py::tuple& source, Index first, Index count) {
 }  // namespace
 
 void bind_resample(py::module_& module) {
+  module.def("replicate_grams", [](const py::tuple& source, Index first, Index count) {
+    const LinearReplicates data = to_linear(source);
+    const RowRange range = to_range(first, count);
+    return to_numpy(without_gil([&] { return replicate_grams(data, range); }));
+  });
+
+  module.def("reweighted_changes", [](const ColumnMajor& array, Index rank) {
+    require(rank > 0, "expected a column");
+    const Matrix grams = to_matrix(array, (rank + 1) * (rank + 1), -1);
+    Matrix changes(rank, grams.cols());
+    for (Index k = 0; k < grams.cols(); ++k) {
+      changes.col(k) = reweighted_change(grams.col(k).reshaped(rank + 1, rank + 1));
+    }
+    return to_numpy(changes);
+  });
+
   module.def("draws", &draws);
 
   module.def("replicate_changes", [](const py::tuple& source, Index first, Index count) {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "bindings/convert.h"
-#include "hatrix/core/factorization.h"
+#include "hatrix/linear/least_squares.h"
 
 namespace hatrix::bindings {
 
@@ -18,5 +18,11 @@ inline py::tuple solution_fields(const Vector& coef, const Vector& working_coef,
       to_numpy(factorization.basis()), to_numpy(Matrix(factorization.root.leftCols(predictors))),
       to_numpy(factorization.kept), to_numpy(scaling.shift), to_numpy(scaling.scale), fingerprint);
 }
+
+Solver to_solver(const std::string& name);
+
+// The solution, its origin, the RSS if it is in range, the solver's name, and the effects.
+py::tuple least_squares_fields(const LeastSquaresResult& fit, const Scaling& scaling,
+                               std::uint64_t hash);
 
 }  // namespace hatrix::bindings

@@ -46,6 +46,10 @@ if _typing.TYPE_CHECKING:
     from hatrix._linear.ols import ols
     from hatrix._linear.outliers import OutlierTest
     from hatrix._linear.treatment import TreatmentEffect, treatment_effect
+    from hatrix._many.groups import fit_groups
+    from hatrix._many.responses import fit_responses
+    from hatrix._many.result import ManyFits
+    from hatrix._many.scan import scan
     from hatrix._nonlinear.fit import NonlinearFit
     from hatrix._nonlinear.nls import nls
     from hatrix._penalized.lasso import lars_path, lasso, lasso_path
@@ -69,6 +73,7 @@ if _typing.TYPE_CHECKING:
     from hatrix._smooth.local import KernelFit, gasser_muller, local_polynomial, nadaraya_watson
     from hatrix._smooth.loess import LoessFit, loess
     from hatrix._smooth.spline import SplineFit, smoothing_spline
+    from hatrix._stream.sources import Chunks
     from hatrix._survival.cox import cox
     from hatrix._survival.fit import CoxFit
     from hatrix._survival.kaplan_meier import KaplanMeier, kaplan_meier
@@ -78,6 +83,7 @@ __all__ = [
     "BestSubsets",
     "Bootstrap",
     "BoxCox",
+    "Chunks",
     "ConvergenceWarning",
     "Correlation",
     "CoxFit",
@@ -95,6 +101,7 @@ __all__ = [
     "LassoPath",
     "LinearFit",
     "LoessFit",
+    "ManyFits",
     "NonlinearFit",
     "OutlierTest",
     "PCRFit",
@@ -125,6 +132,8 @@ __all__ = [
     "cox",
     "cross_validate",
     "durbin_watson",
+    "fit_groups",
+    "fit_responses",
     "gasser_muller",
     "get_threads",
     "glm",
@@ -146,6 +155,7 @@ __all__ = [
     "ridge",
     "ridge_path",
     "robust",
+    "scan",
     "set_threads",
     "shapiro_wilk",
     "show_config",
@@ -161,6 +171,7 @@ _MODULES = {
     "BestSubsets": "_selection.subsets",
     "Bootstrap": "_resample.result",
     "BoxCox": "_linear.box_cox",
+    "Chunks": "_stream.sources",
     "Correlation": "_linear.correlation",
     "CoxFit": "_survival.fit",
     "CrossValidation": "_selection.validation",
@@ -175,6 +186,7 @@ _MODULES = {
     "LassoPath": "_penalized.path",
     "LinearFit": "_linear.fit",
     "LoessFit": "_smooth.loess",
+    "ManyFits": "_many.result",
     "NonlinearFit": "_nonlinear.fit",
     "OutlierTest": "_linear.outliers",
     "PCA": "_penalized.pca",
@@ -203,6 +215,8 @@ _MODULES = {
     "cox": "_survival.cox",
     "cross_validate": "_selection.validation",
     "durbin_watson": "_linear.assumptions",
+    "fit_groups": "_many.groups",
+    "fit_responses": "_many.responses",
     "gasser_muller": "_smooth.local",
     "glm": "_glm.glm",
     "gls": "_linear.gls",
@@ -223,6 +237,7 @@ _MODULES = {
     "ridge": "_penalized.ridge",
     "ridge_path": "_penalized.ridge_path",
     "robust": "_robust.robust",
+    "scan": "_many.scan",
     "shapiro_wilk": "_linear.assumptions",
     "smoothing_spline": "_smooth.spline",
     "stepwise": "_selection.stepwise",

@@ -2,7 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -31,6 +33,20 @@ for _kind in (DataError, HatrixWarning, *HatrixWarning.__subclasses__()):
     _kind.__module__ = "hatrix"
 
 
+_held: ContextVar[list[str] | None] = ContextVar("hatrix_warnings", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """List this thread's warnings instead of giving them."""
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
 def calling_frame() -> tuple[FrameType, int]:
     """Return the nearest frame outside hatrix, and how far above this one's caller it is."""
     frame, depth = sys._getframe(1), 0
@@ -41,6 +57,9 @@ def calling_frame() -> tuple[FrameType, int]:
 
 def warn(message: str, category: type[HatrixWarning] = HatrixWarning) -> None:
     """Warn at the user's own line."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     warnings.warn(message, category, stacklevel=calling_frame()[1] + 1)
 
 

@@ -86,13 +86,13 @@ class Design {
 
   // Packs at most kPanelRows rows, in working units.
   void pack(RowRange range, Panel& panel, Panel& scratch) const;
+  void pack_source_rows(Indices source_rows, Panel& panel, Panel& scratch) const;
 
   // Lists the memory that packing `range` will read, where it is dense enough to prefetch.
   void look_ahead(RowRange range, Lookahead& lookahead) const;
 
  private:
   void append(const Block& block);
-  void pack_source_rows(Indices source_rows, Panel& panel, Panel& scratch) const;
 
   std::vector<Block> blocks_;
   Index rows_;

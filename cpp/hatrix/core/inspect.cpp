@@ -28,6 +28,11 @@ bool all_finite(const Panel& panel) {
   return (zeros[0] + zeros[1] + zeros[2] + zeros[3]).sum() == 0.0;
 }
 
+struct Hash {
+  std::uint64_t sum = 0;
+  void merge(const Hash& other) { sum += other.sum; }
+};
+
 std::uint64_t scramble(std::uint64_t bits) {
   bits *= 0x9E3779B97F4A7C15ULL;
   return bits ^ (bits >> 29U);
@@ -144,15 +149,30 @@ std::uint64_t fingerprint(const Panel& panel, Index first_row) {
 }
 
 std::uint64_t fingerprint(const Design& design) {
-  struct Hash {
-    std::uint64_t sum = 0;
-    void merge(const Hash& other) { sum += other.sum; }
-  };
   const DummySplit split(design);
   const Hash hash = Chunks::linear(split.rest()).reduce([&](RowRange range) {
     Hash part;
     for (PanelReader in(split.rest(), range); in.next();)
       part.sum += fingerprint(in.panel(), in.first());
+    return part;
+  });
+  return hash.sum;
+}
+
+std::uint64_t content_hash(const Design& design) {
+  const Hash hash = Chunks::linear(design).reduce([&](RowRange range) {
+    Hash part;
+    for (PanelReader in(design, range); in.next();) {
+      const Index count = in.panel().rows();
+      std::array<std::uint64_t, kPanelRows> rows{};
+      for (Index j = 0; j < design.cols(); ++j) {
+        const double* column = in.panel().col(j);
+        for (Index i = 0; i < count; ++i) {
+          rows[i] = (rows[i] << 23U | rows[i] >> 41U) + std::bit_cast<std::uint64_t>(column[i]);
+        }
+      }
+      for (Index i = 0; i < count; ++i) part.sum += scramble(scramble(rows[i] + 1));
+    }
     return part;
   });
   return hash.sum;

@@ -35,4 +35,7 @@ Index find_bad_values(const Design& design, std::span<bool> missing);
 std::uint64_t fingerprint(const Panel& panel, Index first_row);
 std::uint64_t fingerprint(const Design& design);
 
+// A sum over the rows, so it does not depend on their order or on how they are cut into chunks.
+std::uint64_t content_hash(const Design& design);
+
 }  // namespace hatrix

@@ -22,6 +22,7 @@ class Gram {
 };
 
 // out += A'B, where A has `out.rows()` columns, a multiple of four, and B has `out.cols()`.
+// Here `rows` need only be a multiple of kLanes.
 void add_cross_product(const double* a, const double* b, Index rows, MatrixRef out,
                        Lookahead* lookahead = nullptr);
 

@@ -21,7 +21,10 @@ double bend_decline(Link link, const FamilyRows& rows, Index i) {
 
 Likelihood::Likelihood(const Family& family, const GlmData& data) : family_(family), data_(data) {
   const Slice y(data.y.data(), std::ssize(data.y));
-  if (data.weights.empty()) {
+  if (data.whole != nullptr) {
+    mean_weight_ = data.whole->mean_weight;
+    mean_response_ = data.whole->mean;
+  } else if (data.weights.empty()) {
     mean_response_ = y.mean();
   } else {
     const Slice weights(data.weights.data(), y.size());
@@ -36,23 +39,30 @@ Likelihood Likelihood::softened(double softening) const {
   return copy;
 }
 
+double Likelihood::mean_size() const {
+  if (data_.whole != nullptr) return data_.whole->mean_size;
+  return Slice(data_.y.data(), std::ssize(data_.y)).abs().mean();
+}
+
 double Likelihood::central_mean() const {
   if (family_.variance == Variance::binomial) return std::clamp(mean_response_, 1e-6, 1 - 1e-6);
   if (mean_response_ > 0 || (family_.link == Link::inverse && mean_response_ < 0)) {
     return mean_response_;
   }
-  const double size = Slice(data_.y.data(), std::ssize(data_.y)).abs().mean();
+  const double size = mean_size();
   return size > 0 ? size : 0.1;
 }
 
 bool Likelihood::is_exact(RowTotals totals) const {
   if (family_.has_edge()) return false;
-  const double size = Slice(data_.y.data(), std::ssize(data_.y)).abs().mean();
+  const double size = mean_size();
   return unit(totals) <= 1e-9 * std::sqrt(mean_weight_ * std::pow(size, 2 - family_.parameter));
 }
 
 double Likelihood::unit(RowTotals totals) const {
-  if (!family_.has_edge()) return std::sqrt(totals.squares / static_cast<double>(data_.y.size()));
+  const double rows =
+      data_.whole != nullptr ? data_.whole->rows : static_cast<double>(data_.y.size());
+  if (!family_.has_edge()) return std::sqrt(totals.squares / rows);
   // Not Pearson's estimate, which goes to zero with the steps when the data are separated.
   const double power = family_.variance == Variance::power ? family_.parameter : 1.0;
   const double size = family_.variance == Variance::binomial || !(mean_response_ > 0)
@@ -80,6 +90,9 @@ void Likelihood::evaluate(RowRange rows, const double* predictor, FamilyRows& ou
 
 RowModel Likelihood::model(Information information, RowValues leverage) const {
   const bool observed = information == Information::observed && !family_.is_canonical();
+  if (data_.y.empty()) {
+    return GlmPass{observed ? GlmPass::Kind::observed : GlmPass::Kind::expected, softening_};
+  }
   return [this, observed, leverage](RowRange rows, const double* predictor, double* weights,
                                     double* scores) {
     const Index count = rows.size();
@@ -108,6 +121,7 @@ RowModel Likelihood::model(Information information, RowValues leverage) const {
 }
 
 RowModel Likelihood::start_near_data() const {
+  if (data_.y.empty()) return GlmPass{GlmPass::Kind::near_data, softening_};
   const double centre = central_mean();
   const bool any_sign = family_.variance == Variance::power && family_.parameter == 0 &&
                         (family_.link == Link::identity || family_.link == Link::inverse);
@@ -140,9 +154,12 @@ RowModel Likelihood::start_near_data() const {
 }
 
 RowModel Likelihood::start_at_constant() const {
+  if (data_.y.empty()) return GlmPass{GlmPass::Kind::constant, softening_};
   double level = link_of(family_.link, central_mean());
-  if (!data_.offset.empty()) {
-    const auto [least, most] = std::ranges::minmax(data_.offset);
+  if (has_offset()) {
+    const ResponseSummary* whole = data_.whole;
+    const double least = whole != nullptr ? whole->least_offset : std::ranges::min(data_.offset);
+    const double most = whole != nullptr ? whole->most_offset : std::ranges::max(data_.offset);
     const bool bounded_above = family_.link == Link::log || family_.link >= Link::logit;
     level -= bounded_above ? most : least;
   }
@@ -151,6 +168,33 @@ RowModel Likelihood::start_at_constant() const {
     std::fill_n(scores, rows.size(), level);
     return RowTotals{};
   };
+}
+
+RowModel Likelihood::count_edges() const {
+  if (data_.y.empty()) return GlmPass{GlmPass::Kind::edges, softening_};
+  const bool binomial = family_.variance == Variance::binomial;
+  const bool reaches_zero = family_.link == Link::identity || family_.link == Link::sqrt;
+  const double largest = data_.whole != nullptr ? data_.whole->largest : std::ranges::max(data_.y);
+  const double near = 1e-7 * (binomial ? 1.0 : largest);
+  return [=, this](RowRange rows, const double* predictor, double* weights, double* scores) {
+    FamilyRows terms;
+    evaluate(rows, predictor, terms);
+    RowTotals totals;
+    for (Index i = 0; i < rows.size(); ++i) {
+      const double edge = data_.y[rows.begin + i];
+      const bool reachable = (edge == 0 && reaches_zero) || (edge == 1 && binomial);
+      if (reachable && std::abs(terms.mean[i] - edge) < near) ++totals.objective;
+      weights[i] = scores[i] = 0.0;
+    }
+    return totals;
+  };
+}
+
+RowModel Likelihood::pass(GlmPass::Kind kind) const {
+  if (kind == GlmPass::Kind::near_data) return start_near_data();
+  if (kind == GlmPass::Kind::constant) return start_at_constant();
+  if (kind == GlmPass::Kind::edges) return count_edges();
+  return model(kind == GlmPass::Kind::observed ? Information::observed : Information::expected);
 }
 
 }  // namespace hatrix

@@ -9,10 +9,26 @@ namespace hatrix {
 
 enum class Information : std::uint8_t { expected, observed };
 
+// What the likelihood needs to know of all the rows, when it has only a chunk of them, or none.
+struct ResponseSummary {
+  double rows, mean_weight, mean, mean_size, largest;
+  double least_offset, most_offset;  // NaN without an offset
+};
+
+// The row model of a likelihood that has no rows. It only names the one to run where they are.
+struct GlmPass {
+  enum class Kind : std::uint8_t { expected, observed, near_data, constant, edges };
+  Kind kind;
+  double softening;
+
+  RowTotals operator()(RowRange, const double*, double*, double*) const { return {kMissing}; }
+};
+
 struct GlmData {
   RowValues y;        // a proportion, for the binomial
   RowValues weights;  // prior weights × trials × counts; empty for ones
   RowValues offset;   // empty for zeros
+  const ResponseSummary* whole = nullptr;
 };
 
 class Likelihood {
@@ -34,6 +50,14 @@ class Likelihood {
   // Likewise, the regression of a constant predictor that is feasible in every row.
   [[nodiscard]] RowModel start_at_constant() const;
 
+  // Its objective counts the rows whose mean is at an edge that the link can reach.
+  [[nodiscard]] RowModel count_edges() const;
+  [[nodiscard]] RowModel pass(GlmPass::Kind kind) const;
+
+  [[nodiscard]] bool has_offset() const {
+    return data_.whole != nullptr ? !std::isnan(data_.whole->most_offset) : !data_.offset.empty();
+  }
+
   // The root of the dispersion that convergence is measured against.
   [[nodiscard]] double unit(RowTotals totals) const;
   // Whether the means match the response up to rounding.
@@ -51,6 +75,7 @@ class Likelihood {
     return data_.offset.empty() ? 0.0 : data_.offset[row];
   }
   [[nodiscard]] double central_mean() const;
+  [[nodiscard]] double mean_size() const;
 
   Family family_;
   GlmData data_;

@@ -49,9 +49,8 @@ double halve_step(const Irls& irls, const RowModel& model, const Vector& step, b
   const double before = state.at.totals.objective;
   const double slope = std::abs(state.at.score.dot(step));
   // Where the objective cannot tell, for rounding, the slope along the step decides.
-  const double rounding =
-      1e-7 * (std::abs(before) + unit * unit) +
-      8 * kEpsilon * state.at.largest_weight * static_cast<double>(irls.design().rows());
+  const double rounding = 1e-7 * (std::abs(before) + unit * unit) +
+                          8 * kEpsilon * state.at.largest_weight * static_cast<double>(irls.rows());
   double share = 1.0;
   for (int halvings = 0; halvings < kMaxHalvings; ++halvings) {
     const Vector coef = state.coef + share * step;
@@ -182,22 +181,7 @@ bool touches_edge(const Irls& irls, const Likelihood& likelihood, const Vector& 
   const bool binomial = family.variance == Variance::binomial;
   const bool reaches_zero = family.link == Link::identity || family.link == Link::sqrt;
   if (!binomial && !reaches_zero) return false;
-  const RowValues y = likelihood.data().y;
-  const double near = 1e-7 * (binomial ? 1.0 : std::ranges::max(y));
-  const RowModel count = [&](RowRange rows, const double* predictor, double* weights,
-                             double* scores) {
-    FamilyRows terms;
-    likelihood.evaluate(rows, predictor, terms);
-    RowTotals totals;
-    for (Index i = 0; i < rows.size(); ++i) {
-      const double edge = y[rows.begin + i];
-      const bool reachable = (edge == 0 && reaches_zero) || (edge == 1 && binomial);
-      if (reachable && std::abs(terms.mean[i] - edge) < near) ++totals.objective;
-      weights[i] = scores[i] = 0.0;
-    }
-    return totals;
-  };
-  return irls.evaluate(coef, count, Depth::score).totals.objective > 0;
+  return irls.evaluate(coef, likelihood.count_edges(), Depth::score).totals.objective > 0;
 }
 
 }  // namespace
@@ -224,7 +208,7 @@ std::optional<GlmState> feasible_start(const Irls& irls, const Likelihood& likel
   const Vector zero = Vector::Zero(irls.design().cols());
   GlmState near =
       start_at(irls, likelihood, newton_step(factorization, first.score, zero, restrictions).step);
-  if (near.at.feasible() && likelihood.data().offset.empty()) return near;
+  if (near.at.feasible() && !likelihood.has_offset()) return near;
   // A wide offset can leave that start feasible but absurd.
   std::optional<GlmState> flat = constant_start(irls, likelihood, restrictions);
   if (near.at.feasible() && !(flat && flat->at.totals.objective < near.at.totals.objective))

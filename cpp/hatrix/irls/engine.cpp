@@ -78,7 +78,8 @@ Factorization in_design_order(Factorization f, const std::vector<Index>& order) 
 
 }  // namespace
 
-Irls::Irls(Design design) : design_(std::move(design)), kept_(design_.cols()) {
+Irls::Irls(Design design, const RemoteRows* remote)
+    : design_(std::move(design)), kept_(design_.cols()), remote_(remote) {
   std::iota(kept_.begin(), kept_.end(), 0);
 }
 
@@ -87,7 +88,7 @@ Irls::Irls(Design design, std::vector<Index> kept)
 
 std::pair<Evaluation, Factorization> Irls::begin(const RowModel& model) {
   Evaluation at = evaluate({}, model, Depth::fingerprint);
-  if (!in_safe_range(at.gram.diagonal())) {
+  if (remote_ == nullptr && !in_safe_range(at.gram.diagonal())) {
     const Scaling exact = exact_scaling(design_, {});
     if (exact.scale != design_.scaling().scale) {
       design_ = design_.scaled(exact);
@@ -101,6 +102,7 @@ std::pair<Evaluation, Factorization> Irls::begin(const RowModel& model) {
 }
 
 Evaluation Irls::evaluate(const Vector& coef, const RowModel& model, Depth depth) const {
+  if (remote_ != nullptr) return remote_->evaluate(coef, model, depth);
   const DummySplit split(design_);
   const Design& rest = split.rest();
   const Index cols = rest.cols();
@@ -137,6 +139,7 @@ Evaluation Irls::evaluate(const Vector& coef, const RowModel& model, Depth depth
 }
 
 Matrix Irls::triangle(const Vector& coef, const RowModel& model, double floor) const {
+  if (remote_ != nullptr) return remote_->triangle(coef, model, floor);
   const Triangle total = Chunks::quadratic(design_).reduce([&](RowRange range) {
     Triangle part(design_.cols());
     PanelTerms terms;

@@ -44,13 +44,30 @@ struct Evaluation {
 // How much a pass computes. Each includes the ones before it.
 enum class Depth : std::uint8_t { score, gram, fingerprint };
 
+// Rows that live elsewhere. They answer the engine's passes by merging those of their pieces.
+class RemoteRows {
+ public:
+  RemoteRows() = default;
+  RemoteRows(const RemoteRows&) = delete;
+  RemoteRows& operator=(const RemoteRows&) = delete;
+  virtual ~RemoteRows() = default;
+
+  [[nodiscard]] virtual Index rows() const = 0;
+  [[nodiscard]] virtual Evaluation evaluate(const Vector& coef, const RowModel& model,
+                                            Depth depth) const = 0;
+  [[nodiscard]] virtual Matrix triangle(const Vector& coef, const RowModel& model,
+                                        double floor) const = 0;
+};
+
 class Irls {
  public:
   // `design` is in working units, and `kept` its independent columns; by default, all of them.
-  explicit Irls(Design design);
+  // With `remote`, it has no rows.
+  explicit Irls(Design design, const RemoteRows* remote = nullptr);
   Irls(Design design, std::vector<Index> kept);
 
   [[nodiscard]] const Design& design() const { return design_; }
+  [[nodiscard]] Index rows() const { return remote_ != nullptr ? remote_->rows() : design_.rows(); }
   [[nodiscard]] const std::vector<Index>& kept() const { return kept_; }
 
   // The first pass over new data, with a model that needs no predictor. It may change the scales,
@@ -67,11 +84,13 @@ class Irls {
 
   void predict(const Vector& coef, Vector& predictor) const;
 
- private:
+  // The QR pass.
   [[nodiscard]] Matrix triangle(const Vector& coef, const RowModel& model, double floor) const;
 
+ private:
   Design design_;
   std::vector<Index> kept_;
+  const RemoteRows* remote_ = nullptr;
 };
 
 // A step needs far fewer digits than a covariance: the next step corrects it.

@@ -49,6 +49,9 @@ class LeastSquaresPasses {
 class DesignPasses final : public LeastSquaresPasses {
  public:
   DesignPasses(const Design& design, RowValues weights);
+  // For one chunk among many, in the units of them all.
+  DesignPasses(const Design& design, RowValues weights, const Scaling& units)
+      : design_(design.scaled(units)), weights_(weights) {}
 
   [[nodiscard]] Index rows() const override { return design_.rows(); }
   [[nodiscard]] const Scaling& scaling() const override { return design_.scaling(); }

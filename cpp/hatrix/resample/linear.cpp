@@ -73,8 +73,10 @@ void for_each_batch(const LinearReplicates& data, RowRange replicates, Index ext
   });
 }
 
-void reweighted_changes(const LinearReplicates& data, RowRange replicates, Matrix& changes) {
-  const Index rank = changes.rows();
+// Calls `use(replicate, gram)` with the Gram matrix of [Z, e] under each replicate's weights.
+template <class Use>
+void reweighted_grams(const LinearReplicates& data, RowRange replicates, const Use& use) {
+  const Index rank = data.basis.cols();
   const auto sweep = [&](WhitenedReader& in, std::span<Draw> draws, Index first) {
     std::vector<Gram> grams(draws.size(), Gram(rank + 1));
     PanelColumn weights;
@@ -85,12 +87,7 @@ void reweighted_changes(const LinearReplicates& data, RowRange replicates, Matri
         grams[k].add(in.z(), weights.data());
       }
     }
-    for (Index k = 0; k < std::ssize(draws); ++k) {
-      const auto f = factor_gram(grams[k].matrix(), rank, kLostRank);
-      if (f && f->inverse.squaredNorm() < kLostRank) {
-        changes.col(first + k) = f->coefficients(f->root.col(rank));
-      }
-    }
+    for (Index k = 0; k < std::ssize(draws); ++k) use(first + k, grams[k].matrix());
   };
   for_each_batch(data, replicates, 1, (rank + 4) * (rank + 1), sweep);
 }
@@ -137,11 +134,28 @@ void fill_features(const Panel& along, const double* inflation, bool all_pairs, 
 
 }  // namespace
 
+Vector reweighted_change(Matrix gram) {
+  const Index rank = gram.cols() - 1;
+  const auto f = factor_gram(std::move(gram), rank, kLostRank);
+  if (!f || !(f->inverse.squaredNorm() < kLostRank)) return Vector::Constant(rank, kMissing);
+  return f->coefficients(f->root.col(rank));
+}
+
+Matrix replicate_grams(const LinearReplicates& data, RowRange replicates) {
+  const Index size = data.basis.cols() + 1;
+  Matrix grams(size * size, replicates.size());
+  reweighted_grams(data, replicates,
+                   [&](Index k, const Matrix& gram) { grams.col(k) = gram.reshaped(); });
+  return grams;
+}
+
 Matrix replicate_changes(const LinearReplicates& data, RowRange replicates) {
   Matrix changes = Matrix::Constant(data.basis.cols(), replicates.size(),
                                     std::numeric_limits<double>::quiet_NaN());
   if (data.scheme.draws_weights()) {
-    reweighted_changes(data, replicates, changes);
+    reweighted_grams(data, replicates, [&](Index k, Matrix gram) {
+      changes.col(k) = reweighted_change(std::move(gram));
+    });
   } else {
     response_changes(data, replicates, changes);
   }

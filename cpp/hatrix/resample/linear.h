@@ -20,6 +20,11 @@ struct LinearReplicates {
 // For weights v: (Z'VZ)⁻¹Z'Ve, or NaN if the rank is lost. For responses d = v·e: Z'd.
 Matrix replicate_changes(const LinearReplicates& data, RowRange replicates);
 
+// The two halves of that for weights, between which chunks are summed: each replicate's Gram matrix
+// of [Z, e], flattened into a column; and the change that such a matrix gives.
+Matrix replicate_grams(const LinearReplicates& data, RowRange replicates);
+Vector reweighted_change(Matrix gram);
+
 // For responses only: Σᵢ inflationᵢ·aᵢⱼ·aᵢₖ·rᵢ², where r = d - Z·change are the replicate's own
 // residuals and A = Z·directions. The rows are j = k for each j; with `all_pairs`, then each j < k,
 // by k; and last Σ rᵢ². An empty `inflation` is ones.

@@ -23,9 +23,9 @@ struct Move {
   double primal_share = 0.0;
 };
 
-class Solver {
+class InteriorSolver {
  public:
-  Solver(const RobustProblem& problem, double q, const Vector& residuals, double slack)
+  InteriorSolver(const RobustProblem& problem, double q, const Vector& residuals, double slack)
       : problem_(problem), q_(q) {
     const Index n = residuals.size();
     at_ = {ArrayXd::Constant(n, 1 - q), ArrayXd::Constant(n, q),
@@ -109,7 +109,8 @@ RobustResult interior_point(const RobustProblem& problem, double q, const Vector
     const double size = typical_size(residuals);
     if (size == 0) return result;
     const double limit = reach * std::max(size, floor);
-    Solver solver(problem, q, residuals.cwiseMax(-limit).cwiseMin(limit), std::max(size, floor));
+    InteriorSolver solver(problem, q, residuals.cwiseMax(-limit).cwiseMin(limit),
+                          std::max(size, floor));
     double typical = size;
     bool is_done = false;
     while (!is_done && solver.gap() > 1e-13 * size) {

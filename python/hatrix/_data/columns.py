@@ -61,6 +61,7 @@ def read_column(value: Any, what: str) -> Column:
     """Bring any array-like to one of three forms, sharing its memory where that is possible."""
     if type(value) is np.ndarray or isinstance(value, Labels) or is_pandas(value, "Series"):
         return value  # type: ignore[no-any-return]
+    refuse_stream(value, what)
     library = type(value).__module__.partition(".")[0]
     if is_pandas(value, "MultiIndex"):
         value = value.to_flat_index()
@@ -234,3 +235,22 @@ def missing_rows(column: Column) -> Mask:
         return as_series(column).isna().to_numpy()
     missing: Mask = np.isnan(numbers)
     return np.asarray(missing.any(axis=1)) if missing.ndim == 2 else missing
+
+
+def is_stream(value: object) -> bool:
+    """Whether the rows come in chunks, without importing the libraries that make such data."""
+    library, kind = type(value).__module__.partition(".")[0], type(value).__name__
+    if library == "pyarrow":
+        return kind.endswith("Dataset")
+    return library in ("dask", "dask_expr") or (library, kind) in (
+        ("polars", "LazyFrame"),
+        ("hatrix", "Chunks"),
+    )
+
+
+def refuse_stream(value: object, what: str) -> None:
+    if is_stream(value):
+        raise DataError(
+            f"{what} is lazy or comes in chunks, but this needs all rows in memory; collect it "
+            "first. hx.ols, hx.glm, hx.ridge and hx.lasso fit such data as they are"
+        )

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import fields
-from typing import Any
+from typing import Any, NoReturn
 
 from hatrix._data.sample import Sample, Tally
+from hatrix._errors import DataError
 
 # The fields of a sample that describe the model, and hold no rows.
 RECIPE = ("encoder", "response_name", "formula", "offsets", "outcomes", "response_expression")
@@ -23,6 +24,19 @@ class Elsewhere(ABC):
     @abstractmethod
     def verify(self) -> None:
         """Check that they are still those that were fitted."""
+
+
+class Gone(Elsewhere):
+    """The rows of a fit that was saved, or sent to another process without them."""
+
+    def sample(self) -> NoReturn:
+        raise DataError(
+            "this needs the rows that were fitted, which a saved fit does not keep; pass new data "
+            "to predict, or fit again"
+        )
+
+    def verify(self) -> NoReturn:
+        self.sample()
 
 
 class DetachedSample(Sample):

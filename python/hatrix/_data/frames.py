@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import Column, is_pandas, read_column, read_narwhals
+from hatrix._data.columns import Column, is_pandas, read_column, read_narwhals, refuse_stream
 from hatrix._errors import DataError, listing
 
 
 def is_frame(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return value.dtype.names is not None
+    if type(value).__name__ == "LazyFrame":  # which warns if it is asked for its columns
+        return True
     return isinstance(value, Mapping) or hasattr(value, "columns") or hasattr(value, "column_names")
 
 
@@ -41,6 +43,7 @@ class Frame:
         else:
             import narwhals as nw
 
+            refuse_stream(data, what)
             frame = nw.from_native(data, pass_through=True)
             if isinstance(frame, nw.LazyFrame):
                 raise DataError(f"{what} is a lazy frame; collect it into memory first")

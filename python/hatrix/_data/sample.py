@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, NoReturn
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
+from hatrix._data.columns import Labels
 from hatrix._data.design import Design
 from hatrix._data.encoder import Encoder, Term
 from hatrix._data.expression import Expression
@@ -17,6 +18,11 @@ from hatrix._data.screening import Input, screen
 from hatrix._data.transforms import MOST_REPEATED_ROWS
 from hatrix._errors import DataError
 from hatrix._types import Array, Floats, Integers, lazy
+
+if TYPE_CHECKING:
+    from hatrix._stream.stream import Stream
+
+_T = TypeVar("_T")
 
 
 class Tally(NamedTuple):
@@ -58,6 +64,16 @@ class Sample:
     offsets: Offsets | None
     outcomes: list[Any] | None  # what 0 and 1 stand for, in a response of labels
     response_expression: Expression | None = None
+    cluster_labels: Sequence[Labels] = ()  # as they were read, in all source rows
+
+    if TYPE_CHECKING:
+        stream: Stream | None = field(default=None, init=False)
+    else:
+        stream = None  # the chunks, if that is how the rows come
+
+    def total(self, task: Callable[[Sample], _T]) -> _T:
+        """Of something that is a sum over the rows."""
+        return task(self)
 
     @property
     def weights(self) -> Floats | None:

@@ -139,40 +139,45 @@ class Family(NamedTuple):
                 "use rows in which it varies"
             )
 
-    def loglik(
-        self, y: Floats, weights: Floats, trials: Floats | None, freq: Floats, deviance: float
-    ) -> float:
-        """R's `logLik`. It depends on the means only through the deviance."""
+    def loglik_sums(self, sample: Sample) -> Floats:
+        """The sums over the rows that `loglik` needs: a count, and the terms free of the fit."""
         from scipy.special import gammaln, xlogy
 
-        k = self.parameter
+        k, trials, ones = (
+            self.parameter,
+            sample.options.get("trials"),
+            np.ones(sample.design.n_rows),
+        )
+        weights, freq = sample.options.get("weights", ones), sample.options.get("freq", ones)
+        y = sample.own_response() / (1.0 if trials is None else trials)
+        if self.name == "gaussian":
+            return np.array([freq.sum(), np.sum(freq * np.log(weights)) / 2])
         if self.name == "binomial":
             # Without trials, R takes the weights for them.
-            size, weights = (weights, np.ones(1)) if trials is None else (trials, weights)
+            size, weights = (weights, ones) if trials is None else (trials, weights)
             hits, misses = size * y, size * (1 - y)
             choices = gammaln(size + 1) - gammaln(hits + 1) - gammaln(misses + 1)
-            saturated = choices + xlogy(hits, y) + xlogy(misses, 1 - y)
+            terms = choices + xlogy(hits, y) + xlogy(misses, 1 - y)
         elif self.name == "poisson" or (self.name == "negative_binomial" and k >= 1e9):
-            saturated = xlogy(y, y) - y - gammaln(y + 1)
+            terms = xlogy(y, y) - y - gammaln(y + 1)
         elif self.name == "negative_binomial":
-            saturated = gammaln(y + k) - gammaln(k) - gammaln(y + 1)
-            saturated += xlogy(y, y / (y + k)) - k * np.log1p(y / k)
-        elif self.name in ("gaussian", "gamma", "inverse_gaussian"):
-            return self._dispersed_loglik(y, weights, freq, deviance)
+            terms = gammaln(y + k) - gammaln(k) - gammaln(y + 1)
+            terms += xlogy(y, y / (y + k)) - k * np.log1p(y / k)
+        elif self.name in ("gamma", "inverse_gaussian"):
+            terms = np.log(y) * (-1.0 if self.name == "gamma" else -1.5)
         else:
-            return math.nan
-        return float(np.sum(saturated * weights * freq) - deviance / 2)
+            return np.full(2, np.nan)
+        # Outside the Gaussian, R counts weights into n.
+        return np.array([np.sum(weights * freq), np.sum(terms * weights * freq)])
 
-    def _dispersed_loglik(self, y: Floats, weights: Floats, freq: Floats, deviance: float) -> float:
-        """With the dispersion at deviance / n. Outside the Gaussian, R counts weights into n."""
+    def loglik(self, sums: Floats, deviance: float) -> float:
+        """R's `logLik`, with any dispersion at deviance / n."""
+        n, rest = sums.tolist()
+        if self.has_fixed_dispersion or math.isnan(rest):
+            return float(rest - deviance / 2)
         if deviance == 0:
             return math.inf
-        if self.name == "gaussian":
-            n, rest = freq.sum(), np.sum(freq * np.log(weights)) / 2
-        else:
-            n, rest = np.sum(weights * freq), -np.sum(weights * freq * np.log(y))
         if self.name == "gamma":
             shape = n / deviance
             return float(n * (shape * math.log(shape) - math.lgamma(shape) - shape - 0.5) + rest)
-        rest *= 1.5 if self.name == "inverse_gaussian" else 1.0
         return float(rest - n * (math.log(2 * math.pi * deviance / n) + 1) / 2)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
@@ -14,7 +14,7 @@ from hatrix._data.sample import Sample
 from hatrix._errors import ConvergenceWarning, DataError, listing, warn
 from hatrix._glm.deviance import analysis_of_deviance, deviance_test, test_columns
 from hatrix._glm.family import Family, Rows
-from hatrix._glm.model import Model, Outcome, Restricted, fit_restricted
+from hatrix._glm.model import Model, Outcome, Restricted, fit_restricted, null_deviance
 from hatrix._glm.profile import Profile
 from hatrix._glm.separation import Separation
 from hatrix._inference import collinearity as _collinearity
@@ -46,6 +46,7 @@ class GLMFit(ParametricFit):
     _outcome: Outcome
     _separation: Separation | None
     _bread: Floats | None  # the inverse observed information, whitened by the expected
+    _known: dict[str, float] = field(default_factory=dict)  # figures that each took a pass
 
     _title = "Generalised linear model"
     _has_free_terms = True
@@ -84,15 +85,12 @@ class GLMFit(ParametricFit):
         """The residual deviance."""
         return self._outcome.deviance
 
-    @lazy
+    @property
     def null_deviance(self) -> float:
         """The deviance of the intercept and offset alone."""
-        model, n = self._model._replace(firth=False, max_iter=200), len(self._model.y)
-        if self._sample.encoder.intercept:
-            fields, outcome = core.glm(Design(((),), n), model, np.empty(0))
-            return math.nan if fields is None else Outcome(*outcome).deviance
-        rows = self._family.rows(model.y, np.zeros(n) if model.offset is None else model.offset)
-        return float(np.sum(rows.deviance * (1.0 if model.weights is None else model.weights)))
+        if "null_deviance" not in self._known:
+            self._known["null_deviance"] = null_deviance(self._sample, self._family, self._model)
+        return self._known["null_deviance"]
 
     @property
     def dispersion(self) -> float:
@@ -113,14 +111,16 @@ class GLMFit(ParametricFit):
         """The standard error of `theta`, where it was estimated."""
         return self._outcome.theta_se or math.nan
 
-    @lazy
+    @property
     def loglik(self) -> float:
         """The log-likelihood as R defines it; NaN for quasi and Tweedie families."""
-        ones, options = np.ones(len(self._model.y)), self._sample.options
-        weights, freq = options.get("weights", ones), options.get("freq", ones)
-        return self._family.loglik(
-            self._model.y, weights, options.get("trials"), freq, self.deviance
-        )
+        if "loglik" not in self._known:
+            family, sample = self._family, self._sample
+            if sample.stream is None:  # the fit's own copy, since the caller's may have changed
+                y = self._model.y * sample.options.get("trials", 1.0)
+                sample = sample.changed(response=y, design=Design((), len(y)))
+            self._known["loglik"] = family.loglik(sample.total(family.loglik_sums), self.deviance)
+        return self._known["loglik"]
 
     @property
     def _n_parameters(self) -> int:
@@ -374,6 +374,16 @@ class GLMFit(ParametricFit):
         return bounds
 
     # What the shared result asks for.
+
+    def _detached(self) -> Self:
+        model = self._model._replace(y=np.empty(0), weights=None, offset=None)
+        separation = self._separation and Separation.without_rows(self._separation.coefficients)
+        return replace(super()._detached(), _model=model, _separation=separation)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._sample.stream is not None:  # which stays behind
+            self._notes()
+        return self.__dict__
 
     def _classical(self) -> Covariance:
         return Covariance("classical", self._df, self.dispersion, self._bread)

@@ -12,13 +12,12 @@ from hatrix._data.sample import Sample
 from hatrix._errors import ConvergenceWarning, DataError, SeparationWarning, listing, warn
 from hatrix._glm.family import Family, Tweedie
 from hatrix._glm.fit import LARGEST_THETA, GLMFit
-from hatrix._glm.model import Model, Outcome
+from hatrix._glm.model import Model, Outcome, read_model, read_solution
 from hatrix._glm.separation import find_separation
 from hatrix._inference.convergence import warn_unconverged
 from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
 from hatrix._inference.scores import inverse_hessian
-from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._options import check_choice, check_flag, check_limits
 from hatrix._types import Floats
@@ -107,18 +106,18 @@ def glm(
         options={"weights": weights, "freq": freq, "trials": trials, "offset": offset},
         cluster=cluster,
         two_level=chosen.is_binomial,
+        streams=True,
     )
-    response, prior = _read_response(sample, chosen)
-    model = Model(
-        chosen.spec,
-        response,
-        prior,
-        sample.options.get("offset"),
-        *limits,
-        information,
-        bool(firth),
-    )
-    fit = fit_sample(sample, chosen, model, _read_start(start, sample))
+    if sample.stream is None:
+        model = read_model(sample, chosen, limits)._replace(
+            information=information, firth=bool(firth)
+        )
+        fit = fit_sample(sample, chosen, model, _read_start(start, sample))
+    else:
+        from hatrix._stream.solvers import fit_glm
+
+        model = Model(chosen.spec, np.empty(0), None, None, *limits, information, bool(firth))
+        fit = fit_glm(sample, sample.stream, chosen, model, _read_start(start, sample))
 
     if fit._outcome.theta == LARGEST_THETA and theta is None:
         fit = _best_theta(fit, chosen, model)
@@ -148,30 +147,6 @@ def _best_theta(poisson: GLMFit, family: Family, model: Model) -> GLMFit:
     return other if other.converged and other.loglik > poisson.loglik + 1e-8 else poisson
 
 
-def _read_response(sample: Sample, family: Family) -> tuple[Floats, Floats | None]:
-    """The response as the core takes it, and its total weights."""
-    y, weights, trials = sample.own_response(), sample.total_weights, sample.options.get("trials")
-    counts = (
-        y
-        if trials is not None or not family.is_binomial or sample.weights is None
-        else y * sample.weights
-    )
-    if family.has_fixed_dispersion and not np.array_equal(y, np.rint(y)):
-        is_fraction = np.abs(counts - np.rint(counts)) > 1e-3
-    else:
-        is_fraction = np.zeros(1, bool)
-    if trials is not None:
-        y, weights = y / trials, trials if weights is None else trials * weights
-    family.check_response(y, sample.response_name, sample.rows)
-    if is_fraction.any():
-        warn(
-            f"the {family.name} family expects whole counts, but row "
-            f"{sample.rows[is_fraction.argmax()]} has {counts[is_fraction.argmax()]:g}, so the "
-            "standard errors may not hold; use a quasi family, or a robust cov"
-        )
-    return y, weights
-
-
 def _read_start(start: Any, sample: Sample) -> Floats:
     if start is None:
         return np.empty(0)
@@ -186,15 +161,7 @@ def fit_sample(sample: Sample, family: Family, model: Model, start: Floats) -> G
         fields, summary = core.glm(sample.design, model, start)
     except core.NonFiniteData:
         sample.explain_bad_value()
-    if fields is None:
-        found = "start gives" if len(start) else "every start that was tried gives"
-        raise DataError(
-            f"{found} means outside the range of the {family.name} family; pass a feasible "
-            "start=, or use the family's default link"
-        )
-    solution, outcome = Solution(*fields, sample.design), Outcome(*summary)
-    if solution.rank == 0:
-        raise DataError("every column of the design is zero; add an intercept or a predictor")
+    solution, outcome = read_solution(fields, sample.design, family, start), Outcome(*summary)
     family = family._replace(parameter=outcome.theta)
     model = model._replace(family=family.spec)
     is_ordinary = not len(start) and model.offset is None and model.tol <= 1e-6

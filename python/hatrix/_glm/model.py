@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hatrix._data.design import Design
+from hatrix._data.detached import Elsewhere
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError, warn
+from hatrix._glm.family import Family
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._types import Floats
@@ -33,6 +38,49 @@ class Outcome(NamedTuple):
     theta_se: float
 
 
+def read_model(
+    sample: Sample, family: Family, limits: tuple[float, int], checks: bool = True
+) -> Model:
+    y, weights, trials = sample.own_response(), sample.total_weights, sample.options.get("trials")
+    share = y if trials is None else y / trials
+    if checks:
+        family.check_response(share, sample.response_name, sample.rows)
+        _check_counts(sample, family, y)
+    if trials is not None:
+        weights = trials if weights is None else trials * weights
+    return Model(
+        family.spec, share, weights, sample.options.get("offset"), *limits, "expected", False
+    )
+
+
+def _check_counts(sample: Sample, family: Family, y: Floats) -> None:
+    if not family.has_fixed_dispersion or np.array_equal(y, np.rint(y)):
+        return
+    is_share = family.is_binomial and "trials" not in sample.options
+    counts = y * sample.weights if is_share and sample.weights is not None else y
+    if (is_fraction := np.abs(counts - np.rint(counts)) > 1e-3).any():
+        warn(
+            f"the {family.name} family expects whole counts, but row "
+            f"{sample.rows[is_fraction.argmax()]} has {counts[is_fraction.argmax()]:g}, so the "
+            "standard errors may not hold; use a quasi family, or a robust cov"
+        )
+
+
+def read_solution(
+    fields: Any, training: Design | Elsewhere, family: Family, start: Floats
+) -> Solution:
+    if fields is None:
+        found = "start gives" if len(start) else "every start that was tried gives"
+        raise DataError(
+            f"{found} means outside the range of the {family.name} family; pass a feasible "
+            "start=, or use the family's default link"
+        )
+    solution = Solution(*fields, training)  # type: ignore[call-arg]
+    if solution.rank == 0:
+        raise DataError("every column of the design is zero; add an intercept or a predictor")
+    return solution
+
+
 class Restricted(NamedTuple):
     working_coef: Floats
     score_squares: float  # Rao's statistic at a dispersion of 1
@@ -55,3 +103,16 @@ def fit_restricted(
             penalty = log_determinant if model.firth else 0.0
             return Restricted(coef, score_squares, outcome.deviance - penalty)
     return Restricted(solution.working_coef, np.nan, np.nan)
+
+
+def null_deviance(sample: Sample, family: Family, model: Model) -> float:
+    model, n = model._replace(firth=False, max_iter=200), len(model.y)
+    if sample.stream is not None:
+        from hatrix._stream import solvers
+
+        return solvers.null_deviance(sample.stream, family, model)
+    if sample.encoder.intercept:
+        fields, outcome = core.glm(Design(((),), n), model, np.empty(0))
+        return np.nan if fields is None else Outcome(*outcome).deviance
+    rows = family.rows(model.y, np.zeros(n) if model.offset is None else model.offset)
+    return float(np.sum(rows.deviance * (1.0 if model.weights is None else model.weights)))

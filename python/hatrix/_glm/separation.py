@@ -26,6 +26,10 @@ class Separation(NamedTuple):
     rows: Integers  # the separated ones
     signs: Floats  # the way that each of them may move
 
+    @staticmethod
+    def without_rows(coefficients: Mask) -> Separation:
+        return Separation(coefficients, np.empty((0, 0)), np.empty(0, np.int64), np.empty(0))
+
     def is_unbounded(self, solution: Solution, column: int, side: int) -> bool:
         """Whether the coefficient can run to infinity on that side while the likelihood rises."""
         from scipy.optimize import linprog

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from hatrix._data.detached import DetachedSample, Gone
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, listing
 from hatrix._inference.prediction import NewRows
@@ -53,6 +54,10 @@ class Fit(ABC):
     def _leave_one_out(self) -> Floats | None:
         """Each row's residual in the fit without it, where a formula gives that; else NaN."""
         return None
+
+    def _detached(self) -> Self:
+        """Without the rows, or anything that has a value for each."""
+        return replace(self, _sample=DetachedSample(self._sample, self._sample.tally, Gone()))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for value in state.values():
@@ -118,6 +123,9 @@ class CoefficientFit(Fit):
 
     def _verify(self) -> None:
         self._solution.verify()
+
+    def _detached(self) -> Self:
+        return replace(super()._detached(), _solution=replace(self._solution, training=Gone()))
 
     def _predict_rows(self, sample: Sample) -> Floats:
         predictor = self._solution.predictor(self._solution.working(sample.design))

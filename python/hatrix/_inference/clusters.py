@@ -52,23 +52,36 @@ def clustered(scores: Scores, request: Request) -> Covariance:
     sample, solution = scores.sample, scores.solution
     values = scores.values if sample.freq is None else scores.values * sample.freq
     ways = [compact_codes(codes) for codes in request.clusters]
-    corrects = request.kind == "CR1"
-
-    def meat_of(codes: Integers, count: int) -> Floats:
-        return _one_way_meat(solution, values, codes, count) * (count / (count - 1)) ** corrects
-
-    meat = meat_of(*ways[0])
     if len(ways) == 2:
         pairs = ways[0][0].astype(np.int64) * ways[1][1] + ways[1][0]
         cells, codes = np.unique(pairs, return_inverse=True)
-        meat += meat_of(*ways[1]) - meat_of(codes.astype(np.int32), len(cells))
-    meat = scores.wrapped(meat) * ((sample.nobs - 1) / scores.df_resid) ** corrects
-    if len(ways) == 2:
-        meat = _repaired(meat, solution)
-    counts = [count for _, count in ways]
+        ways.append((codes.astype(np.int32), len(cells)))
+    meats = [(_one_way_meat(solution, values, *way), way[1]) for way in ways]
+    return cluster_covariance(scores, request.kind, meats, _mean_square(scores))
+
+
+def cluster_covariance(
+    scores: Scores, kind: str, meats: list[tuple[Floats, int]], mean_square: float
+) -> Covariance:
+    """From the meat and the number of clusters of one way, or of two and then of their cells."""
+    corrects = kind == "CR1"
+    meat, *others = (x * (count / (count - 1)) ** corrects for x, count in meats)
+    if others:
+        meat += others[0] - others[1]
+    meat = scores.wrapped(meat) * ((scores.sample.nobs - 1) / scores.df_resid) ** corrects
+    if others:
+        meat = _repaired(meat, scores.solution)
+    counts = [count for _, count in meats[:2]]
     note = " and ".join(f"{count:,}" for count in counts) + " clusters"
     df = min(counts) - 1 if corrects else np.inf
-    return _cluster_covariance(scores, Covariance(request.kind, df, 1.0, meat, None, note))
+    return _withholding(scores, Covariance(kind, df, 1.0, meat, None, note), mean_square)
+
+
+def _mean_square(scores: Scores) -> float:
+    """What a whitened variance would be if the clusters were single rows."""
+    return float(
+        np.mean(scores.values**2) / (1.0 if scores.weights is None else scores.weights.mean())
+    )
 
 
 def _repaired(meat: Floats, solution: Solution) -> Floats:
@@ -125,17 +138,15 @@ def adjusted(scores: Scores, request: Request) -> Covariance:
         unknown if unknown.any() else None,
         f"{count:,} clusters",
     )
-    return _cluster_covariance(scores, covariance)
+    return _withholding(scores, covariance, _mean_square(scores))
 
 
-def _cluster_covariance(scores: Scores, covariance: Covariance) -> Covariance:
+def _withholding(scores: Scores, covariance: Covariance, mean_square: float) -> Covariance:
     """Withhold standard errors that are zero by construction, or that rest on one cluster."""
     loadings = scores.solution.unit_loadings
     lengths = np.linalg.norm(loadings, axis=1)
     directions = loadings[lengths > 0] / lengths[lengths > 0, None]
-    # What a variance would be if the clusters were single rows.
-    weight = 1.0 if scores.weights is None else scores.weights.mean()
-    usual = scores.wrapped(np.eye(scores.solution.rank) * np.mean(scores.values**2) / weight)
+    usual = scores.wrapped(np.eye(scores.solution.rank) * mean_square)
     variances, scale = (
         np.einsum("ij,ij->i", directions @ m, directions) for m in (covariance.meat, usual)
     )

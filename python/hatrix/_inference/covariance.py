@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Covariance:
     note: str = ""
     withheld: Mask | None = None  # coefficients that get no standard error or Wald test
     lags: int | None = None  # of HAC
+    cluster: Any = None  # the columns that were named after a fit to chunks
 
     def standard_errors(self, loadings: Floats) -> Floats:
         """Of the combinations of whitened coordinates in the rows of `loadings`."""

@@ -168,6 +168,8 @@ class ParametricFit(CoefficientFit):
         kind = choose_kind(kind, cluster, lags)
         if kind == "classical":
             return replace(self, _robust=None)
+        if self._sample.stream is not None:
+            return self._under(kind, lags, self._covariance.cluster if cluster is None else cluster)
         fit = self
         if cluster is not None:
             clusters = self._sample.read_clusters(cluster)
@@ -175,9 +177,13 @@ class ParametricFit(CoefficientFit):
         self._solution.verify()
         return fit._under(kind, lags)
 
-    def _under(self, kind: str, lags: int | None) -> Self:
+    def _under(self, kind: str, lags: int | None, streamed_cluster: Any = None) -> Self:
         if kind == "classical":
             return self
+        if (stream := self._sample.stream) is not None:
+            from hatrix._stream.inference import covariance
+
+            return replace(self, _robust=covariance(self, stream, kind, streamed_cluster))
         request = Request(kind, self._sample.clusters, lags)
         return replace(self, _robust=sandwich(self._scores(), request))
 

@@ -13,7 +13,7 @@ from hatrix._inference.covariance import Covariance
 from hatrix._inference.scores import Request, Scores
 from hatrix._native import core
 from hatrix._options import check_choice, check_count
-from hatrix._types import Floats
+from hatrix._types import Floats, Integers
 
 
 def choose_kind(kind: str | None, cluster: Any, lags: int | None) -> str:
@@ -33,11 +33,7 @@ def choose_kind(kind: str | None, cluster: Any, lags: int | None) -> str:
 def sandwich(scores: Scores, request: Request) -> Covariance:
     if request.kind.startswith("CR") and not request.clusters:
         raise ValueError(f"cov={request.kind!r} needs cluster=, a column name or an array")
-    if scores.df_resid <= 0:
-        raise DataError(
-            f"the {request.kind} covariance needs more observations than coefficients; add rows "
-            "or remove terms"
-        )
+    check_room(request.kind, scores.df_resid)
     for values in (scores.values, scores.weights):
         size = 1.0 if values is None else max(values.max(), -values.min())
         if size and not 1e-140 < size < 1e140:
@@ -48,27 +44,46 @@ def sandwich(scores: Scores, request: Request) -> Covariance:
     return _ESTIMATORS[request.kind](scores, request)
 
 
-def _heteroskedastic(scores: Scores, request: Request) -> Covariance:
-    sample, solution = scores.sample, scores.solution
-    power = {"HC2": 1, "HC3": 2}.get(request.kind, 0)
+def check_room(kind: str, df_resid: int) -> None:
+    if df_resid <= 0:
+        raise DataError(
+            f"the {kind} covariance needs more observations than coefficients; add rows or remove "
+            "terms"
+        )
+
+
+def row_sums(scores: Scores, kind: str) -> tuple[Floats, Floats, Integers]:
+    """The meat; the projection on the rows of leverage 1; and those rows."""
+    solution, power = scores.solution, {"HC2": 1, "HC3": 2}.get(kind, 0)
     meat, saturated = core.row_meat(
-        solution.design, solution.basis, scores.values, scores.weights, sample.freq, power
+        solution.design, solution.basis, scores.values, scores.weights, scores.sample.freq, power
     )
-    if request.kind == "HC1":
-        meat *= sample.nobs / scores.df_resid
-    unknown = None
+    if not len(saturated):
+        return meat, np.zeros((1, 1)), saturated
+    directions = core.multiply(solution.design.take(saturated), solution.basis)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return meat, directions.T @ directions, saturated
+
+
+def row_covariance(scores: Scores, kind: str, meat: Floats, unknown: Floats) -> Covariance:
+    if kind == "HC1":
+        meat = meat * (scores.sample.nobs / scores.df_resid)
+    lacking = unknown if unknown.any() else None
+    return Covariance(
+        kind, scores.df, 1.0, scores.wrapped(meat), lacking, "robust to heteroskedasticity"
+    )
+
+
+def _heteroskedastic(scores: Scores, request: Request) -> Covariance:
+    meat, unknown, saturated = row_sums(scores, request.kind)
     if len(saturated):
-        directions = core.multiply(solution.design.take(saturated), solution.basis)
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        unknown = directions.T @ directions
         warn(
-            f"row {listing(sample.rows[saturated].tolist())} has leverage 1, as when a level "
+            f"row {listing(scores.sample.rows[saturated].tolist())} has leverage 1, as when a "
+            "level "
             f"occurs once, so {request.kind} has no standard error for the coefficients that rest "
             "on it; remove the row, merge its level with another, or use HC1"
         )
-    return Covariance(
-        request.kind, scores.df, 1.0, scores.wrapped(meat), unknown, "robust to heteroskedasticity"
-    )
+    return row_covariance(scores, request.kind, meat, unknown)
 
 
 def _serial(scores: Scores, request: Request) -> Covariance:

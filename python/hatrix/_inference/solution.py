@@ -188,8 +188,14 @@ def blank_solution(sample: Sample, design: Design, keeps: bool = True) -> Soluti
         shifts, scales = core.working_units(design)
     except core.NonFiniteData:
         sample.explain_bad_value()
-    p = len(sample.encoder.names)
     fingerprint = core.fingerprint(design.in_units(shifts, scales)) if keeps else 0
+    return in_units(shifts, scales, fingerprint, design, len(sample.encoder.names))
+
+
+def in_units(
+    shifts: Floats, scales: Floats, fingerprint: int, training: Design | Elsewhere, p: int
+) -> Solution:
+    """With no fit."""
     zeros, basis = np.zeros(p), np.empty((p, 0))
     parts = (zeros, zeros, zeros, basis, basis.T, np.arange(p), shifts, scales)
-    return Solution(*parts, fingerprint, design, float(shifts[-1]))
+    return Solution(*parts, fingerprint, training, float(shifts[-1]))

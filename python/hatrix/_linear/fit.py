@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -143,6 +143,9 @@ class LinearFit(GaussianErrors, ParametricFit):
             residuals = self._solution.residuals()
             self._cache["residuals"] = residuals if self.rss else np.zeros_like(residuals)
         return self._cache["residuals"]
+
+    def _detached(self) -> Self:
+        return replace(super()._detached(), _cache={})
 
     def _refit(self, sample: Sample) -> LinearFit:
         from hatrix._linear.ols import fit_least_squares

@@ -10,7 +10,7 @@ from hatrix._inference.solution import Solution
 from hatrix._types import Floats
 
 
-def minimum_norm(basic: Solution, effects: Floats) -> Solution:
+def minimum_norm(basic: Solution, effects: Floats, n_rows: int) -> Solution:
     """Move from the solution with aliased columns left out to the shortest with the same fit.
 
     The rank is the one that QR found, so no singular value is compared with a cut-off that would
@@ -23,7 +23,7 @@ def minimum_norm(basic: Solution, effects: Floats) -> Solution:
         return replace(
             basic, coef=np.zeros(columns), unscaled_se=np.zeros(columns), is_minimum_norm=True
         )
-    if rank == basic.design.n_rows:
+    if rank == n_rows:
         # The first n columns of a wide design may be nearly dependent though its rows are not.
         root = basic.user_root()
         loadings = _pseudo_inverse(root)

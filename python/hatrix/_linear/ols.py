@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from hatrix._data.design import Design
+from hatrix._data.detached import Elsewhere
 from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, warn
@@ -39,7 +41,8 @@ def ols(
     ----------
     formula, data : str, and a pandas or polars frame, a pyarrow table or a dict of columns
     X, y : array or data frame, and array
-        `X` may have any real dtype and layout, and is not copied.
+        `X` may have any real dtype and layout, and is not copied. Data beyond memory may be
+        `hx.Chunks`, a pyarrow dataset, a polars LazyFrame, or Dask frames and arrays.
     weights : str or array, optional
         Precision weights: the variance of row i is σ² / weights[i].
     freq : str or array, optional
@@ -76,6 +79,7 @@ def ols(
         missing=missing,
         options={"weights": weights, "freq": freq},
         cluster=cluster,
+        streams=True,
     )
     fit = fit_least_squares(sample, method)
     warn_aliased(fit)
@@ -85,19 +89,24 @@ def ols(
 
 
 def fit_least_squares(sample: Sample, method: str) -> LinearFit:
-    design = sample.design.with_column(sample.response)
+    training: Design | Elsewhere
     try:
-        fields, origin, rss, solver, effects = core.least_squares(
-            design, sample.total_weights, method
-        )
+        if sample.stream is None:
+            training = sample.design.with_column(sample.response)
+            found = core.least_squares(training, sample.total_weights, method)
+        else:
+            from hatrix._stream.solvers import least_squares
+
+            training, found = sample.stream, least_squares(sample.stream, method)
     except core.NonFiniteData:
         sample.explain_bad_value()
+    fields, origin, rss, solver, effects = found
     if rss is None:
         raise DataError(
             f"the squares or coefficients of {sample.response_name!r} are beyond the range of "
             "float64; rescale it, the predictors or the weights"
         )
-    solution = Solution(*fields, design, origin)
+    solution = Solution(*fields, training, origin)
     if method == "svd":
-        solution, solver = minimum_norm(solution, effects), "svd"
+        solution, solver = minimum_norm(solution, effects, sample.tally.n_rows), "svd"
     return LinearFit(sample, solution, None, rss, solver, effects, {})

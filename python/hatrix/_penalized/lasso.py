@@ -18,7 +18,7 @@ from hatrix._penalized.lasso_fit import LassoFit, path_of
 from hatrix._penalized.path import LassoPath
 from hatrix._penalized.problem import Problem, RawPath, Settings, is_sparse, read_sparse
 from hatrix._penalized.ridge_path import read_penalties
-from hatrix._selection.folds import Curve, Folds
+from hatrix._selection.folds import Curve
 from hatrix._types import Floats
 
 _RULES = {"cv": "cross-validation", "cv-1se": "the 1-se rule"}
@@ -94,8 +94,7 @@ def lasso(
     settings = _settings(read[0], l1_ratio, standardize, penalty_factor, grid, tol, max_iter)
     problem = Problem.of(*read, settings._replace(is_relative=penalties is None), keeps=True)
     if isinstance(penalty, str):
-        classes = problem.sample.own_response() > 0.5 if family == "binomial" else None
-        raw, *errors = problem.solve(Folds.read(problem.sample, folds, seed, classes), progress)
+        raw, *errors = problem.solve(problem.read_folds(folds, seed), progress)
         curve = Curve("penalty", _RULES[penalty], raw.penalties[: len(errors[0])], *errors)
         fit = LassoFit.at(problem, raw, curve.choose(penalty), curve)
     else:
@@ -180,7 +179,7 @@ def lars_path(
     array([5.147, 3.557, 0.668, 0.   ])
     """
     options = {"weights": weights, "freq": freq}
-    read = _read(*pair_inputs(formula, data, X, y), "gaussian", intercept, missing, options)
+    read = _read(*pair_inputs(formula, data, X, y), "gaussian", intercept, missing, options, False)
     sample, most = read[0], check_count("max_knots", max_knots, 1)
     settings = _settings(sample, 1.0, standardize, penalty_factor, np.empty(0), 1e-6, most)
     problem = Problem.of(*read, settings, keeps=False)
@@ -194,7 +193,13 @@ def lars_path(
 
 
 def _read(
-    first: Any, second: Any, name: str, intercept: bool, missing: str | None, options: Any
+    first: Any,
+    second: Any,
+    name: str,
+    intercept: bool,
+    missing: str | None,
+    options: Any,
+    streams: bool = True,
 ) -> tuple[Sample, Any, Family]:
     check_choice("family", name, ("gaussian", "binomial", "poisson"))
     family = Family.named(name, None, None)
@@ -207,6 +212,7 @@ def _read(
         options=options,
         two_level=family.is_binomial,
         is_factored=False,
+        streams=streams,
     )
     if sparse is not None:
         encoder = MatrixEncoder.of_width(sparse.shape[1], check_flag("intercept", intercept))

@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hatrix._data.design import Design
+from hatrix._data.detached import DetachedSample, Gone
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._glm.family import Family
 from hatrix._glm.model import Model
-from hatrix._inference.solution import Solution, blank_solution
+from hatrix._inference.solution import Solution, blank_solution, in_units
 from hatrix._native import core
 from hatrix._progress import Progress
 from hatrix._selection.folds import Folds, fold_means
 from hatrix._types import Floats, Integers
+
+if TYPE_CHECKING:
+    from hatrix._stream.groupings import StreamedFolds
 
 # Gaussian data with more rows than columns go through their Gram matrices, up to these sizes.
 _MOST_GRAM_COLUMNS = 1000
@@ -81,8 +86,10 @@ class Problem:
     @staticmethod
     def of(sample: Sample, sparse: Any, family: Family, settings: Settings, keeps: bool) -> Problem:
         """With `keeps`, the solution can later tell whether the data have changed."""
-        design = sample.design.with_column(sample.response)
-        solution = blank_solution(sample, design, keeps)
+        if sample.stream is None:
+            solution = blank_solution(sample, sample.design.with_column(sample.response), keeps)
+        else:
+            solution = in_units(*sample.stream.units, 0, sample.stream, len(sample.encoder.names))
         if sparse is not None:
             zeros, ones = np.zeros(sparse.shape[1]), np.ones(sparse.shape[1])
             solution.all_shifts = np.insert(solution.all_shifts, -1, zeros)
@@ -116,22 +123,50 @@ class Problem:
         is_small = p <= min(self.sample.tally.n_rows, _MOST_GRAM_COLUMNS)
         return is_plain and self.sparse is None and is_small and count * p * p <= _MOST_GRAM_CELLS
 
-    def _grams(self, sample: Sample, codes: Integers | None, count: int) -> list[Floats]:
+    def _grams(self, sample: Sample, codes: Integers | None, count: int) -> Floats:
         design = self._design(sample)
         assert design.shift is not None
         shift, scale = np.r_[design.shift, self.solution.origin], np.r_[self.settings.scale, 1.0]
         design = design.with_column(sample.response).in_units(shift, scale)
-        return core.group_grams(design, sample.total_weights, codes, count)
+        return np.array(core.group_grams(design, sample.total_weights, codes, count))
+
+    def _chunk_grams(self, folds: StreamedFolds | None, sample: Sample, place: int) -> Floats:
+        if folds is None:
+            return self._grams(sample, None, 1)
+        return self._grams(*folds.split(sample, place), folds.n_folds)
+
+    def _all_grams(self, folds: Any) -> Floats | None:
+        """One for each fold, if the problem is solved from them."""
+        count, stream = 1 if folds is None else folds.n_folds, self.sample.stream
+        if not self._uses_grams(count):
+            return None
+        if stream is None:
+            return self._grams(*((self.sample, None, 1) if folds is None else folds[:3]))
+        sample = DetachedSample(self.sample, self.sample.tally, Gone())
+        light = replace(self, sample=sample, solution=self.solution.units_only())
+        grams = stream.run(partial(light._chunk_grams, folds))
+        if not grams[:, 0, 0].all():
+            raise DataError(f"the rows do not fill {count:,} folds; use fewer")
+        return grams
+
+    def read_folds(self, folds: Any, seed: Any) -> Folds | StreamedFolds:
+        if self.sample.stream is not None:
+            from hatrix._stream.groupings import StreamedFolds
+
+            return StreamedFolds.read(self.sample.stream, folds, seed)
+        classes = self.sample.own_response() > 0.5 if self.family.is_binomial else None
+        return Folds.read(self.sample, folds, seed, classes)
 
     def solve(
-        self, folds: Folds | None = None, progress: bool | None = None
+        self, folds: Folds | StreamedFolds | None = None, progress: bool | None = None
     ) -> tuple[RawPath, Floats, Floats]:
         """The path; and with folds, the cross-validated error and its standard error along it."""
         count = 0 if folds is None else folds.n_folds
         with Progress(len(self.settings.penalties) * (count + 1), "fits", progress) as bar:
             settings = self.settings._replace(tick=bar.advance if bar.is_wanted else None)
             try:
-                path, others = self._paths(folds, settings)
+                grams = self._all_grams(folds)
+                path, others = self._paths(folds, grams, settings)
             except core.NonFiniteData:
                 self.sample.explain_bad_value()
         if folds is None:
@@ -139,14 +174,18 @@ class Problem:
         # A fold that stopped early keeps its last solution.
         size = path.facts.shape[1]
         losses = [np.pad(x.facts[1], (0, size - x.facts.shape[1]), "edge") for x in others]
-        return path, *fold_means(np.array(losses), folds.weights)
+        if isinstance(folds, Folds):
+            return path, *fold_means(np.array(losses), folds.weights)
+        assert grams is not None
+        return path, *fold_means(np.array(losses), grams[:, 0, 0])
 
-    def _paths(self, folds: Folds | None, settings: Settings) -> tuple[RawPath, list[RawPath]]:
-        sample, codes, count = (self.sample, None, 1) if folds is None else folds[:3]
-        grams = self._grams(sample, codes, count) if self._uses_grams(count) else []
-        if grams:
+    def _paths(
+        self, folds: Any, grams: Floats | None, settings: Settings
+    ) -> tuple[RawPath, list[RawPath]]:
+        if grams is not None:
             whole = core.gram_paths([(np.sum(grams, axis=0), None)], settings)
         else:
+            sample = folds.sample if isinstance(folds, Folds) else self.sample
             columns, model = self.columns(sample), self.model(sample)
             whole = core.column_paths(columns, model, settings, None, 1)
         path = RawPath(*whole[0])
@@ -155,14 +194,14 @@ class Problem:
         settings = settings._replace(
             penalties=path.penalties[: path.facts.shape[1]], is_relative=False
         )
-        if grams:
+        if grams is not None:
             # Sums, since subtracting a fold would leave rounding where a column is constant.
             padded = np.array([0 * grams[0], *grams, 0 * grams[0]])
             before, after = padded.cumsum(axis=0), padded[::-1].cumsum(axis=0)[::-1]
-            pairs: Any = [(before[k] + after[k + 2], grams[k]) for k in range(count)]
+            pairs: Any = [(before[k] + after[k + 2], grams[k]) for k in range(len(grams))]
             others = core.gram_paths(pairs, settings)
         else:
-            others = core.column_paths(columns, model, settings, codes, count)
+            others = core.column_paths(columns, model, settings, folds.codes, folds.n_folds)
         return path, [RawPath(*fields) for fields in others]
 
 

@@ -116,6 +116,7 @@ def ridge(
         missing=missing,
         options={"weights": weights, "freq": freq},
         cluster=cluster,
+        streams=True,
     )
     spectrum, curve = Spectrum.of(sample, standardize), Curve.empty("penalty")
     if isinstance(penalty, str):

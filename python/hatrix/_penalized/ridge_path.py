@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hatrix._data.design import Design
 from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.sample import Sample
 from hatrix._native import core
 from hatrix._options import check_count, check_flag
 from hatrix._penalized.spectrum import Spectrum
@@ -47,18 +50,20 @@ def gcv_errors(spectrum: Spectrum, penalties: Floats) -> Floats:
 
 
 def loo_errors(spectrum: Spectrum, penalties: Floats) -> Floats:
-    sample, (design, factors) = spectrum.sample, spectrum.rotation
+    sample, (rows, factors) = spectrum.sample, spectrum.rotation
     removed = spectrum.with_intercept(shares(spectrum, penalties)[1], 0.0)
-    squares = core.leave_one_out_squares(
-        design,
-        factors[:-1, :-1],
-        factors[:, -1],
-        spectrum.effects,
-        removed,
-        sample.weights,
-        sample.freq,
+    parts = (factors[:-1, :-1], factors[:, -1], spectrum.effects, removed)
+    return sample.total(partial(_loo_squares, rows, parts)) / sample.tally.total_weight
+
+
+def _loo_squares(rows: Design | tuple[Floats, Floats], parts: Any, sample: Sample) -> Floats:
+    """`rows` may be just the units of the sample's own."""
+    if not isinstance(rows, Design):
+        rows = sample.design.with_column(sample.response).in_units(*rows)
+    basis, residual, effects, removed = parts
+    return core.leave_one_out_squares(
+        rows, basis, residual, effects, removed, sample.weights, sample.freq
     )
-    return squares / sample.tally.total_weight
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -36,7 +36,7 @@ class Spectrum:
     @staticmethod
     def of(sample: Sample, standardize: bool) -> Spectrum:
         skip, p = int(sample.encoder.intercept), len(sample.encoder.names)
-        is_wide = sample.tally.n_rows <= p
+        is_wide = sample.stream is None and sample.tally.n_rows <= p
         if is_wide:
             solution, root, effects, rss = *_wide_root(sample), 0.0
         else:
@@ -70,13 +70,13 @@ class Spectrum:
         return self.basis(self.values)
 
     @lazy
-    def rotation(self) -> tuple[Design, Floats]:
-        """Rows, and what takes them to the directions and then the least-squares residual."""
+    def rotation(self) -> tuple[Design | tuple[Floats, Floats], Floats]:
+        """Rows or their units; what takes them to the directions and the least-squares residual."""
         solution, directions = self.solution, self.directions
         factors = np.pad(directions, ((0, 1), (0, 1)))
         factors[:, -1] = np.append(-directions @ self.effects, 1 / solution.all_scales[-1])
         if self.sample.tally.n_rows > len(directions):
-            return solution.design, factors
+            return (solution.all_shifts, solution.all_scales), factors
         return Design.of(core.materialize(solution.design, None) @ factors), np.eye(
             factors.shape[1]
         )
@@ -133,7 +133,7 @@ def _deviations(sample: Sample, solution: Solution, slopes: Floats) -> Floats:
     total = sample.tally.total_weight
     variances = squares = np.einsum("ij,ij->j", slopes, slopes) / total
     if not sample.encoder.intercept:
-        variances = squares - (solution.column_sums(sample) / total) ** 2
+        variances = squares - (sample.total(solution.units_only().column_sums) / total) ** 2
         variances = np.where(variances > 1e-13 * squares, variances, squares)
     return np.sqrt(np.where(variances > 0, variances, 1.0))
 

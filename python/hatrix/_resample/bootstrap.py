@@ -64,8 +64,30 @@ def bootstrap(
         raise ValueError(f"method={method!r} would ignore multiplier=; use method='wild'")
     if block_length is not None and method != "block":
         raise ValueError(f"method={method!r} would ignore block_length=; use method='block'")
-    check_fit(fit, "the bootstrap")
+    check_fit(fit, "the bootstrap", streams=True)
     total = check_resamples(n_resamples, len(fit.coef), progress)
+    scheme = Scheme(multiplier if method == "wild" else method, seed_key(seed), fit.nobs)
+    if (stream := fit._sample.stream) is None:
+        scheme = _on_rows(scheme, fit, method, cluster, block_length)
+        replicates = Replicates.run(fit, scheme, total, progress)
+    else:
+        from hatrix._stream.inference import replicate_steps
+
+        steps = replicate_steps(fit, stream, method, scheme, total, cluster)
+        replicates = Replicates(fit, scheme, steps, progress)
+    result = Bootstrap(method, replicates, tuple(fit.names), fit.coef, replicates.coefficients())
+    if result.n_failed:
+        warn(
+            f"{result.n_failed:,} of {total:,} replicates lost rank, were separated or did not "
+            "converge, and are left out, which can make intervals too narrow; merge rare levels, "
+            "or use a scheme that keeps every row, such as 'bayesian'"
+        )
+    return result
+
+
+def _on_rows(
+    scheme: Scheme, fit: ParametricFit, method: str, cluster: Any, block_length: int | None
+) -> Scheme:
     rows, clusters = Rows(fit), read_cluster(fit, cluster)
     if clusters is not None and method not in ("pairs", "wild", "bayesian"):
         raise ValueError(f"method={method!r} would break up the clusters; use 'pairs' or 'wild'")
@@ -75,15 +97,4 @@ def bootstrap(
         length = usual if block_length is None else check_count("block_length", block_length, 1)
         if length >= rows.count:
             raise DataError(f"block_length must be below the number of rows, {rows.count:,}")
-
-    kind = multiplier if method == "wild" else method
-    scheme = Scheme(kind, seed_key(seed), rows.count, length, rows.of(clusters))
-    replicates = Replicates.run(fit, scheme, total, progress)
-    result = Bootstrap(method, replicates, tuple(fit.names), fit.coef, replicates.coefficients())
-    if result.n_failed:
-        warn(
-            f"{result.n_failed:,} of {total:,} replicates lost rank, were separated or did not "
-            "converge, and are left out, which can make intervals too narrow; merge rare levels, "
-            "or use a scheme that keeps every row, such as 'bayesian'"
-        )
-    return result
+    return scheme._replace(parameter=length, clusters=rows.of(clusters))

@@ -37,7 +37,7 @@ def read_cluster(fit: ParametricFit, cluster: Any) -> Integers | None:
     return compact_codes(ways[0])[0]
 
 
-def check_fit(fit: object, purpose: str) -> None:
+def check_fit(fit: object, purpose: str, streams: bool = False) -> None:
     if not isinstance(fit, ParametricFit):
         raise TypeError(
             f"{purpose} takes a fit with standard errors, such as hx.ols or hx.ridge gives; got "
@@ -52,4 +52,5 @@ def check_fit(fit: object, purpose: str) -> None:
         raise DataError(
             f"{purpose} needs a fit that converged; see its summary. For separation, use firth=True"
         )
-    fit._solution.verify()
+    if not streams or fit._sample.stream is None:
+        fit._solution.verify()

@@ -16,7 +16,7 @@ from hatrix._selection.folds import Curve
 from hatrix._smooth.fit import Smoother
 from hatrix._smooth.points import Points, read_scatter
 from hatrix._smooth.search import chosen, search
-from hatrix._types import Floats
+from hatrix._types import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -61,18 +61,17 @@ class SplineFit(Smoother):
     def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Floats:
         if derivative and with_variance:
             raise ValueError("a spline's slope has no band; use hx.local_polynomial for that")
-        units, rows = _Units.of(self._points), slice(None)
+        units = _Units.of(self._points)
+        rows: slice | Integers = slice(None)
         points = units.points(self._points)
         if places is None and derivative:
             places = self._points.x
         if places is not None:  # they join the points, without weight
             x = (places - units.start) / units.width
             at = np.searchsorted(points.x, x)
-            parts = (
-                np.insert(old, at, new)
-                for old, new in zip(points[:3], (x, 0 * x, 0 * x), strict=True)
-            )
-            points, rows = Points(*parts, *points[3:]), at + np.arange(len(at))  # type: ignore[assignment, call-arg]
+            weights, y = (np.insert(values, at, 0.0) for values in (points.weights, points.y))
+            points = points._replace(x=np.insert(points.x, at, x), weights=weights, y=y)
+            rows = at + np.arange(len(at))
         penalty = min(max(self.penalty / units.penalty, 1e-60), 1e60)
 
         def posterior(noise: float) -> tuple[Floats, Floats]:

@@ -261,7 +261,7 @@ class CoxFit(ParametricFit):
     def _classical(self) -> Covariance:
         return Covariance("classical", math.inf)
 
-    def _under(self, kind: str, lags: int | None) -> Self:
+    def _under(self, kind: str, lags: int | None, streamed_cluster: Any = None) -> Self:
         if kind not in ("classical", "HC0", "HC1", "CR0", "CR1"):
             raise ValueError(
                 f"a Cox fit has no {kind} covariance; use 'HC0', or cluster= with 'CR0'"

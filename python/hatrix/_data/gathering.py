@@ -1,0 +1,239 @@
+"""Gathers a model's inputs from one table, and applies the one row mask to them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.code import compile_code
+from hatrix._data.columns import (
+    Column,
+    Labels,
+    as_labels,
+    as_numbers,
+    as_vector,
+    try_numbers,
+)
+from hatrix._data.design import Block, Design
+from hatrix._data.encoder import Encoder
+from hatrix._data.expression import Expression, Scope
+from hatrix._data.formula import Formula, Symbol, parse_formula
+from hatrix._data.frames import Frame
+from hatrix._data.offsets import Offsets
+from hatrix._data.row_options import RowSource, check_weights, describe
+from hatrix._data.sample import Sample
+from hatrix._data.screening import Input, no_rows_error, screen
+from hatrix._data.variables import Variable, depends_on_other_rows, evaluate
+from hatrix._errors import DataError, listing
+from hatrix._types import Array, Floats, Integers
+
+
+class Bound(NamedTuple):
+    """A formula with its names looked up."""
+
+    text: str | None  # None where a frame X stands for all its columns
+    formula: Formula
+    response: Expression | None
+    offsets: tuple[Expression, ...]
+    expressions: dict[Symbol, Expression]
+
+    @staticmethod
+    def of(
+        text: str | None,
+        frame: Frame,
+        variables: Mapping[str, Any],
+        intercept: bool,
+        takes_offset: bool,
+    ) -> Bound:
+        if text is None:
+            formula = Formula(None, tuple((Symbol(name),) for name in frame.names), intercept)
+        else:
+            formula = parse_formula(text, frame.names)
+            formula = formula._replace(intercept=formula.intercept and intercept)
+        scope = Scope(frame, variables)
+        for name in formula.removed:
+            scope.column(name)  # so that a misspelling does not leave the column in
+        if formula.offsets and not takes_offset:
+            raise DataError("this model takes no offset; subtract it, as in 'I(y - z) ~ x'")
+        symbols = dict.fromkeys(symbol for term in formula.terms for symbol in term)
+        return Bound(
+            text,
+            formula,
+            None if formula.response is None else scope.bind(formula.response),
+            tuple(map(scope.bind, formula.offsets)),
+            {symbol: scope.bind(symbol) for symbol in symbols},
+        )
+
+    @property
+    def all_expressions(self) -> list[Expression]:
+        return [*filter(None, [self.response]), *self.offsets, *self.expressions.values()]
+
+    def unrepeatable(
+        self, read: Callable[[str], Column], variables: dict[Symbol, Variable]
+    ) -> tuple[str, ...]:
+        pairs = self.expressions.items()
+        return tuple(s.text for s, x in pairs if depends_on_other_rows(x, read, variables[s]))
+
+    def needs_whole_columns(self, frame: Frame) -> list[str]:
+        """The code whose value in one row depends on others, as this frame shows."""
+        return [
+            x.symbol.text
+            for x in self.all_expressions
+            if x.symbol.is_code
+            and (
+                any(x.states.values())
+                or compile_code(x.source).uses_order
+                or depends_on_other_rows(x, frame.column, evaluate(x, frame.column, frame.n_rows))
+            )
+        ]
+
+
+class Gathered:
+    """Gathers the inputs, and applies the one row mask to them all."""
+
+    def __init__(
+        self, source: RowSource, two_level: bool, outcomes: list[Any] | None = None
+    ) -> None:
+        self.source = source
+        self.two_level = two_level
+        self.outcomes = outcomes  # given where several chunks must agree on them
+        self.offsets: Offsets | None = None
+        self.response_expression: Expression | None = None
+        self.inputs: list[Input] = []
+        self.options: dict[str, Floats] = {}
+        self.clusters: list[Labels] = []
+        self.selection: Integers | None = None
+        self.n_used = source.n_rows
+        self.n_incomplete = 0
+
+    def read_response(self, y: Any) -> None:
+        if isinstance(y, str):
+            raise DataError(f"y must be an array; to use the column {y!r}, write a formula")
+        name = getattr(y, "name", None)
+        self.set_response(
+            self.source.column(y, "y"), name if isinstance(name, str) and name else "y", "y"
+        )
+
+    def set_response(self, column: Any, name: str, what: str) -> None:
+        column = as_vector(column, what)
+        if self.two_level and try_numbers(column) is None:
+            labels = as_labels(column, what)
+            if self.outcomes is not None:
+                labels = labels.recoded(self.outcomes)
+            self.outcomes = labels.levels
+            column = np.where(labels.codes < 0, np.nan, labels.codes)
+        self.response = as_numbers(column, what)
+        if self.two_level and self.response.dtype == bool:
+            self.outcomes = [False, True]
+        self.response_name = name
+        self.inputs.append(Input(what, self.response))
+
+    def read_options(
+        self, options: Mapping[str, Any], cluster: Any, beside: Sequence[tuple[str, Any]]
+    ) -> None:
+        for name, value in beside:
+            column = self.source.column(value, name)
+            numbers = try_numbers(column)
+            values = as_labels(column, name) if numbers is None else numbers
+            self.inputs.append(Input(describe(value, name), values))
+        for name, value in options.items():
+            if value is not None:
+                self.options[name] = values = self.source.numbers(value, name)
+                self.inputs.append(Input(describe(value, name), values))
+                if name == "offset":
+                    self.offsets = Offsets(
+                        (), value if isinstance(value, str) else None, not isinstance(value, str)
+                    )
+                else:
+                    check_weights(values, describe(value, name), whole=name != "weights")
+        if cluster is not None:
+            self.clusters = self.source.clusters(cluster)
+            self.inputs += [Input(describe(cluster, "cluster"), way) for way in self.clusters]
+
+    def read_variables(
+        self, bound: Bound, read: Callable[[str], Column], y: Any
+    ) -> dict[Symbol, Variable]:
+        """After the options. It also reads the offsets and the response, which may be `y`."""
+        n_rows, counts = self.source.n_rows, self.counts()
+        for expression in bound.offsets:
+            self.add_offset(expression, evaluate(expression, read, n_rows, counts))
+        if bound.response is None:
+            self.read_response(y)
+        else:
+            self.response_expression, name = bound.response, bound.response.symbol.text
+            values = evaluate(bound.response, read, n_rows, counts).values
+            self.set_response(values, name, f"the response {name!r}")
+        variables = {s: evaluate(x, read, n_rows, counts) for s, x in bound.expressions.items()}
+        self.inputs += [Input(variable.what, variable.values) for variable in variables.values()]
+        return variables
+
+    def add_offset(self, expression: Expression, variable: Variable) -> None:
+        values = as_numbers(as_vector(variable.values, variable.what), variable.what)
+        self.inputs.append(Input(variable.what, values))
+        self.options["offset"] = self.options.get("offset", 0.0) + values.astype(float)
+        known = self.offsets or Offsets((), None, False)
+        self.offsets = known._replace(terms=(*known.terms, expression))
+
+    def counts(self) -> Floats | None:
+        """How many times each row counts when a transform is learned; None for once each."""
+        freq, weights = self.options.get("freq"), self.options.get("weights")
+        counts = None if freq is None else np.where(np.isfinite(freq), freq, 1.0)
+        if weights is None or weights.all():
+            return counts
+        return np.where(weights == 0, 0.0, 1.0 if counts is None else counts)
+
+    def select(self, missing: str, search: bool) -> None:
+        n_rows = self.source.n_rows
+        if search:
+            dropped = screen(self.inputs, n_rows, missing)
+            self.n_incomplete = int(np.count_nonzero(dropped))
+            if "trials" in self.options:
+                _check_successes(self.response, self.options["trials"])
+            for name in self.options.keys() - {"offset"}:
+                dropped |= self.options[name] == 0
+            if dropped.any():
+                self.selection = np.flatnonzero(~dropped).astype(np.int64, copy=False)
+                self.n_used = len(self.selection)
+
+    def require_rows(self) -> None:
+        if self.n_used == 0:
+            raise no_rows_error(self.inputs, self.source.n_rows)
+
+    def sample(self, encoder: Encoder, blocks: tuple[Block, ...], formula: str | None) -> Sample:
+        rows = slice(None) if self.selection is None else self.selection
+        if self.outcomes is not None and len(self.outcomes) != 2:
+            codes = np.unique(self.response[rows]).astype(int)
+            self.outcomes = [self.outcomes[code] for code in codes]
+            if len(codes) != 2:
+                raise DataError(
+                    f"a binomial response needs two levels, but {self.response_name!r} has "
+                    f"{listing(self.outcomes)}; name the event, as in \"I(y == 'yes') ~ x\""
+                )
+            self.response = self.response == codes[1]
+        return Sample(
+            encoder,
+            Design(blocks, self.source.n_rows, self.selection),
+            self.response,
+            self.response_name,
+            formula,
+            self.source,
+            {name: values[rows] for name, values in self.options.items()},
+            [way.codes[rows] for way in self.clusters],
+            self.n_incomplete,
+            self.inputs,
+            self.offsets,
+            self.outcomes,
+            self.response_expression,
+            self.clusters,
+        )
+
+
+def _check_successes(successes: Array, trials: Floats) -> None:
+    if (excess := successes > trials).any():
+        row = excess.argmax()
+        raise DataError(
+            f"row {row} has {successes[row]:g} successes in {trials[row]:g} trials; with trials=, "
+            "the response counts the successes among them"
+        )

@@ -1,0 +1,151 @@
+"""A matrix with a model for each column, projected on one shared design."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.columns import as_numbers, as_vector
+from hatrix._data.design import Design
+from hatrix._data.expression import infinity_error
+from hatrix._data.frames import Frame, check_index, is_frame
+from hatrix._data.new_data import as_matrix
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError, changed_data_error, listing
+from hatrix._inference.solution import Solution
+from hatrix._native import core
+from hatrix._progress import Progress
+from hatrix._types import Array, Floats, Mask
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A sum of squares that a projection shrinks by more than this is found by the full solver instead.
+MOST_CANCELLATION = 2e4
+
+
+class Columns(NamedTuple):
+    what: str
+    parts: tuple[Array, ...]  # one matrix, or a frame's columns
+    keys: pd.Index[Any]
+
+    @staticmethod
+    def read(value: Any, what: str) -> Columns:
+        import pandas as pd
+
+        if is_frame(value):
+            frame = Frame(value, what)
+            labels = [f"column {name!r} of {what}" for name in frame.names]
+            parts = tuple(
+                as_numbers(as_vector(frame.column(name), label), label)
+                for name, label in zip(frame.names, labels, strict=True)
+            )
+            keys: pd.Index[Any] = pd.Index(frame.names)
+        else:
+            matrix = as_matrix(value, what)
+            parts = (matrix if matrix.ndim == 2 else matrix[:, None],)
+            keys = pd.RangeIndex(parts[0].shape[1])
+        if not len(keys):
+            raise DataError(f"{what} has no columns; give one for each model")
+        return Columns(what, parts, keys)
+
+    def beside(self, sample: Sample, given: Any) -> Design:
+        """In the rows that the sample uses."""
+        source = sample.source
+        if len(self.parts[0]) != source.n_rows:
+            raise DataError(
+                f"{self.what} has {len(self.parts[0]):,} rows but the other inputs have "
+                f"{source.n_rows:,}; give a row for each observation and a column for each model"
+            )
+        check_index(given, self.what, source.index, "the other inputs")
+        return sample.design._replace(blocks=Design.of(*self.parts).blocks)
+
+    def column(self, j: int) -> Array:
+        return self.parts[0][:, j] if self.parts[0].ndim == 2 else self.parts[j]
+
+    def infinity_error(self, among: Array) -> DataError:
+        for j in among.tolist():
+            if (infinite := np.isinf(self.column(j))).any():
+                what = f"column {self.keys[j]!r} of {self.what}"
+                return infinity_error(what, int(infinite.argmax()))
+        return DataError(
+            f"the squares of {self.what} overflow float64; rescale the largest columns"
+        )
+
+
+def check_rank(sample: Sample, solution: Solution, what: str) -> None:
+    if solution.rank < len(solution.coef):
+        aliased = [sample.encoder.names[j] for j in np.flatnonzero(np.isnan(solution.coef))]
+        raise DataError(
+            f"{listing(aliased)} can be written in terms of earlier columns of {what}, or there "
+            "are too few rows, so no model can be fitted; remove those columns"
+        )
+
+
+class Projection(NamedTuple):
+    along: Floats  # a row for each direction
+    squares: Floats
+    shifts: Floats
+
+
+@dataclass(eq=False)
+class Permuter(ABC):
+    """Projects the columns on directions among the rows, and so gives max-T's null distribution."""
+
+    sample: Sample
+    columns: Design
+    weights: Floats | None
+    frame: Floats  # the shared design with the weights' roots, made orthonormal
+
+    def project(self, directions: Floats) -> Projection:
+        """With an intercept the columns are shifted, which only its own direction shows."""
+        left = directions if self.weights is None else directions * np.sqrt(self.weights)[:, None]
+        out = core.project_columns(self.columns, left, self.weights, self.sample.encoder.intercept)
+        return Projection(out[:-2], out[-2], out[-1])
+
+    def verified(self, directions: Floats, then: Projection) -> Projection:
+        now = self.project(directions)
+        if not all(np.array_equal(*pair, equal_nan=True) for pair in zip(now, then, strict=True)):
+            raise changed_data_error()
+        return now
+
+    @abstractmethod
+    def statistics(self, name: str | None) -> tuple[Callable[[Array], Floats], int]:
+        """A function from orders of the rows to a row of statistics each, which rise with |t|;
+        and the number of directions that it projects on for each order."""
+
+    def run(
+        self,
+        name: str | None,
+        usable: Mask,
+        total: int,
+        rng: np.random.Generator,
+        shown: bool | None,
+    ) -> tuple[Floats, Floats]:
+        """The observed statistics, and the largest in each permutation."""
+        n, null = len(self.frame), np.empty(total)
+        with Progress(total, "permutations", shown) as bar, np.errstate(all="ignore"):
+            statistics, depth = self.statistics(name)
+            size = max(min(96, 2**23 // max(n, len(usable))) // depth, 1)
+            for first in range(0, total, size):
+                orders = np.array([rng.permutation(n) for _ in null[first : first + size]])
+                null[first : first + size] = np.fmax.reduce(
+                    statistics(orders), axis=1, where=usable, initial=0.0
+                )
+                bar.advance(len(orders))
+            return statistics(np.arange(n)[None])[0], null
+
+
+def orthonormal(solution: Solution, weights: Floats | None) -> Floats:
+    frame = core.multiply(solution.design, solution.basis)
+    return frame if weights is None else frame * np.sqrt(weights)[:, None]
+
+
+def less_projection(vectors: Floats, frame: Floats) -> Floats:
+    # Not by BLAS, whose threads would go on spinning beside the next kernel.
+    along = core.project_columns(Design.of(vectors), frame, None, False)[:-2]
+    return vectors - core.multiply(Design.of(frame), along)

@@ -1,0 +1,134 @@
+"""One model for each group of rows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hatrix._data.columns import Column, as_labels, try_numbers
+from hatrix._data.frames import Frame
+from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError
+from hatrix._glm.family import Family, Tweedie
+from hatrix._glm.model import read_model
+from hatrix._many.result import Estimates, ManyFits, finished
+from hatrix._native import core
+from hatrix._options import check_limits
+from hatrix._types import Array, Integers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def fit_groups(
+    formula: Any = None,
+    data: Any = None,
+    *,
+    X: Any = None,
+    y: Any = None,
+    by: Any,
+    family: str | Tweedie = "gaussian",
+    link: str | None = None,
+    weights: Any = None,
+    trials: Any = None,
+    offset: Any = None,
+    tol: float = 1e-8,
+    max_iter: int = 200,
+    intercept: bool = True,
+    missing: str | None = None,
+) -> ManyFits:
+    """Fit one linear model or GLM to each group of rows. Other arguments are as for `hx.glm`.
+
+    Factor levels and transforms are learned from all the rows, so that columns mean the same in
+    every group.
+
+    Parameters
+    ----------
+    by : str or array, or a list of column names
+        Each row's key, of any type, in any order. The models are in the order of the sorted keys.
+
+    Returns
+    -------
+    ManyFits
+
+    Examples
+    --------
+    >>> hx.fit_groups("mpg ~ wt", mtcars, by="cyl").coef.round(2)
+    array([[39.57, -5.65],
+           [28.41, -2.78],
+           [23.87, -2.19]])
+    """
+    chosen, limits = Family.named(family, link, None), check_limits(tol, max_iter)
+    if trials is not None and not chosen.is_binomial:
+        raise ValueError("trials= needs family='binomial' or 'quasibinomial'")
+    is_names = isinstance(by, list | tuple) and 0 < len(by) <= 8 and isinstance(formula, str)
+    ways = (
+        list(by) if is_names and all(isinstance(x, str) and x in Frame(data) for x in by) else [by]
+    )
+    if by is None:
+        raise TypeError("by= must be a column name, or an array with a key for each row")
+    sample = read_sample(
+        *pair_inputs(formula, data, X, y),
+        intercept=intercept,
+        missing=missing,
+        options={"weights": weights, "trials": trials, "offset": offset},
+        two_level=chosen.is_binomial,
+        beside=[("by", way) for way in ways],
+    )
+    codes, keys = _read_keys(sample, ways)
+    if len(keys) * len(sample.encoder.names) > 200_000_000:
+        raise DataError("groups × coefficients is limited to 200,000,000; fit the groups in parts")
+    try:
+        if chosen.spec == ("power", 0, "identity") and sample.offsets is None:
+            design = sample.design.with_column(sample.response)
+            found = core.fit_groups(design, sample.weights, codes, len(keys))
+        else:
+            found = core.fit_groups(
+                sample.design, read_model(sample, chosen, limits), codes, len(keys)
+            )
+    except core.NonFiniteData:
+        sample.explain_bad_value()
+    names, nobs = sample.encoder.names, found[2][:, 1].astype(np.int64)
+    is_free = not chosen.has_fixed_dispersion
+    return finished(ManyFits(keys, names, Estimates(*found), nobs, len(names), is_free))
+
+
+def _read_keys(sample: Sample, ways: list[Any]) -> tuple[Integers, pd.Index[Any]]:
+    import pandas as pd
+
+    parts = [_coded(sample.source.column(way, "by"), sample) for way in ways]
+    names = [way if isinstance(way, str) else getattr(way, "name", None) for way in ways]
+    if len(parts) == 1:
+        return parts[0][0], pd.Index(parts[0][1], name=names[0], tupleize_cols=False)
+    codes = np.zeros(sample.design.n_rows, np.int32)
+    for own, levels in parts:
+        codes, present = _coded_integers(codes.astype(np.int64) * len(levels) + own)
+    examples = np.empty(len(present), np.int64)
+    examples[codes] = np.arange(len(codes))
+    places: list[Any] = [own[examples] for own, _ in parts]
+    return codes, pd.MultiIndex([x for _, x in parts], places, names=names)
+
+
+def _coded(column: Column, sample: Sample) -> tuple[Integers, Any]:
+    """Codes from 0 in the rows used, and the keys that they stand for."""
+    numbers = try_numbers(column)
+    if numbers is not None and numbers.dtype.kind in "iu":
+        return _coded_integers(sample.used(numbers))
+    labels = as_labels(column, "by")
+    codes, present = _coded_integers(sample.used(labels.codes))
+    return codes, [labels.levels[k] for k in present.tolist()]
+
+
+def _coded_integers(values: Array) -> tuple[Integers, Array]:
+    """Without hashing or sorting, where the values lie close together."""
+    low, high = int(values.min()), int(values.max())
+    if high - low > min(4 * len(values), 2**31 - 2) or high >= 2**63:
+        present, codes = np.unique(values, return_inverse=True)
+        return codes.astype(np.int32), present
+    steps = values if low == 0 else np.subtract(values, low, dtype=np.int64)
+    seen = np.zeros(high - low + 1, bool)
+    seen[steps] = True
+    numbered = steps.astype(np.int32) if seen.all() else (seen.cumsum(dtype=np.int32) - 1)[steps]
+    return numbered, np.flatnonzero(seen) + low

@@ -1,0 +1,114 @@
+"""One design, many responses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.design import Design
+from hatrix._data.reading import read_sample
+from hatrix._errors import DataError, listing
+from hatrix._inference.solution import Solution
+from hatrix._linear.ols import fit_least_squares
+from hatrix._many.columns import (
+    MOST_CANCELLATION,
+    Columns,
+    Permuter,
+    Projection,
+    check_rank,
+    less_projection,
+    orthonormal,
+)
+from hatrix._many.result import Estimates, ManyFits, finished
+from hatrix._native import core
+from hatrix._types import Array, Floats, lazy
+
+
+@dataclass(eq=False)
+class _Responses(Permuter):
+    solution: Solution
+
+    @lazy
+    def fitted(self) -> Projection:
+        return self.project(self.frame)
+
+    def statistics(self, name: str | None) -> tuple[Callable[[Array], Floats], int]:
+        encoder = self.sample.encoder
+        slopes = encoder.names[encoder.intercept :]
+        name = slopes[0] if name is None and len(slopes) == 1 else name
+        if name not in slopes:
+            raise DataError(f"name the coefficient to test, one of {listing(slopes)}")
+        along, squares, _ = self.verified(self.frame, self.fitted)
+        # Rotate the frame so that its first direction is what the tested column alone adds.
+        loading = self.solution.unit_loadings[encoder.names.index(name)]
+        rotation = np.linalg.qr(loading[:, None], mode="complete")[0]
+        frame, p = self.frame @ rotation, len(loading)
+        reduced = squares - ((rotation[:, 1:].T @ along) ** 2).sum(axis=0)
+
+        def statistics(orders: Array) -> Floats:
+            moved = frame[orders.T].reshape(len(frame), -1)
+            moved = less_projection(moved, frame[:, 1:]) if p > 1 else moved
+            parts = self.project(moved).along.reshape(len(orders), p, -1) ** 2
+            return np.asarray(parts[:, 0] / (reduced - parts[:, 1:].sum(axis=1)))
+
+        return statistics, p
+
+
+def fit_responses(
+    X: Any, Y: Any, *, weights: Any = None, intercept: bool = True, missing: str | None = None
+) -> ManyFits:
+    """Fit a linear model of each column of `Y` on `X`, from one factorisation.
+
+    Parameters
+    ----------
+    X : array or data frame
+    Y : array or data frame
+        A response with missing values is fitted on its own complete rows.
+    weights, intercept, missing
+        As for `hx.ols`. `missing` applies to `X` and `weights`.
+
+    Returns
+    -------
+    ManyFits
+
+    Examples
+    --------
+    >>> hx.fit_responses(mtcars[["wt"]], mtcars[["mpg", "hp"]]).coef.round(2)
+    array([[37.29, -5.34],
+           [-1.82, 46.16]])
+    """
+    if isinstance(X, str):
+        raise DataError("X must be an array or a data frame, not a formula")
+    responses = Columns.read(Y, "Y")
+    blank = np.zeros(np.shape(X)[:1] if not isinstance(X, dict) else len(responses.parts[0]))
+    sample = read_sample(
+        X, blank, intercept=intercept, missing=missing, options={"weights": weights}
+    )
+    design, solution = responses.beside(sample, Y), fit_least_squares(sample, "auto")._solution
+    check_rank(sample, solution, "X")
+    shared = _Responses(
+        sample, design, sample.weights, orthonormal(solution, sample.weights), solution
+    )
+    (along, squares, shifts), (n, p) = shared.fitted, shared.frame.shape
+    with np.errstate(all="ignore"):
+        rss = squares - np.einsum("ij,ij->j", along, along)
+        coef = core.multiply(
+            Design.of(along.T), (solution.unit_loadings * solution.scale[:, None]).T
+        )
+        coef[:, 0] += shifts
+        is_clear = (squares < MOST_CANCELLATION * rss) & (rss > 1e-200) & (n > p)
+    facts = np.column_stack([np.zeros(len(rss)), np.full(len(rss), n), rss, rss])
+    found = Estimates(coef, np.tile(solution.unscaled_se, (len(rss), 1)), facts)
+    rest, nothing = np.flatnonzero(~is_clear), sample.design._replace(blocks=())
+    try:
+        found.put(
+            rest,
+            core.fit_columns(sample.design, design, nothing, rest, sample.weights, np.empty(0), p),
+        )
+    except core.NonFiniteData:
+        raise responses.infinity_error(rest) from None
+    nobs = facts[:, 1].astype(np.int64)
+    return finished(ManyFits(responses.keys, sample.encoder.names, found, nobs, p, True, shared))

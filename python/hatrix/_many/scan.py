@@ -1,0 +1,159 @@
+"""Each feature in turn, adjusted for the same covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.columns import as_vector, read_column
+from hatrix._data.reading import read_sample
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError
+from hatrix._glm.family import Family
+from hatrix._glm.glm import fit_sample
+from hatrix._glm.model import Model, read_model
+from hatrix._linear.ols import fit_least_squares
+from hatrix._many.columns import (
+    MOST_CANCELLATION,
+    Columns,
+    Permuter,
+    Projection,
+    check_rank,
+    less_projection,
+    orthonormal,
+)
+from hatrix._many.result import STATUSES, Estimates, ManyFits, finished
+from hatrix._native import core
+from hatrix._options import check_choice
+from hatrix._types import Array, Floats, lazy
+
+
+@dataclass(eq=False)
+class _Features(Permuter):
+    residuals: Floats  # of the null fit, times the weights' roots
+
+    @lazy
+    def fitted(self) -> Projection:
+        return self.project(np.c_[self.frame, self.residuals])
+
+    @lazy
+    def remainders(self) -> Floats:
+        """What the covariates leave of each feature's sum of squares."""
+        along = self.fitted.along[:-1]
+        return np.asarray(self.fitted.squares - np.einsum("ij,ij->j", along, along))
+
+    def statistics(self, name: str | None) -> tuple[Callable[[Array], Floats], int]:
+        if name is not None:
+            raise ValueError("a scan tests its features, so leave out name=")
+        self.verified(np.c_[self.frame, self.residuals], self.fitted)
+
+        def squared_correlations(orders: Array) -> Floats:
+            moved = less_projection(self.residuals[orders].T, self.frame)
+            moved /= np.linalg.norm(moved, axis=0)
+            return np.asarray(self.project(moved).along ** 2 / self.remainders)
+
+        return squared_correlations, 1
+
+
+def scan(
+    features: Any,
+    y: Any,
+    covariates: Any = None,
+    family: str = "gaussian",
+    *,
+    weights: Any = None,
+    missing: str | None = None,
+) -> ManyFits:
+    """Regress `y` on an intercept, the covariates and each feature in turn.
+
+    Parameters
+    ----------
+    features : array or data frame
+        A column for each feature, of any real dtype; a memmap too. It is not copied. A feature with
+        missing values is fitted on its own complete rows.
+    y : array
+    covariates : array or data frame, optional
+    family : {"gaussian", "binomial"}
+        Each logistic model is iterated to its own maximum, starting from the fit without features.
+    weights, missing
+        As for `hx.ols`. `missing` applies to all but the features.
+
+    Returns
+    -------
+    ManyFits
+        Its `coef`, `se`, `statistic` and `pvalue` are vectors, for the features.
+
+    Examples
+    --------
+    >>> hx.scan(mtcars[["hp", "qsec"]], mtcars.mpg, mtcars[["wt"]]).coef.round(3)
+    array([-0.032,  0.929])
+    """
+    check_choice("family", family, ("gaussian", "binomial"))
+    if isinstance(covariates, str):
+        raise DataError("covariates must be an array or a data frame, not a name")
+    columns, is_linear = Columns.read(features, "features"), family == "gaussian"
+    if covariates is None:
+        covariates = np.empty((len(as_vector(read_column(y, "y"), "y")), 0))
+    sample = read_sample(
+        covariates,
+        y,
+        intercept=True,
+        missing=missing,
+        options={"weights": weights},
+        two_level=not is_linear,
+    )
+    design, after = columns.beside(sample, features), sample.design._replace(blocks=())
+    model: Model | Floats | None = sample.weights
+    if is_linear:
+        null = fit_least_squares(sample, "auto")
+        check_rank(sample, null._solution, "covariates")
+        frame = orthonormal(null._solution, sample.weights)
+        shared = _Features(sample, design, sample.weights, frame, null.residuals("pearson"))
+        after, start = after.with_column(sample.response), np.empty(0)
+    else:
+        shared, model, start = _logistic_null(sample, design)
+
+    found, rest = _linear_estimates(shared, is_linear)
+    try:
+        found.put(rest, core.fit_columns(sample.design, design, after, rest, model, start, 1))
+    except core.NonFiniteData:
+        raise columns.infinity_error(rest) from None
+    for j in np.flatnonzero(found.facts[:, 0] == STATUSES.index("collinear")).tolist():
+        values = sample.used(columns.column(j))
+        if np.nanmin(values) == np.nanmax(values):
+            found.facts[j, 0] = STATUSES.index("constant")
+    nobs, p = found.facts[:, 1].astype(np.int64), len(sample.encoder.names) + 1
+    return finished(ManyFits(columns.keys, (), found, nobs, p, is_linear, shared))
+
+
+def _logistic_null(sample: Sample, design: Any) -> tuple[_Features, Model, Floats]:
+    family = Family.named("binomial", None, None)
+    model = read_model(sample, family, (1e-8, 200))
+    null = fit_sample(sample, family, model, np.empty(0))
+    check_rank(sample, null._solution, "covariates")
+    if not null.converged:
+        raise DataError(
+            "y is constant, or the covariates alone separate it, so no model has a finite "
+            "estimate; "
+            "see hx.glm(covariates, y, family='binomial')"
+        )
+    weights = null._rows().expected * null._prior
+    frame = orthonormal(null._solution, weights)
+    shared = _Features(sample, design, weights, frame, null.residuals("pearson"))
+    return shared, model, np.r_[null.coef, 0.0]
+
+
+def _linear_estimates(shared: _Features, is_linear: bool) -> tuple[Estimates, Array]:
+    """By projection; and the features that need the full solver instead."""
+    (n, p), total = shared.frame.shape, float(np.sum(shared.residuals**2))
+    with np.errstate(all="ignore"):
+        left, products = shared.remainders, shared.fitted.along[-1]
+        coef = products / left
+        rss = total - coef * products
+        is_clear = (shared.fitted.squares < MOST_CANCELLATION * left) & (left > 1e-200)
+        is_clear &= (total < MOST_CANCELLATION * rss) & (is_linear and n > p + 1)
+        facts = np.column_stack([np.zeros(len(rss)), np.full(len(rss), n), rss, rss])
+        return Estimates(coef[:, None], left[:, None] ** -0.5, facts), np.flatnonzero(~is_clear)

@@ -1,0 +1,1 @@
+"""Data beyond memory: the same solvers, over summaries that are merged across chunks."""

@@ -1,0 +1,80 @@
+"""Clusters and folds, numbered alike in every chunk."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.columns import Labels
+from hatrix._data.sample import Sample
+from hatrix._errors import DataError
+from hatrix._options import check_count, seed_key
+from hatrix._stream.reader import Levels, changed_source_error
+from hatrix._stream.stream import Stream
+from hatrix._types import Integers
+
+
+class Grouping(NamedTuple):
+    given: Any  # the names of columns, or None for the clusters that were read with the rows
+    what: str
+    levels: list[list[Any]]  # of each way
+
+    @staticmethod
+    def read(stream: Stream, given: Any, what: str) -> Grouping:
+        ways = given if isinstance(given, list | tuple) else [given]
+        if given is not None and not all(isinstance(way, str) for way in ways):
+            raise DataError(f"with data in chunks, {what}= must be the name of a column")
+        stream.need(list(filter(None, ways)))
+        found = stream.run(partial(_levels, Grouping(given, what, [])), _merge_levels)
+        grouping = Grouping(given, what, [way.ordered(what) for way in found])
+        if any(len(levels) < 2 for levels in grouping.levels):
+            raise DataError(f"{what} has one value in all rows; it needs at least two")
+        return grouping
+
+    def labels(self, sample: Sample) -> list[Labels]:
+        if self.given is None:
+            return list(sample.cluster_labels)
+        sample.read_clusters(self.given, self.what)  # none may be missing
+        return sample.source.clusters(self.given, self.what)
+
+    def codes(self, sample: Sample) -> list[Integers]:
+        ways = zip(self.labels(sample), self.levels, strict=True)
+        codes = [sample.used(way.recoded(levels).codes) for way, levels in ways]
+        if any((x < 0).any() for x in codes):
+            raise changed_source_error()
+        return codes
+
+
+def _levels(grouping: Grouping, sample: Sample, _: int) -> list[Levels]:
+    return [Levels.of(way, sample.design.selection) for way in grouping.labels(sample)]
+
+
+def _merge_levels(a: list[Levels], b: list[Levels]) -> list[Levels]:
+    return list(map(Levels.merged, a, b))
+
+
+class StreamedFolds(NamedTuple):
+    n_folds: int
+    grouping: Grouping | None
+    seed: int
+
+    @staticmethod
+    def read(stream: Stream, folds: Any, seed: Any) -> StreamedFolds:
+        if isinstance(folds, str) and folds == "loo":
+            stream.sample()
+        if isinstance(folds, str) or np.ndim(folds):
+            grouping = Grouping.read(stream, folds, "folds")
+            return StreamedFolds(len(grouping.levels[0]), grouping, 0)
+        return StreamedFolds(check_count("folds", folds, 2), None, seed_key(seed))
+
+    def split(self, sample: Sample, place: int) -> tuple[Sample, Integers]:
+        if self.grouping is not None:
+            return sample, self.grouping.codes(sample)[0]
+        if (repeats := sample.repeats("cross-validation")) is not None:
+            sample = sample.restricted(repeats)
+            del sample.options["freq"]
+        rng = np.random.default_rng([self.seed, place])
+        order = rng.permutation(sample.design.n_rows) + rng.integers(self.n_folds)
+        return sample, (order % self.n_folds).astype(np.int32)

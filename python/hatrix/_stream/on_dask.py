@@ -1,0 +1,96 @@
+"""Dask frames and arrays: tasks go to the partitions, and summaries come back by a tree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial, reduce
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hatrix._errors import DataError
+from hatrix._stream.sources import Chunk, Source
+from hatrix._threads import get_threads, threads
+
+_T = TypeVar("_T")
+_FAN_IN = 8
+
+
+class Partitions(Source):
+    def __init__(self, data: Any, beside: Mapping[str, Any]) -> None:
+        if hasattr(data, "rechunk") and data.ndim == 2 and data.numblocks[1] > 1:
+            data = data.rechunk({1: -1})
+        self._parts = _delayed_parts(data)
+        self._beside = {
+            name: _delayed_parts(_cut_like(x, data, name)) for name, x in beside.items()
+        }
+        for name, parts in self._beside.items():
+            if len(parts) != len(self._parts):
+                raise DataError(f"{name} is partitioned unlike the data; repartition it to match")
+
+    def _task(self, task: Callable[[Chunk], Any], k: int, count: int) -> Any:
+        from dask.delayed import delayed
+
+        # Inside a partial, Dask does not search the task's own data for keys.
+        run = partial(_run, task, k, count, tuple(self._beside))
+        parts = (self._parts[k], *(x[k] for x in self._beside.values()))
+        return delayed(run, name=None, pure=False)(*parts)
+
+    def first(self, task: Callable[[Chunk], _T | None]) -> _T | None:
+        each = (self._task(task, k, 1).compute() for k in range(len(self._parts)))
+        return next((found for found in each if found is not None), None)
+
+    def reduce(self, task: Callable[[Chunk], _T], merge: Callable[[_T, _T], _T]) -> _T | None:
+        from dask.delayed import delayed
+
+        level = [self._task(task, k, len(self._parts)) for k in range(len(self._parts))]
+        merged = delayed(partial(_merged, merge), pure=False)
+        while len(level) > 1:
+            level = [merged(*level[k : k + _FAN_IN]) for k in range(0, len(level), _FAN_IN)]
+        total: _T = level[0].compute()
+        return total
+
+
+def _delayed_parts(collection: Any) -> list[Any]:
+    parts = collection.to_delayed()
+    return list(parts.ravel()) if isinstance(parts, np.ndarray) else list(parts)
+
+
+def _cut_like(values: Any, data: Any, name: str) -> Any:
+    cuts = data.chunks[0] if hasattr(data, "rechunk") else (np.nan,)
+    if not np.isnan(cuts).any() and not hasattr(values, "map_partitions"):
+        from dask.array.core import asarray
+
+        values = asarray(values)
+        if not np.isnan(values.shape[0]):
+            if values.shape[0] != sum(cuts):
+                raise DataError(
+                    f"{name} has {values.shape[0]:,} rows but X has {sum(cuts):,}; give one value "
+                    "for each row"
+                )
+            return values.rechunk({0: cuts})
+    if not hasattr(values, "to_delayed"):
+        raise DataError(f"with Dask data, {name} must be a column's name or a Dask collection")
+    return values
+
+
+def _run(
+    task: Callable[[Chunk], _T], k: int, count: int, names: tuple[str, ...], *parts: Any
+) -> _T:
+    with threads(_thread_share(count)):
+        return task(Chunk(k, parts[0], dict(zip(names, parts[1:], strict=True))))
+
+
+def _merged(merge: Callable[[_T, _T], _T], *parts: _T) -> _T:
+    return reduce(merge, parts)
+
+
+def _thread_share(tasks: int) -> int:
+    """The threads that are this task's, if all of the pass's tasks ran at once."""
+    available = get_threads()
+    with suppress(ImportError, ValueError):
+        from distributed import get_worker
+
+        available = get_worker().state.nthreads
+    return max(available // tasks, 1)

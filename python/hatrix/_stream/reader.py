@@ -1,0 +1,201 @@
+"""Reads every chunk with one recipe, and agrees on that recipe first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hatrix._data.columns import Labels
+from hatrix._data.encoder import Encoder, MatrixEncoder, TermEncoder, check_size, learn_terms
+from hatrix._data.formula import Symbol
+from hatrix._data.frames import Frame, is_frame
+from hatrix._data.gathering import Bound, Gathered
+from hatrix._data.new_data import as_matrix
+from hatrix._data.row_options import RowSource
+from hatrix._data.sample import Sample
+from hatrix._data.screening import Input
+from hatrix._data.variables import Variable
+from hatrix._errors import DataError, listing
+from hatrix._stream.sources import Chunk
+
+
+class Levels(NamedTuple):
+    listed: list[Any] | None  # in the order that every chunk gave, if they all gave the same
+    used: frozenset[Any]
+
+    @staticmethod
+    def of(labels: Labels, rows: Any) -> Levels:
+        return Levels(labels.levels, frozenset(labels.used(rows)))
+
+    def merged(self, other: Levels) -> Levels:
+        return Levels(self.listed if self.listed == other.listed else None, self.used | other.used)
+
+    def ordered(self, what: str) -> list[Any]:
+        if self.listed is not None:
+            return [level for level in self.listed if level in self.used]
+        try:
+            return sorted(self.used)
+        except TypeError:
+            raise DataError(
+                f"{what} is text in some chunks and not in others; give it one type"
+            ) from None
+
+
+class Look(NamedTuple):
+    """What a chunk shows of the variables, without its rows."""
+
+    variables: dict[Symbol, Variable]
+    levels: dict[Symbol | None, Levels]  # None is the response
+    n_used: int
+    width: int  # of an array
+
+    def merged(self, other: Look) -> Look:
+        if self.levels.keys() != other.levels.keys():
+            odd = next(iter(self.levels.keys() ^ other.levels.keys()))
+            raise _type_error(odd.text if odd else "the response")
+        levels = {key: own.merged(other.levels[key]) for key, own in self.levels.items()}
+        return self._replace(levels=levels, n_used=self.n_used + other.n_used)
+
+
+def _type_error(name: str) -> DataError:
+    return DataError(
+        f"{name!r} holds numbers in some chunks and labels in others; give it one type"
+    )
+
+
+@contextmanager
+def naming(chunk: Chunk) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"in chunk {chunk.place}: {error}") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Reader:
+    """It travels to the chunks, so it holds no rows."""
+
+    bound: Bound | None  # None for an array X
+    columns: frozenset[str] | None  # that each chunk must have, where no schema ensures it
+    intercept: bool
+    missing: str
+    options: dict[str, Any]  # names of columns; those that come beside a chunk are None
+    cluster: Any
+    two_level: bool
+    encoder: Encoder | None = None
+    outcomes: list[Any] | None = None
+
+    def gather(self, chunk: Chunk) -> tuple[Gathered, Any] | None:
+        """The chunk's rows and its variables or matrix; None if it is empty."""
+        options = {x: chunk.beside.get(x, name) for x, name in self.options.items()}
+        per_row = (options, chunk.beside.get("cluster", self.cluster), ())
+        found: Any
+        if self.bound is None:
+            found = as_matrix(chunk.data, "X")
+            rows = Gathered(RowSource("X", len(found)), self.two_level, self.outcomes)
+            names = None if self.encoder is None else self.encoder.names[self.intercept :]
+            rows.inputs.append(Input("X", found, names))
+            rows.read_response(chunk.beside["y"])
+            rows.read_options(*per_row)
+        else:
+            if not is_frame(chunk.data):
+                raise DataError(f"a chunk must be a data frame; got {type(chunk.data).__name__}")
+            frame = Frame(chunk.data)
+            if frame.n_rows == 0:
+                return None
+            if self.columns is not None and (odd := self.columns ^ set(frame.names)):
+                raise DataError(
+                    f"its columns differ from the first chunk's in "
+                    f"{listing(sorted(odd))}; give every chunk the same"
+                )
+            source = RowSource(frame.what, frame.n_rows, frame, frame.index)
+            rows = Gathered(source, self.two_level, self.outcomes)
+            rows.read_options(*per_row)
+            found = rows.read_variables(self.bound, frame.column, chunk.beside.get("y"))
+        rows.select(self.missing, search=True)
+        return rows, found
+
+    def look(self, chunk: Chunk) -> Look | None:
+        with naming(chunk):
+            gathered = self.gather(chunk)
+        if gathered is None or not gathered[0].n_used:
+            return None
+        rows, found = gathered
+        if self.bound is None:
+            width, found = found.reshape(len(found), -1).shape[1], {}
+        elif whole := self.bound.needs_whole_columns(Frame(chunk.data)):
+            raise DataError(
+                f"{listing(whole)} depends on a whole column, and would be learned from one chunk; "
+                "compute it beforehand, or write it with fixed numbers, as in I(x - 3.2)"
+            )
+        else:
+            width = 0
+        levels: dict[Symbol | None, Levels] = {
+            s: Levels.of(x.values, rows.selection)
+            for s, x in found.items()
+            if isinstance(x.values, Labels)
+        }
+        if rows.outcomes is not None and rows.response.dtype != bool:
+            codes = np.nan_to_num(rows.response).astype(np.int32)
+            levels[None] = Levels.of(Labels(codes, rows.outcomes, False), rows.selection)
+        return Look({s: _emptied(x, []) for s, x in found.items()}, levels, rows.n_used, width)
+
+    def taught(self, look: Look) -> Reader:
+        outcomes = look.levels[None].ordered("the response") if None in look.levels else None
+        if outcomes is not None and len(outcomes) != 2:
+            raise DataError(
+                f"a binomial response needs two levels, but it has {listing(outcomes)}; name the "
+                "event, as in \"I(y == 'yes') ~ x\""
+            )
+        if self.bound is None:
+            check_size(10**9, look.width + self.intercept, "X")
+            encoder: Encoder = MatrixEncoder.of_width(look.width, self.intercept)
+            return replace(self, encoder=encoder, outcomes=outcomes)
+        variables = {
+            s: _emptied(x, look.levels[s].ordered(x.what)) if s in look.levels else x
+            for s, x in look.variables.items()
+        }
+        # Without factors no pass has counted the rows, and then there may be any number.
+        n_rows = look.n_used if look.levels else 10**9
+        encoder = learn_terms(
+            self.bound.formula, self.bound.expressions, variables, None, n_rows, ()
+        )
+        return replace(self, encoder=encoder, outcomes=outcomes)
+
+    def sample(self, rows: Gathered, found: Any) -> Sample:
+        encoder = self.encoder
+        if isinstance(encoder, MatrixEncoder):
+            return rows.sample(encoder, encoder.blocks(found), None)
+        assert isinstance(encoder, TermEncoder)
+        assert self.bound is not None
+        for symbol, variable in found.items():
+            values = variable.values
+            if isinstance(values, Labels) != (symbol in encoder.levels):
+                raise _type_error(symbol.text)
+            if isinstance(values, Labels):
+                if not set(values.used(rows.selection)).issubset(encoder.levels[symbol]):
+                    raise changed_source_error()
+            elif values.shape[1:] != encoder.shapes[symbol]:
+                raise DataError(f"{variable.what} has another number of columns than before")
+        return rows.sample(encoder, encoder.blocks(found), self.bound.text)
+
+
+def _emptied(variable: Variable, levels: list[Any]) -> Variable:
+    """Without its rows; a factor has one for each of `levels`."""
+    values = variable.values
+    if not isinstance(values, Labels):
+        return replace(variable, values=values[:0].copy())
+    labels = Labels(np.arange(len(levels), dtype=np.int32), levels, values.declared)
+    coding = variable.coding and replace(variable.coding, labels=labels)
+    return replace(variable, values=labels, coding=coding)
+
+
+def changed_source_error() -> DataError:
+    return DataError(
+        "the data changed between two passes; the source must give the same rows each time, and "
+        "the factory of hx.Chunks a fresh iterator"
+    )

@@ -1,0 +1,260 @@
+"""A sample whose rows are read again for each pass."""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, NamedTuple, NoReturn, TypeVar
+
+from hatrix._data.design import Design
+from hatrix._data.detached import RECIPE, DetachedSample, Elsewhere, Gone
+from hatrix._data.frames import Frame, is_frame
+from hatrix._data.gathering import Bound
+from hatrix._data.sample import Sample, Tally
+from hatrix._errors import DataError, calling_frame, held_warnings, warn
+from hatrix._native import core
+from hatrix._stream.reader import Look, Reader, changed_source_error, naming
+from hatrix._stream.sources import Chunk, Chunks, Sequential, Source
+from hatrix._types import Floats
+
+_T = TypeVar("_T")
+# Takes a chunk's sample, and the chunk's place among them all.
+Task = Callable[[Sample, int], _T]
+
+
+def add(a: Any, b: Any) -> Any:
+    return tuple(map(add, a, b)) if isinstance(a, tuple) else a + b
+
+
+class _Part(NamedTuple):
+    """A task's value, with what shows that the pass saw the same rows as the others."""
+
+    value: Any
+    tally: Tally
+    content: int
+    head_content: int
+    warnings: list[str]
+
+
+def _run_on_chunk(reader: Reader, task: Task[Any], head: int, chunk: Chunk) -> _Part:
+    with naming(chunk), held_warnings() as warnings:
+        gathered = reader.gather(chunk)
+        if gathered is None or not gathered[0].n_used:
+            n_rows, lacking = (
+                (gathered[0].source.n_rows, gathered[0].n_incomplete) if gathered else (0, 0)
+            )
+            return _Part(
+                None, Tally(0, 0, lacking, n_rows - lacking, False, False, 0.0, 0.0), 0, 0, []
+            )
+        sample = reader.sample(*gathered)
+        content = _content(sample)
+        value = task(sample, chunk.place)
+    notes = [f"in chunk {chunk.place}: {text}" for text in warnings]
+    return _Part(value, sample.tally, content, content * (chunk.place == head), notes)
+
+
+def _content(sample: Sample) -> int:
+    design = sample.design.with_column(sample.response)
+    for values in sample.options.values():
+        design = design.with_used(values)
+    return core.content_hash(design)
+
+
+def _merge_parts(merge: Callable[[Any, Any], Any], a: _Part, b: _Part) -> _Part:
+    pairs = zip(a.tally, b.tally, strict=True)
+    tally = Tally._make(x or y if isinstance(x, bool) else x + y for x, y in pairs)
+    value = _merge_known(merge, a.value, b.value)
+    content = (a.content + b.content) % 2**64
+    return _Part(value, tally, content, a.head_content + b.head_content, a.warnings or b.warnings)
+
+
+def _merge_known(merge: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
+    return b if a is None else a if b is None else merge(a, b)
+
+
+class Head(NamedTuple):
+    """What the first chunk with rows fixes for them all."""
+
+    place: int
+    content: int
+    recipe: SimpleNamespace
+    header: Design  # [X, y] in working units, with no rows
+
+
+def _head(reader: Reader, chunk: Chunk) -> Head | None:
+    def describe(sample: Sample, place: int) -> Head:
+        design = sample.design.with_column(sample.response)
+        blocks = tuple(
+            tuple((x[:0].copy(), coding) for x, coding in block) for block in design.blocks
+        )
+        recipe = SimpleNamespace(**{name: getattr(sample, name) for name in RECIPE})
+        return Head(
+            place, _content(sample), recipe, Design(blocks, 0).in_units(*core.working_units(design))
+        )
+
+    head: Head | None = _run_on_chunk(reader, describe, -1, chunk).value
+    return head
+
+
+class Stream(Elsewhere):
+    def __init__(self, source: Source, reader: Reader, head: Head, names: list[str]) -> None:
+        self.source, self.reader, self.head, self._names = source, reader, head, names
+        self.seen: _Part | None = None
+
+    @property
+    def units(self) -> tuple[Floats, Floats]:
+        """The shifts and scales of [X, y]."""
+        shift, scale = self.head.header[3:]
+        assert shift is not None
+        assert scale is not None
+        return shift, scale
+
+    def need(self, columns: list[str]) -> None:
+        for name in columns:
+            if name not in self._names:
+                raise Frame(dict.fromkeys(self._names, ())).no_such_column(name)
+        self.source.keep_columns(columns)
+
+    def run(self, task: Task[_T], merge: Callable[[_T, _T], _T] = add) -> _T:
+        """One pass."""
+        on_chunk = partial(_run_on_chunk, self.reader, task, self.head.place)
+        total = self.source.reduce(on_chunk, partial(_merge_parts, merge))
+        if total is None or total.value is None:
+            raise changed_source_error()
+        if self.source.has_fixed_cuts and total.head_content != self.head.content:
+            raise changed_source_error()
+        if self.seen is None:
+            self.seen = total._replace(value=None)
+            for text in total.warnings:
+                warn(text)
+        elif (total.content, total.tally[:4]) != (self.seen.content, self.seen.tally[:4]):
+            raise changed_source_error()
+        value: _T = total.value
+        return value
+
+    def sample(self) -> NoReturn:
+        raise DataError(
+            "this needs all rows in memory, but the data come in chunks; load them and fit again, "
+            "or call predict on one chunk at a time"
+        )
+
+    def verify(self) -> NoReturn:
+        self.sample()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A source need not pickle, or be valid in another process."""
+        return Gone, ()
+
+
+class StreamedSample(DetachedSample):
+    def __init__(self, stream: Stream) -> None:
+        vars(self).update(vars(stream.head.recipe), stream=stream)
+        self.elsewhere = stream
+
+    @property
+    def tally(self) -> Tally:
+        """From the first pass, whatever that was for."""
+        assert self.stream is not None
+        if self.stream.seen is None:
+            self.stream.run(_nothing)
+        assert self.stream.seen is not None
+        return self.stream.seen.tally
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        recipe = SimpleNamespace(**{name: getattr(self, name) for name in RECIPE})
+        return DetachedSample, (recipe, self.tally, Gone())
+
+    def explain_bad_value(self) -> NoReturn:
+        raise DataError("the squares of the data overflow float64; rescale the largest columns")
+
+    def total(self, task: Callable[[Sample], _T]) -> _T:
+        assert self.stream is not None
+        return self.stream.run(partial(_anywhere, task))
+
+
+def _nothing(sample: Sample, place: int) -> int:
+    return 0
+
+
+def _anywhere(task: Callable[[Sample], _T], sample: Sample, place: int) -> _T:
+    return task(sample)
+
+
+def _column_names(chunk: Chunk) -> list[str] | None:
+    with naming(chunk):
+        if not is_frame(chunk.data):
+            raise DataError(f"a chunk must be a data frame; got {type(chunk.data).__name__}")
+        frame = Frame(chunk.data)
+    return frame.names if frame.n_rows else None
+
+
+def _quiet_look(reader: Reader, chunk: Chunk) -> Look | None:
+    with held_warnings():
+        return reader.look(chunk)
+
+
+def open_stream(
+    first: Any,
+    second: Any,
+    intercept: bool,
+    missing: str | None,
+    options: Mapping[str, Any],
+    cluster: Any,
+    two_level: bool,
+) -> StreamedSample:
+    text = first if isinstance(first, str) else None
+    data, per_row = first if text is None else second, {**options, "cluster": cluster}
+    beside = {
+        x: value for x, value in per_row.items() if value is not None and not _is_names(value)
+    }
+    source = _source(data, beside if text else {**beside, "y": second})
+    named = {x: None if x in beside else value for x, value in per_row.items()}
+    cluster, missing = named.pop("cluster"), missing or ("drop" if text else "raise")
+    reader = Reader(None, None, intercept, missing, named, cluster, two_level)
+    no_rows = DataError("the data have no complete rows; check the filter or files behind them")
+    names = None
+    if text is not None or not hasattr(data, "rechunk"):
+        if (names := source.first(_column_names)) is None:
+            raise no_rows
+        caller = calling_frame()[0]
+        frame = Frame(dict.fromkeys(names, ()))
+        bound = Bound.of(
+            text, frame, ChainMap(caller.f_locals, caller.f_globals), intercept, "offset" in options
+        )
+        reader = replace(
+            reader, bound=bound, columns=frozenset(names) if isinstance(data, Chunks) else None
+        )
+        needed: list[Any] = [name for x in bound.all_expressions for name in x.columns.values()]
+        needed += [*named.values(), *(cluster if isinstance(cluster, list | tuple) else [cluster])]
+        if all(name in names for name in filter(None, needed)):
+            source.keep_columns(list(filter(None, needed)))
+
+    look = source.first(partial(_quiet_look, reader))
+    if look is not None and look.levels:
+        look = source.reduce(partial(_quiet_look, reader), partial(_merge_known, Look.merged))
+    if look is None:
+        raise no_rows
+    reader = reader.taught(look)
+    if (head := source.first(partial(_head, reader))) is None:
+        raise changed_source_error()
+    return StreamedSample(Stream(source, reader, head, names or []))
+
+
+def _is_names(value: Any) -> bool:
+    ways = value if isinstance(value, list | tuple) and 0 < len(value) <= 2 else [value]
+    return all(isinstance(way, str) for way in ways)
+
+
+def _source(data: Any, beside: Mapping[str, Any]) -> Source:
+    if hasattr(data, "to_delayed"):
+        from hatrix._stream.on_dask import Partitions
+
+        return Partitions(data, beside)
+    if "y" in beside:
+        raise DataError("data in chunks need a formula, and a Dask y needs a Dask X")
+    if beside:
+        raise DataError(f"with data in chunks, {next(iter(beside))}= must be the name of a column")
+    return Sequential(data)
