@@ -7,6 +7,7 @@ import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 from dask_glm.algorithms import lbfgs, newton
 from distributed import Client, LocalCluster, wait
+from sklearn.linear_model import LogisticRegression
 
 import hatrix as hx
 from harness import Peer, correlated, race, with_ones
@@ -43,6 +44,8 @@ def test_parquet(benchmark, tmp_path):
 def test_dask(benchmark):
     x, rng = correlated(2_000_000, 20)
     y = (x @ np.linspace(-0.5, 0.5, 20) + rng.logistic(size=len(x)) > 0).astype(float)
+    exact = LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-12, fit_intercept=False)
+    exact = exact.fit(with_ones(x), y).coef_[0]
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
@@ -57,13 +60,13 @@ def test_dask(benchmark):
             "logistic, 2,000,000 × 20 on 2 Dask workers",
             lambda: hx.glm(design, response, family="binomial", intercept=False).coef,
             [
-                Peer("dask-glm, Newton", lambda: newton(design, response), rtol=1e-4),
+                Peer("dask-glm, Newton", lambda: newton(design, response)),
                 Peer(
                     "dask-glm, L-BFGS",
                     lambda: lbfgs(design, response, lamduh=0, tol=1e-8),
-                    rtol=1e-2,
                 ),
             ],
             target=5,
+            error=lambda coef: np.abs(coef - exact).max(),
             rounds=3,
         )

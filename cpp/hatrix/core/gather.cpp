@@ -18,6 +18,8 @@ template <class T>
 HATRIX_INLINE Vec read_lanes(const char* at) {
   if constexpr (std::is_same_v<T, double>) {
     return Vec::load(reinterpret_cast<const double*>(at));
+  } else if constexpr (std::is_same_v<T, std::int8_t>) {
+    return load_bytes(at);
   } else {
     std::array<double, kLanes> lanes;
     for (int k = 0; k < kLanes; ++k) lanes[k] = read_number<T>(at + k * sizeof(T));
@@ -75,7 +77,7 @@ void gather_as(const Strided source, const SourceRows& rows, const double* shift
                const double* scale, double* out) {
   const Index count = rows.size();
   Index done = 0;
-  if constexpr (std::is_floating_point_v<T>) {
+  if constexpr (std::is_floating_point_v<T> || std::is_same_v<T, std::int8_t>) {
     if (source.col_stride == sizeof(T) && source.cols >= kLanes && shift != nullptr) {
       done = gather_row_major<T>(source, rows, shift, scale, out);
     }

@@ -2,7 +2,9 @@
 // The only file that knows about instruction sets; the arithmetic is Eigen's packet math.
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <cstring>
 
 #include "hatrix/core/types.h"
 
@@ -69,6 +71,23 @@ HATRIX_INLINE void prefetch_near([[maybe_unused]] const void* address) {
 }
 
 // NOLINTBEGIN(portability-simd-intrinsics): each has a portable branch beside it.
+
+// kLanes signed bytes, as genotypes and other small counts are stored.
+HATRIX_INLINE Vec load_bytes(const char* from) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  return _mm512_cvtepi32_pd(_mm256_cvtepi8_epi32(_mm_loadu_si64(from)));
+#elif defined(EIGEN_VECTORIZE_AVX)
+  std::int32_t bytes = 0;
+  std::memcpy(&bytes, from, sizeof bytes);
+  return _mm256_cvtepi32_pd(_mm_cvtepi8_epi32(_mm_cvtsi32_si128(bytes)));
+#else
+  std::array<std::int8_t, kLanes> bytes{};
+  std::memcpy(bytes.data(), from, kLanes);
+  std::array<double, kLanes> lanes{};
+  std::copy(bytes.begin(), bytes.end(), lanes.begin());
+  return Vec::load(lanes.data());
+#endif
+}
 
 // Adds the sum of the lanes of `vectors[k]` to `to[k]`.
 HATRIX_INLINE void add_sums(const std::array<Vec, 4>& vectors, double* to) {
