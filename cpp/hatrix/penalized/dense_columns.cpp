@@ -95,7 +95,8 @@ class DenseColumns final : public Columns {
     if (holds_) {
       const auto part = [&](std::size_t k) { return coef[used[k]] * held_[set[used[k]]]; };
       std::size_t k = 0;
-      for (; k + 4 <= used.size(); k += 4) sum += (part(k) + part(k + 1)) + (part(k + 2) + part(k + 3));
+      for (; k + 4 <= used.size(); k += 4)
+        sum += (part(k) + part(k + 1)) + (part(k + 2) + part(k + 3));
       for (; k < used.size(); ++k) sum += part(k);
       return sum;
     }

@@ -44,7 +44,8 @@ struct Descent {
     Vector direction = left.cwiseQuotient(diagonal);
     double length = left.dot(direction);
     Vector step = Vector::Zero(coef.size());
-    for (int k = 0; k < kConjugateSteps && (left.array().abs() > tol * local.yardstick.array()).any(); ++k) {
+    for (int k = 0;
+         k < kConjugateSteps && (left.array().abs() > tol * local.yardstick.array()).any(); ++k) {
       checkpoint();
       const Vector image =
           columns.correlate(active, columns.combine(active, direction).cwiseProduct(weights)) +

@@ -107,7 +107,9 @@ bool WorkingSet::move_to(Vector target, const Strength& strength) {
 }
 
 bool WorkingSet::solve(const Strength& strength) {
-  const auto stays = [&](Index j) { return coef_[j] != 0 || std::abs(gradient_[j]) > 0.8 * strength.l1[j]; };
+  const auto stays = [&](Index j) {
+    return coef_[j] != 0 || std::abs(gradient_[j]) > 0.8 * strength.l1[j];
+  };
   if (8 * std::ranges::count_if(working_, stays) < 7 * std::ssize(working_) - 200) prune(stays);
   double previous = kInfinity;
   std::vector<bool> is_working;
