@@ -25,5 +25,8 @@ print(hx.lasso("arr_delay ~ dep_delay + dest", flights, penalty="cv-1se", seed=1
 print("\nHow does the delay build up through the day?")
 print(hx.loess("dep_delay ~ hour", flights, span=0.4).predict_interval({"hour": [6, 12, 19]}))
 
+print("\nOne line for each airline")
+print(hx.fit_groups("arr_delay ~ dep_delay", flights, by="carrier").table().head(6).to_string())
+
 print("\nThe first model again, with wild bootstrap intervals")
 print(hx.bootstrap(fit, method="wild", n_resamples=999, seed=1).table().head(5).to_string())

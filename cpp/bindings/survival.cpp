@@ -3,14 +3,16 @@
 
 namespace hatrix::bindings {
 
+constexpr Index kMostRows = 1U << 30U;
+
 SurvivalData to_survival_data(const py::tuple& source, Index rows) {
-  require(rows > 0 && rows < (Index{1} << 30), "expected fewer than 2^30 rows");
+  require(rows > 0 && rows < kMostRows, "expected fewer than 2^30 rows");
   const Design shape({{}}, rows, {});
   const auto codes = [&](const py::handle& values) {
     if (values.is_none()) return Codes();
     const Codes all = borrow<std::int32_t>(values);
     require(std::ssize(all) == rows, "expected a code for each row");
-    require_codes(all, Index{1} << 30);
+    require_codes(all, kMostRows);
     return all;
   };
   require(!source[1].is_none() && !source[4].is_none(), "expected times and events");

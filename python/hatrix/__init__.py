@@ -29,6 +29,7 @@ if _typing.TYPE_CHECKING:
     from hatrix._inference.fit import ParametricFit
     from hatrix._inference.hypothesis import HypothesisTest
     from hatrix._inference.influence import Influence
+    from hatrix._inference.model_table import ModelTable, model_table
     from hatrix._inference.multiplicity import adjust_pvalues
     from hatrix._inference.summary import Summary
     from hatrix._linear.assumptions import (
@@ -73,6 +74,7 @@ if _typing.TYPE_CHECKING:
     from hatrix._smooth.local import KernelFit, gasser_muller, local_polynomial, nadaraya_watson
     from hatrix._smooth.loess import LoessFit, loess
     from hatrix._smooth.spline import SplineFit, smoothing_spline
+    from hatrix._store.file import load
     from hatrix._stream.sources import Chunks
     from hatrix._survival.cox import cox
     from hatrix._survival.fit import CoxFit
@@ -102,6 +104,7 @@ __all__ = [
     "LinearFit",
     "LoessFit",
     "ManyFits",
+    "ModelTable",
     "NonlinearFit",
     "OutlierTest",
     "PCRFit",
@@ -143,8 +146,10 @@ __all__ = [
     "lars_path",
     "lasso",
     "lasso_path",
+    "load",
     "local_polynomial",
     "loess",
+    "model_table",
     "nadaraya_watson",
     "nls",
     "ols",
@@ -187,6 +192,7 @@ _MODULES = {
     "LinearFit": "_linear.fit",
     "LoessFit": "_smooth.loess",
     "ManyFits": "_many.result",
+    "ModelTable": "_inference.model_table",
     "NonlinearFit": "_nonlinear.fit",
     "OutlierTest": "_linear.outliers",
     "PCA": "_penalized.pca",
@@ -225,8 +231,10 @@ _MODULES = {
     "lars_path": "_penalized.lasso",
     "lasso": "_penalized.lasso",
     "lasso_path": "_penalized.lasso",
+    "load": "_store.file",
     "local_polynomial": "_smooth.local",
     "loess": "_smooth.loess",
+    "model_table": "_inference.model_table",
     "nadaraya_watson": "_smooth.local",
     "nls": "_nonlinear.nls",
     "ols": "_linear.ols",

@@ -27,6 +27,7 @@ struct ThreadState {
   const std::atomic<bool>* cancelled = nullptr;  // set inside a loop, and only there
 };
 
+// NOLINTNEXTLINE(bugprone-throwing-static-initialization): it is made at compile time
 constinit thread_local ThreadState this_thread_state;
 
 class Loop {

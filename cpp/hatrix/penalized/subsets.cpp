@@ -56,6 +56,7 @@ class SubsetSearch {
       root.terms.push_back({term, first});
       first += problem_.widths[term];
       size += problem_.costs[term];
+      // NOLINTNEXTLINE(bugprone-signed-bitwise)
       all |= TermMask{1} << term;
     }
     record(all, size, problem_.rss);
@@ -74,6 +75,7 @@ class SubsetSearch {
     if (size >= bounds_.size() || !(rss < bounds_[size])) return;
     if (std::popcount(subset) > problem_.max_terms) return;
     for (Index term = 0; term < std::ssize(problem_.needs); ++term) {
+      // NOLINTNEXTLINE(bugprone-signed-bitwise)
       if ((subset >> term & 1U) != 0 && (problem_.needs[term] & ~subset) != 0) return;
     }
     best_.subsets[size] = subset;
@@ -121,6 +123,7 @@ class SubsetSearch {
     std::ranges::sort(node.terms, std::greater(), &FreeTerm::rise);
     for (Index k = std::ssize(node.terms) - 1; k >= 0; --k) {
       const FreeTerm gone = node.terms[k];
+      // NOLINTNEXTLINE(bugprone-signed-bitwise)
       const TermMask smaller = subset & ~(TermMask{1} << gone.term);
       const Index remaining = size - problem_.costs[gone.term];
       record(smaller, remaining, rss + gone.rise);

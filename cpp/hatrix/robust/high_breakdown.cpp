@@ -26,7 +26,11 @@ struct Shortlist {
   std::vector<Candidate> best;
 
   void keep(Index count) {
-    std::ranges::stable_sort(best, {}, &Candidate::value);
+    for (auto next = best.begin(); next != best.end(); ++next) {  // a stable sort of a short list
+      const auto place =
+          std::ranges::upper_bound(best.begin(), next, next->value, {}, &Candidate::value);
+      std::rotate(place, next, next + 1);
+    }
     const auto same = [](const Candidate& a, const Candidate& b) {
       return b.value <= a.value * (1 + 1e-12);
     };

@@ -141,6 +141,7 @@ double order_statistic(Vector values, Index k) {
       size = 0;
       for (const double value : values) {
         values[size] = value;
+        // NOLINTNEXTLINE(bugprone-signed-bitwise)
         size += static_cast<Index>(value >= low) & static_cast<Index>(value <= high);
       }
       k -= below;

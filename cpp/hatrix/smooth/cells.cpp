@@ -96,8 +96,10 @@ Index Cells::fill(RowRange range, double origin, double widest, PointBatch& batc
   for (batch.size = 0; at < range.end && batch.size + kLeaf <= kPanelRows;) {
     const Cell* largest = nullptr;
     Index step = std::min(round_up(at + 1, kLeaf), range.end) - at;
+    // NOLINTNEXTLINE(bugprone-signed-bitwise)
     for (Index level = 0, size = kLeaf; (at & (size - 1)) == 0 && at + size <= range.end;
          size *= 2) {
+      // NOLINTNEXTLINE(bugprone-signed-bitwise)
       const Cell& cell = levels_[level][at / kLeaf >> level];
       if (2 * cell.half > widest) break;
       largest = &cell;

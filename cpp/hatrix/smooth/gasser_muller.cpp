@@ -52,6 +52,7 @@ class StepSmoother {
   [[nodiscard]] Estimate at(double place) const {
     const RowValues edges = as_values(edges_);
     Estimate estimate{points_.y[index(edges, place - reach_)], 0.0, 0.0};
+    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): the constructor always sets it
     around(*steps_, place, [&](const PointBatch& batch) {
       for (Index i = 0; i < batch.size; ++i) {
         estimate.value +=

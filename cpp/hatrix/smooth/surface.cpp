@@ -153,11 +153,13 @@ class Blender {
   }
 
  private:
+  // NOLINTNEXTLINE(bugprone-signed-bitwise)
   [[nodiscard]] Index corners() const { return Index{1} << size_; }
   [[nodiscard]] double work(Index fits) const { return 200.0 * fits * fitter_.x.rows(); }
 
   [[nodiscard]] Place corner(const Box& box, Index k) const {
     Place place{};
+    // NOLINTNEXTLINE(bugprone-signed-bitwise)
     for (Index j = 0; j < size_; ++j) place[j] = (k >> j & 1) != 0 ? box.high[j] : box.low[j];
     return place;
   }
@@ -179,6 +181,7 @@ class Blender {
       for (Index j = 0; j < size_; ++j) {
         const double width = box.high[j] - box.low[j];
         const double t = width > 0 ? (place[j] - box.low[j]) / width : 0.5;
+        // NOLINTNEXTLINE(bugprone-signed-bitwise)
         share *= (k >> j & 1) != 0 ? t : 1 - t;
       }
       const Estimate part = patches[k]->at(place, size_);

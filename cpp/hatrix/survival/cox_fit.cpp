@@ -56,7 +56,8 @@ CoxResult fit_cox(CoxModel& model, Vector start, IterationLimits limits) {
     pace = step.cwiseProduct(sizes).norm();
 
     bool moved = false;
-    for (double share = 1.0; share > 1e-9 && !moved; share /= 2) {
+    for (int halvings = 0; halvings < 30 && !moved; ++halvings) {
+      const double share = std::ldexp(1.0, -halvings);
       const Vector trial = fit.coef + share * step;
       const double loglik = model.move_to(trial);
       if (!(loglik >= fit.loglik - 1e-12 * (std::abs(fit.loglik) + unit * unit))) continue;

@@ -30,10 +30,12 @@ class RankSums {
   explicit RankSums(Index size) : tree_(size + 1) {}
 
   void add(Index rank, double weight) {
+    // NOLINTNEXTLINE(bugprone-signed-bitwise)
     for (Index at = rank + 1; at < std::ssize(tree_); at += at & -at) tree_[at] += weight;
   }
   [[nodiscard]] double below(Index rank) const {
     double sum = 0.0;
+    // NOLINTNEXTLINE(bugprone-signed-bitwise)
     for (Index at = rank; at > 0; at -= at & -at) sum += tree_[at];
     return sum;
   }

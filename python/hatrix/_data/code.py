@@ -46,6 +46,18 @@ _ELEMENTWISE = {
 }
 
 
+# What a formula from a file may hold, unless the caller trusts the file.
+_KNOWN_NODES = (
+    *(ast.Expression, ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple, ast.Call, ast.keyword),
+    *(ast.BinOp, ast.operator, ast.UnaryOp, ast.unaryop, ast.Compare, ast.cmpop),
+)
+_KNOWN_ATTRIBUTES = frozenset(
+    "log log2 log10 log1p exp exp2 expm1 sqrt cbrt square power abs sign floor ceil round sin cos "
+    "tan arcsin arccos arctan sinh cosh tanh arcsinh maximum minimum clip where isnan pi e inf nan "
+    "isin between isna notna fillna shift treatment SAS sum helmert diff poly".split()
+)
+
+
 class Slot(NamedTuple):
     name: str
     role: Role
@@ -58,6 +70,7 @@ class Code(NamedTuple):
     summarized: frozenset[str]  # names of which it takes a mean, a quantile or the like
     uses_order: bool
     is_elementwise: bool  # known to treat each row by itself
+    is_known: bool  # has only arithmetic, comparisons, calls by name, and harmless attributes
 
 
 def quote_dotted(text: str, columns: Container[str]) -> str:
@@ -90,6 +103,7 @@ def compile_code(text: str) -> Code:
     by_row = "axis=1" in text or "rolling" in called
     summarized = frozenset() if by_row else given_to(_SUMMARIES.fullmatch)
     indexes = any(isinstance(node, ast.Subscript) for node in ast.walk(tree))
+    is_known = all(map(_is_known, ast.walk(tree)))
     rewriter = _Rewriter(text, quoted, tree, given_to(_TESTS_MISSING.__contains__))
     tree.body = rewriter.rewrite(tree.body, "number")
     return Code(
@@ -99,7 +113,14 @@ def compile_code(text: str) -> Code:
         summarized,
         uses_order=bool(called & _ABOUT_ORDER),
         is_elementwise=called <= _ELEMENTWISE and not indexes,
+        is_known=is_known,
     )
+
+
+def _is_known(node: ast.AST) -> bool:
+    if isinstance(node, ast.Attribute):
+        return node.attr in _KNOWN_ATTRIBUTES
+    return isinstance(node, _KNOWN_NODES)
 
 
 def _callee(call: ast.Call) -> str:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import fields
-from typing import Any, NoReturn
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from types import SimpleNamespace
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from hatrix._data.sample import Sample, Tally
 from hatrix._errors import DataError
+from hatrix._types import lazy
 
 # The fields of a sample that describe the model, and hold no rows.
 RECIPE = ("encoder", "response_name", "formula", "offsets", "outcomes", "response_expression")
-_ROW_FIELDS = {field.name for field in fields(Sample)}.difference(RECIPE)
+_ROW_FIELDS = {x.name for x in fields(Sample)}.difference(RECIPE)
+_T = TypeVar("_T")
 
 
 class Elsewhere(ABC):
@@ -26,8 +30,11 @@ class Elsewhere(ABC):
         """Check that they are still those that were fitted."""
 
 
+@dataclass(eq=False)
 class Gone(Elsewhere):
     """The rows of a fit that was saved, or sent to another process without them."""
+
+    remembered: dict[str, Any] = field(default_factory=dict)
 
     def sample(self) -> NoReturn:
         raise DataError(
@@ -54,3 +61,37 @@ class DetachedSample(Sample):
     @property
     def nobs(self) -> int:
         return self.tally.nobs
+
+
+class Recipe(NamedTuple):
+    """A detached sample as a plain record."""
+
+    model: dict[str, Any]
+    tally: Tally
+    elsewhere: Elsewhere
+
+    @staticmethod
+    def of(sample: DetachedSample) -> Recipe:
+        return Recipe({x: getattr(sample, x) for x in RECIPE}, sample.tally, sample.elsewhere)
+
+    def sample(self) -> DetachedSample:
+        return DetachedSample(SimpleNamespace(**self.model), self.tally, self.elsewhere)
+
+
+class remembered(lazy[_T]):
+    """A lazy attribute of a fit that needs the rows, and so is kept when they are left behind."""
+
+    def __init__(self, compute: Callable[[Any], _T]) -> None:
+        def recalled(fit: Any) -> Any:
+            elsewhere = getattr(fit._sample, "elsewhere", None)
+            if isinstance(elsewhere, Gone):
+                return elsewhere.remembered[compute.__name__.lstrip("_")]
+            return compute(fit)
+
+        super().__init__(recalled)
+        self.__doc__ = compute.__doc__
+
+
+def require_rows(sample: Sample) -> None:
+    if isinstance(elsewhere := getattr(sample, "elsewhere", None), Gone):
+        elsewhere.verify()

@@ -22,7 +22,7 @@ from hatrix._types import Floats, Mask
 
 
 @dataclass(frozen=True)
-class _Module:
+class ModuleName:
     """Stands in for a module, which cannot be pickled."""
 
     name: str
@@ -73,7 +73,7 @@ class Expression:
                 scope[f"_{k}"] = _operand(inputs[name], "number" if needs_nan else role)
                 continue
             value = self.constants[k] if k in self.constants else known_names()[name]
-            if isinstance(value, _Module):
+            if isinstance(value, ModuleName):
                 value = import_module(value.name)
             if is_stateful(value):
                 value = with_state(value, self.states.setdefault(k, {}), counts)
@@ -140,7 +140,7 @@ class Scope:
 
 def _snapshot(value: Any) -> Any:
     if isinstance(value, ModuleType):
-        return _Module(value.__name__)
+        return ModuleName(value.__name__)
     return copy.copy(value) if isinstance(value, list | dict | set | np.ndarray) else value
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from hatrix._data.design import Design
+from hatrix._data.detached import remembered
 from hatrix._data.sample import Sample
 from hatrix._errors import ConvergenceWarning, DataError, listing, warn
 from hatrix._glm.deviance import analysis_of_deviance, deviance_test, test_columns
@@ -46,7 +47,6 @@ class GLMFit(ParametricFit):
     _outcome: Outcome
     _separation: Separation | None
     _bread: Floats | None  # the inverse observed information, whitened by the expected
-    _known: dict[str, float] = field(default_factory=dict)  # figures that each took a pass
 
     _title = "Generalised linear model"
     _has_free_terms = True
@@ -85,12 +85,10 @@ class GLMFit(ParametricFit):
         """The residual deviance."""
         return self._outcome.deviance
 
-    @property
+    @remembered
     def null_deviance(self) -> float:
         """The deviance of the intercept and offset alone."""
-        if "null_deviance" not in self._known:
-            self._known["null_deviance"] = null_deviance(self._sample, self._family, self._model)
-        return self._known["null_deviance"]
+        return null_deviance(self._sample, self._family, self._model)
 
     @property
     def dispersion(self) -> float:
@@ -111,16 +109,14 @@ class GLMFit(ParametricFit):
         """The standard error of `theta`, where it was estimated."""
         return self._outcome.theta_se or math.nan
 
-    @property
+    @remembered
     def loglik(self) -> float:
         """The log-likelihood as R defines it; NaN for quasi and Tweedie families."""
-        if "loglik" not in self._known:
-            family, sample = self._family, self._sample
-            if sample.stream is None:  # the fit's own copy, since the caller's may have changed
-                y = self._model.y * sample.options.get("trials", 1.0)
-                sample = sample.changed(response=y, design=Design((), len(y)))
-            self._known["loglik"] = family.loglik(sample.total(family.loglik_sums), self.deviance)
-        return self._known["loglik"]
+        family, sample = self._family, self._sample
+        if sample.stream is None:  # the fit's own copy, since the caller's may have changed
+            y = self._model.y * sample.options.get("trials", 1.0)
+            sample = sample.changed(response=y, design=Design((), len(y)))
+        return family.loglik(sample.total(family.loglik_sums), self.deviance)
 
     @property
     def _n_parameters(self) -> int:
@@ -379,11 +375,6 @@ class GLMFit(ParametricFit):
         model = self._model._replace(y=np.empty(0), weights=None, offset=None)
         separation = self._separation and Separation.without_rows(self._separation.coefficients)
         return replace(super()._detached(), _model=model, _separation=separation)
-
-    def __getstate__(self) -> dict[str, Any]:
-        if self._sample.stream is not None:  # which stays behind
-            self._notes()
-        return self.__dict__
 
     def _classical(self) -> Covariance:
         return Covariance("classical", self._df, self.dispersion, self._bread)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import os
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hatrix._data.detached import DetachedSample, Gone
+from hatrix._data.detached import DetachedSample, Gone, remembered
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, listing
 from hatrix._inference.prediction import NewRows
@@ -58,6 +60,33 @@ class Fit(ABC):
     def _detached(self) -> Self:
         """Without the rows, or anything that has a value for each."""
         return replace(self, _sample=DetachedSample(self._sample, self._sample.tally, Gone()))
+
+    def _portable(self) -> Self:
+        """The same, with the figures that took the rows."""
+        kind, fit = type(self), self._detached()
+        names = [x for x in dir(kind) if isinstance(getattr(kind, x, None), remembered)]
+        gone = Gone({name.lstrip("_"): getattr(self, name) for name in names})
+        return replace(fit, _sample=DetachedSample(self._sample, self._sample.tally, gone))
+
+    def _without_code(self) -> Self:
+        return self
+
+    def _with_code(self, function: Callable[..., Any]) -> Self:
+        raise ValueError("function= is for a saved hx.nls fit; leave it out")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to a small file that `hx.load` opens, in this release and all later ones.
+
+        The file holds no pickle and, except for a smoother, no rows. It is replaced whole or not
+        at all.
+        """
+        from hatrix._store.file import save
+
+        save(self, path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A source of chunks need not pickle, so it stays behind."""
+        return vars(self if self._sample.stream is None else self._portable())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for value in state.values():

@@ -35,11 +35,11 @@ class Summary:
 
     def _repr_html_(self) -> str:
         def cells(row: Sequence[str], tag: str) -> str:
-            name = f'<th style="text-align:left">{_escape(row[0])}</th>'
-            return f"<tr>{name}{''.join(f'<{tag}>{_escape(x)}</{tag}>' for x in row[1:])}</tr>"
+            name = f'<th style="text-align:left">{escape_html(row[0])}</th>'
+            return f"<tr>{name}{''.join(f'<{tag}>{escape_html(x)}</{tag}>' for x in row[1:])}</tr>"
 
         def paragraph(lines: Sequence[str]) -> str:
-            return f"<p>{'<br>'.join(_escape(line) for line in lines if line)}</p>"
+            return f"<p>{'<br>'.join(escape_html(line) for line in lines if line)}</p>"
 
         body = "".join(cells(row, "td") for row in self._table[1:])
         return (
@@ -49,12 +49,16 @@ class Summary:
         )
 
 
-def _escape(text: str) -> str:
+def escape_html(text: str) -> str:
     from html import escape
 
     # A notebook would typeset what stands between two dollar signs, unless they are in
     # different elements.
     return escape(text).replace("$", "<span>$</span>")
+
+
+def stars(pvalue: float) -> str:
+    return next((mark for limit, mark in _STARS if pvalue < limit), "")
 
 
 def format_pvalue(value: float) -> str:
@@ -84,7 +88,7 @@ def coefficient_table(
         format_column(se),
         ["NaN" if math.isnan(x) else f"{x:.3f}" if abs(x) < 1e6 else f"{x:.3e}" for x in statistic],
         map(format_pvalue, pvalue),
-        [next((mark for limit, mark in _STARS if p < limit), "") for p in pvalue],
+        map(stars, pvalue),
         strict=True,
     )
     return (titles, *rows)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -146,6 +146,14 @@ class GLSFit(ParametricFit):
         *columns, y = self._whiten(core.multiply(solution.source, picks)).T
         names = [self.names[j] for j in solution.kept]
         return ols(dict(zip(names, columns, strict=True)), y, intercept=False)
+
+    def _detached(self) -> Self:
+        errors = self._errors
+        if isinstance(errors, Known):
+            errors = replace(errors, root=np.empty(0))
+        elif isinstance(errors, Unequal):
+            errors = replace(errors, function=replace(errors.function, design=None))
+        return replace(super()._detached(), _errors=errors)
 
     def _classical(self) -> Covariance:
         df = self.df_resid

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from hatrix._data.design import Design
+from hatrix._data.detached import require_rows
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, listing
 from hatrix._inference.convergence import convergence_note
@@ -79,6 +81,8 @@ class NonlinearFit(GaussianErrors, ParametricFit):
         return residuals if kind == "response" or weights is None else residuals * np.sqrt(weights)
 
     def _new(self, new: Any) -> Inputs:
+        if new is None:
+            require_rows(self._sample)
         return self._problem.x if new is None else Inputs.read(new, None, self._inputs)
 
     def predict(self, new: Any = None, *, unseen: str = "raise") -> Floats:
@@ -108,6 +112,18 @@ class NonlinearFit(GaussianErrors, ParametricFit):
         from hatrix import plot
 
         return (plot.curve if self._inputs.values.ndim == 1 else plot.residuals)(self, ax=ax)
+
+    def _detached(self) -> Self:
+        inputs, none = self._inputs.take(np.arange(0)), np.empty(0)
+        problem = replace(self._problem, x=inputs, y=none, roots=none)
+        return replace(super()._detached(), _inputs=inputs, _problem=problem)
+
+    def _without_code(self) -> Self:
+        return self._with_code(None)
+
+    def _with_code(self, function: Callable[..., Any] | None) -> Self:
+        changed = replace(self._problem.function, model=function, jacobian=None)
+        return replace(self, _problem=replace(self._problem, function=changed))
 
     def _classical(self) -> Covariance:
         return Covariance("classical", self.df_resid, self._variance)

@@ -68,14 +68,16 @@ class Inputs:
 
 @dataclass(eq=False)
 class Function:
-    model: Callable[..., Any]
+    model: Callable[..., Any] | None  # a saved fit has none
     jacobian: Callable[..., Any] | None
     names: tuple[str, ...]
     lower: Floats
     upper: Floats
     derivatives: str = "central differences"  # or "complex step", or "given"
 
-    def _call(self, function: Callable[..., Any], x: Inputs, parameters: Array) -> Array:
+    def _call(self, function: Callable[..., Any] | None, x: Inputs, parameters: Array) -> Array:
+        if function is None:
+            raise DataError("a saved fit has no model function; pass it to hx.load as function=")
         with np.errstate(all="ignore"):
             return np.asarray(function(x.argument(), *parameters))
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -210,6 +210,9 @@ class LassoFit(CoefficientFit, Tuned):
         if self._sparse is None:
             return super()._predict_rows(sample)
         return sample.used(self._times(self._sparse)) + sample.options.get("offset", 0.0)
+
+    def _detached(self) -> Self:
+        return replace(super()._detached(), _sparse=None)
 
     def _verify(self) -> None:
         if self._sparse is None:  # otherwise the fit has its own copy

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
+from hatrix._data.detached import remembered, require_rows
 from hatrix._data.sample import Sample
 from hatrix._inference.convergence import convergence_note
 from hatrix._inference.covariance import Covariance
@@ -49,9 +51,14 @@ class ResistantFit(ParametricFit):
         array([0., 0., 6., 0., 0.])
         """
         check_choice("kind", kind, ("response", "weighted"))
+        require_rows(self._sample)
         if kind == "weighted" or self._multipliers is None:
             return self._multiplied_residuals.copy()
         return self._multiplied_residuals / self._multipliers
+
+    def _detached(self) -> Self:
+        gone: dict[str, Any] = dict.fromkeys(("_multipliers", "_score_values", "_trust"))
+        return replace(super()._detached(), _multiplied_residuals=np.empty(0), **gone)
 
     def _classical(self) -> Covariance:
         return self._own_covariance
@@ -100,12 +107,13 @@ class RobustFit(ResistantFit):
 
         For "lts" and "lms" they are 1 or 0, by whether the residual is within 2.5 scales.
         """
+        require_rows(self._sample)
         return self._weights
 
     @lazy
     def leverage_weights(self) -> Floats:
         """How "mallows" and "schweppe" discount each row for its x; ones for other methods."""
-        return np.ones(len(self._weights)) if self._x_weights is None else self._x_weights
+        return np.ones(len(self.robust_weights)) if self._x_weights is None else self._x_weights
 
     def reweighted(self) -> LinearFit:
         """Return the least-squares fit to the rows whose robust weight is not zero.
@@ -123,6 +131,16 @@ class RobustFit(ResistantFit):
         warn_aliased(fit)
         return fit
 
+    @remembered
+    def _n_discounted(self) -> int:
+        return int(np.count_nonzero(self._weights < 0.1))
+
+    def _detached(self) -> Self:
+        estimator = self._estimator and self._estimator._replace(x_weights=None)
+        return replace(
+            super()._detached(), _weights=np.empty(0), _x_weights=None, _estimator=estimator
+        )
+
     def _refit(self, sample: Sample) -> RobustFit:
         from hatrix._robust.robust import fit_robust
 
@@ -139,7 +157,7 @@ class RobustFit(ResistantFit):
         notes = [
             f"Method: {self.method}{tuning}",
             f"Residual scale: {self.scale:.4g} on {self.df_resid} degrees of freedom",
-            f"Rows with a robust weight below 0.1: {np.count_nonzero(self._weights < 0.1):,}",
+            f"Rows with a robust weight below 0.1: {self._n_discounted:,}",
             convergence_note(self._result.termination, self.n_iter),
         ]
         if self.scale == 0:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hatrix._data.detached import remembered
 from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._inference.convergence import convergence_note, warn_unconverged
@@ -20,7 +21,7 @@ from hatrix._options import check_limits
 from hatrix._robust.errors import bread_of, warn_no_curvature
 from hatrix._robust.fit import ResistantFit
 from hatrix._robust.problem import Result, set_up
-from hatrix._types import Floats, lazy
+from hatrix._types import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +42,7 @@ class QuantileFit(ResistantFit):
     _has_free_terms = True
     _metric = "mean quantile loss"
 
-    @lazy
+    @remembered
     def loss(self) -> float:
         """The minimised sum: q times the positive residuals, and 1 - q times the negative."""
         residuals, freq = self._multiplied_residuals, self._sample.freq

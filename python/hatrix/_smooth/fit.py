@@ -71,8 +71,12 @@ class Smoother(Fit, Tuned):
         squares = np.einsum("i,i", self._estimates(None, 0, True)[2], self._points.weights)
         return max(float(self.nobs - 2 * self.df + squares), 0.0)
 
+    @lazy
+    def _weights(self) -> Floats:
+        return self._points.unsorted(self._points.weights)
+
     def _mean_square(self, residuals: Floats) -> float:
-        weights = self._sample.row_weights
+        weights = self._weights
         return float(np.einsum("i,i,i", weights, residuals, residuals) / weights.sum())
 
     @lazy
@@ -102,9 +106,9 @@ class Smoother(Fit, Tuned):
     def residuals(self, kind: str = "response") -> Floats:
         """Return y - fitted; or with ``kind="pearson"``, that times the root of `weights`."""
         check_choice("kind", kind, ("response", "pearson"))
-        points, weights = self._points, self._sample.weights
+        points = self._points
         residuals = points.unsorted((points.y - self._at_points[0]) * points.spread)
-        return residuals if kind == "response" or weights is None else residuals * np.sqrt(weights)
+        return residuals if kind == "response" else residuals * np.sqrt(self._weights)
 
     def _at(self, x: Floats | None, derivative: int, with_variance: bool) -> tuple[Floats, Floats]:
         """In the user's order and units: the values, and their errors over sigma."""
@@ -179,7 +183,7 @@ class Smoother(Fit, Tuned):
             raise ValueError("derivative= is for kind='confidence', and weights= for 'prediction'")
         values, errors = self._read(x, derivative, True)
         if kind == "prediction":
-            precision = self._sample.row_weights if x is None else np.ones(len(values))
+            precision = self._weights if x is None else np.ones(len(values))
             if weights is not None:
                 precision = new_row_values(x, weights, "weights", len(values))
                 check_weights(precision, "weights", whole=False)

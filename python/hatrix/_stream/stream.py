@@ -10,7 +10,7 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from hatrix._data.design import Design
-from hatrix._data.detached import RECIPE, DetachedSample, Elsewhere, Gone
+from hatrix._data.detached import RECIPE, DetachedSample, Elsewhere
 from hatrix._data.frames import Frame, is_frame
 from hatrix._data.gathering import Bound
 from hatrix._data.sample import Sample, Tally
@@ -144,10 +144,6 @@ class Stream(Elsewhere):
     def verify(self) -> NoReturn:
         self.sample()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A source need not pickle, or be valid in another process."""
-        return Gone, ()
-
 
 class StreamedSample(DetachedSample):
     def __init__(self, stream: Stream) -> None:
@@ -162,10 +158,6 @@ class StreamedSample(DetachedSample):
             self.stream.run(_nothing)
         assert self.stream.seen is not None
         return self.stream.seen.tally
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        recipe = SimpleNamespace(**{name: getattr(self, name) for name in RECIPE})
-        return DetachedSample, (recipe, self.tally, Gone())
 
     def explain_bad_value(self) -> NoReturn:
         raise DataError("the squares of the data overflow float64; rescale the largest columns")

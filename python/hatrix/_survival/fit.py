@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from hatrix._data.design import Design
+from hatrix._data.detached import remembered
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, listing
 from hatrix._inference.base import Fit
@@ -134,7 +135,7 @@ class CoxFit(ParametricFit):
                 squares = whitened_squares(np.eye(self.rank), effects, self._covariance)
         return wald_result(squares, self.rank, self._covariance.df)
 
-    @lazy
+    @remembered
     def concordance(self) -> float:
         """Harrell's C: how often, in a pair of rows, the higher risk has the earlier event."""
         ranks = np.unique(self.predict(scale="link"), return_inverse=True)[1]
@@ -234,7 +235,7 @@ class CoxFit(ParametricFit):
 
         return schoenfeld(self, ax=ax)
 
-    @lazy
+    @remembered
     def _baseline(self) -> _curves.Baseline:
         return _curves.Baseline.of(self)
 

@@ -1,0 +1,168 @@
+"""Values to JSON and arrays, and back. Reading builds only plain data and listed records."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from functools import reduce
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from hatrix._data.code import compile_code
+from hatrix._data.columns import is_pandas
+from hatrix._data.detached import DetachedSample, Recipe
+from hatrix._data.expression import Expression, ModuleName
+from hatrix._data.transforms import known_names
+from hatrix._errors import DataError
+from hatrix._store.records import class_of, field_names, tag_of
+
+_SEQUENCES: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
+_DTYPES = {np.dtype(code).newbyteorder("<").str for code in "?bBhHiIqQfd"}
+
+
+class UntrustedError(DataError):
+    def __init__(self, what: str) -> None:
+        super().__init__(
+            f"the saved fit would run {what}, which is not a known transform; if you trust "
+            "whoever made the file, pass trusted=True"
+        )
+
+
+class Writer:
+    def __init__(self) -> None:
+        self.arrays: list[bytes] = []
+
+    def value(self, value: Any) -> Any:
+        if tag := tag_of(value):
+            names = field_names(type(value))
+            return {"record": [tag, {x.lstrip("_"): self.value(getattr(value, x)) for x in names}]}
+        if isinstance(value, DetachedSample):
+            return self.value(Recipe.of(value))
+        if isinstance(value, np.generic) and value.dtype.kind in "biufUS":
+            value = value.item()
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"float": repr(value)}
+        if value is None or type(value) in (bool, int, float, str):
+            return value
+        if isinstance(value, np.ndarray):
+            return self._array(value)
+        if type(value).__name__ in _SEQUENCES:
+            items = sorted(value, key=repr) if isinstance(value, set | frozenset) else value
+            return {type(value).__name__: [self.value(x) for x in items]}
+        if isinstance(value, dict):
+            return {"dict": [[self.value(x) for x in item] for item in value.items()]}
+        return self._other(value)
+
+    def _array(self, array: np.ndarray[Any, Any]) -> Any:
+        if (dtype := array.dtype.newbyteorder("<")).str not in _DTYPES:
+            return {"objects": self.value(array.tolist())}
+        order: Any = "F" if np.isfortran(array) else "C"
+        self.arrays.append(array.astype(dtype, copy=False).tobytes(order))
+        return {"array": [len(self.arrays) - 1, dtype.str, array.shape, order]}
+
+    def _other(self, value: Any) -> Any:
+        if isinstance(value, range):
+            return {"range": [value.start, value.stop, value.step]}
+        if isinstance(value, bytes | Decimal):
+            return {"bytes": value.hex()} if isinstance(value, bytes) else {"decimal": str(value)}
+        if isinstance(value, datetime.date):
+            return {"time" if isinstance(value, datetime.datetime) else "date": value.isoformat()}
+        if isinstance(value, datetime.timedelta):
+            import pandas as pd
+
+            return {"span": pd.Timedelta(value).isoformat()}
+        if is_pandas(value, "Interval"):
+            return {"interval": self.value((value.left, value.right, value.closed))}
+        if is_pandas(value, "Period"):
+            return {"period": [str(value), value.freqstr]}
+        if isinstance(value, ModuleName):
+            return {"import": [value.name, ""]}
+        module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", "<")
+        if isinstance(value, np.ufunc):
+            name = value.__name__
+            module = "numpy" if getattr(np, name, None) is value else None
+        if not callable(value) or not module or "<" in name:
+            raise DataError(
+                f"the fit's formula or levels hold a {type(value).__name__}, which cannot be "
+                "saved; "
+                "compute that column before the fit, or use a function that can be imported"
+            )
+        return {"import": [module, name]}
+
+
+class Reader:
+    def __init__(self, read_array: Callable[[int], bytes], trusted: bool) -> None:
+        self._read_array, self._trusted = read_array, trusted
+        self._seen: set[int] = set()
+
+    def value(self, stored: Any) -> Any:
+        if not isinstance(stored, dict | list):
+            return stored
+        ((kind, content),) = dict(stored).items()
+        if kind in _SEQUENCES:
+            return _SEQUENCES[kind](map(self.value, content))
+        if kind == "dict":
+            return {self.value(key): self.value(x) for key, x in content}
+        if kind in ("record", "array", "import", "range"):
+            return getattr(self, f"_{kind}")(*content)
+        return _LEAVES[kind](self.value(content) if isinstance(content, dict) else content)
+
+    def _record(self, tag: str, stored: dict[str, Any]) -> Any:
+        kind = class_of(tag)
+        names = field_names(kind)
+        if stored.keys() != {name.lstrip("_") for name in names}:
+            raise ValueError(f"the record {tag!r} has other fields")
+        record = kind(**{name: self.value(stored[name.lstrip("_")]) for name in names})
+        if isinstance(record, Expression) and record.symbol.is_code and not self._trusted:
+            code = compile_code(record.source)
+            bound = record.columns.keys() | record.constants.keys()
+            free = {slot.name for k, slot in enumerate(code.slots) if k not in bound}
+            if not code.is_known or not free <= known_names().keys():
+                raise UntrustedError(record.source)
+        return record.sample() if isinstance(record, Recipe) else record
+
+    def _array(self, place: int, dtype: str, shape: list[int], order: Any) -> Any:
+        if dtype not in _DTYPES or place in self._seen:
+            raise ValueError("an array has an unknown type, or is used twice")
+        self._seen.add(place)
+        stored = np.frombuffer(self._read_array(place), dtype).reshape(shape, order=order)
+        return stored.astype(stored.dtype.newbyteorder("="), order=order)
+
+    def _range(self, start: int, stop: int, step: int) -> range:
+        if len(values := range(start, stop, step)) > 10**7:
+            raise ValueError("a range is too long")
+        return values
+
+    def _import(self, module: str, name: str) -> Any:
+        if not self._trusted:
+            raise UntrustedError(f"{module}.{name}".rstrip("."))
+        try:
+            found = import_module(module)
+            return reduce(getattr, name.split("."), found) if name else ModuleName(module)
+        except (ImportError, AttributeError):
+            raise DataError(f"the fit needs {module}.{name}; define or install it first") from None
+
+
+def _pandas(name: str) -> Callable[[Any], Any]:
+    def build(content: Any) -> Any:
+        arguments = [content] if isinstance(content, str) else content
+        return getattr(import_module("pandas"), name)(*arguments)
+
+    return build
+
+
+_LEAVES: dict[str, Callable[[Any], Any]] = {
+    "float": float,
+    "bytes": bytes.fromhex,
+    "decimal": Decimal,
+    "date": datetime.date.fromisoformat,
+    "objects": lambda items: np.array(items, object),
+    "time": _pandas("Timestamp"),
+    "span": _pandas("Timedelta"),
+    "interval": _pandas("Interval"),
+    "period": _pandas("Period"),
+}
