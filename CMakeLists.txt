@@ -17,7 +17,7 @@ execute_process(COMMAND "${Python_EXECUTABLE}" "${PROJECT_SOURCE_DIR}/build_supp
   COMMAND_ERROR_IS_FATAL ANY)
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  set(default_isas baseline v3 v4)
+  set(default_isas baseline v3)
 else()
   set(default_isas baseline)
 endif()

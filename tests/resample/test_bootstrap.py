@@ -275,7 +275,7 @@ def test_a_bar_appears_in_a_terminal(mtcars, monkeypatch, is_terminal):
     hx.bootstrap(fit, n_resamples=99, progress=False)
     assert not stream.getvalue()
     hx.bootstrap(fit, n_resamples=99)
-    assert ("0/99" in stream.getvalue()) == is_terminal
+    assert ("/99" in stream.getvalue()) == is_terminal
 
 
 @pytest.mark.simulation

@@ -136,7 +136,7 @@ class LinearFit(GaussianErrors, ParametricFit):
     @property
     def _is_perfect(self) -> bool:
         weight, origin = self._sample.tally.total_weight, self._solution.origin
-        return self.rss <= 1e-29 * (self._explained + weight * origin**2)
+        return self.rss <= 1e-29 * (self._explained + weight * origin * origin)
 
     def _residuals(self) -> Floats:
         if "residuals" not in self._cache:

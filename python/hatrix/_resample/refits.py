@@ -29,7 +29,9 @@ from hatrix._types import Floats
 def refits_of(fit: ParametricFit, scheme: Scheme) -> Refits:
     """`scheme.kind` is "residual" or "parametric" where the model has yet to say what that is."""
     if type(fit) not in _MODELS:
-        raise _refuse(fit, "the bootstrap", "its rows are not exchangeable", "fit.whitened()")
+        if hasattr(fit, "whitened"):
+            raise _refuse(fit, "the bootstrap", "its rows are not exchangeable", "fit.whitened()")
+        raise _refuse(fit, "the bootstrap", "its components would differ each time", "hx.ridge")
     solution, rows = fit._solution, Rows(fit)
     design = rows.design(solution.working(fit._sample.design))
     plan = Plan(design, solution.kept, solution.working_coef, solution.root, solution.basis, scheme)
