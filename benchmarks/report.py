@@ -66,12 +66,30 @@ def measure(area: str) -> str:
     return "\n".join([*HEADER, *map(row, results["benchmarks"]), "", setting])
 
 
+def draw_chart() -> None:
+    """Every workload on the page that has a goal."""
+    import matplotlib.pyplot as plt
+
+    cells = (line.strip("| ").split(" | ") for line in PAGE.read_text("utf-8").splitlines())
+    rows = [x for x in cells if len(x) > 4 and x[3].endswith("×") and "×" in x[4]]
+    ratios, goals = ([float(x[k].partition("×")[0]) for x in rows] for k in (3, 4))
+    figure, ax = plt.subplots(figsize=(9, 1 + 0.19 * len(rows)), layout="constrained")
+    colours = ["C3" if "missed" in x[4] else "C0" for x in rows]
+    ax.scatter(ratios, range(len(rows)), c=colours, zorder=3)
+    ax.plot(goals, range(len(rows)), "k|")
+    ax.set_yticks(range(len(rows)), [x[0].replace("`", "") for x in rows], fontsize=8)
+    ax.set(xscale="log", ylim=(len(rows), -1), xlabel="times the fastest peer; a tick is the goal")
+    ax.grid(alpha=0.3)
+    figure.savefig(PAGE.with_name("images") / "performance.png", dpi=80)
+
+
 def main(areas: list[str]) -> None:
     for area in areas or [path.stem.removeprefix("bench_") for path in FOLDER.glob("bench_*.py")]:
         table = measure(area)
         print(table)
         before, start, _, end, after = re.split(f"(<!-- /?{area} -->)", PAGE.read_text("utf-8"))
         PAGE.write_text(f"{before}{start}\n{table}\n{end}{after}", "utf-8")
+    draw_chart()
 
 
 if __name__ == "__main__":

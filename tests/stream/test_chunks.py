@@ -139,6 +139,13 @@ def test_bootstrap(method):
     close(*(hx.bootstrap(x, method, 50, 1, cluster="g").draws for x in (fit, expected)), 1e-7)
 
 
+def test_a_partitioned_and_filtered_dataset(tmp_path):
+    DATA.to_parquet(tmp_path, partition_cols=["k"], row_group_size=150)
+    dataset, formula = ds.dataset(tmp_path, partitioning="hive"), FORMULA + " + C(k)"
+    same(hx.ols(formula, dataset), hx.ols(formula, DATA))
+    same(hx.ols(formula, dataset.filter(ds.field("u") > 1)), hx.ols(formula, DATA[DATA.u > 1]))
+
+
 def test_refusals():
     frames, passes = iter([DATA[:600], DATA[600:]] * 9), iter(range(99))
 

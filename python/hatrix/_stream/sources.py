@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
+from hatrix._data.columns import read_column
 from hatrix._data.frames import is_frame
 from hatrix._errors import DataError
 
@@ -98,9 +100,30 @@ class Sequential(Source):
 
 
 def _arrow_batches(dataset: Any, columns: list[str] | None) -> Iterator[Any]:
-    """Arrow's scanner reads ahead without regard to its consumer, so it gets a piece at a time."""
-    import pyarrow as pa
+    """One row group is read ahead. Arrow's scanner would run on without regard to its consumer."""
+    try:
+        files = list(dataset.get_fragments())
+    except ValueError:  # it has a filter
+        files = []
+    if not files or not all(hasattr(file, "split_by_row_group") for file in files):
+        batches = dataset.to_batches(columns=columns, batch_readahead=2, fragment_readahead=1)
+        yield from map(_arrow_columns, batches)
+        return
+    with ThreadPoolExecutor(1) as pool:
+        waiting = None
+        for group in (group for file in files for group in file.split_by_row_group()):
+            ready, waiting = waiting, pool.submit(group.to_table, dataset.schema, columns)
+            yield from map(_arrow_columns, ready.result().to_batches() if ready else ())
+        yield from map(_arrow_columns, waiting.result().to_batches() if waiting else ())
 
-    options = {"columns": columns, "batch_size": _BATCH_ROWS}
-    for batch in dataset.to_batches(**options, batch_readahead=2, fragment_readahead=1):
-        yield pa.Table.from_batches([batch])
+
+def _arrow_columns(batch: Any) -> dict[str, Any]:
+    """Plain numbers go straight to NumPy, without a copy or a frame library's overhead."""
+    from pyarrow import types
+
+    return {
+        name: x.to_numpy()
+        if types.is_floating(x.type) and not x.null_count
+        else read_column(x, name)
+        for name, x in zip(batch.schema.names, batch.columns, strict=True)
+    }
