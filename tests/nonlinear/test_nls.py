@@ -150,3 +150,86 @@ def test_bootstrap_and_cross_validation(method):
     close([boot.se, np.median(boot.replicate_se, axis=0)], [fit.se] * 2, 0.3)
     rest = hx.nls(saturating, x[40:], y[40:], [200, 0.1], weights=weights[40:])
     close(hx.cross_validate(fit, np.arange(80) // 40).predictions[:40], rest.predict(x[:40]), 1e-7)
+
+
+def peak(x, a, place, width):
+    return a * np.exp(-(((x - place) / width) ** 2) / 2)
+
+
+def peak_slopes(x, a, place, width):
+    u, shape = (x - place) / width, peak(x, 1, place, width)
+    return np.c_[shape, a * shape * u / width, a * shape * u**2 / width]
+
+
+@pytest.mark.parametrize("origin", [2000, 6000, 1e5, 1.7e9])
+@pytest.mark.parametrize(
+    ("model", "jacobian"), [(peak, None), (real_only(peak), None), (peak, peak_slopes)]
+)
+def test_a_narrow_peak_far_from_zero(origin, model, jacobian):
+    x, truth = np.arange(40) / 8, [2, 2.5, 0.5]
+    slopes, noise = peak_slopes(x, *truth), np.sin(np.arange(40) ** 2) / 20
+    noise -= slopes @ np.linalg.lstsq(slopes, noise)[0]  # so that the truth is the minimum
+    fit = hx.nls(model, x + origin, peak(x, *truth) + noise, [1, origin + 2, 1], jacobian=jacobian)
+    assert fit.converged
+    close(fit.coef - [0, origin, 0], truth, 1e-6)
+    close(fit.se, np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes)) * (noise @ noise) / 37), 1e-5)
+
+
+def test_a_model_that_raises_outside_its_domain():
+    def model(x, a, b):
+        return np.array([a * math.log(value - b) for value in x])
+
+    x = np.linspace(0.1, 5, 30)
+    close(hx.nls(model, x, 2 * np.log(x - 0.09), [1, -3]).coef, [2, 0.09], 1e-7)
+    with pytest.raises(hx.DataError, match="at the start"):
+        hx.nls(model, x, x, [1, 3])
+
+
+def test_new_rows_in_another_container():
+    fit = hx.nls(saturating, TREATED["conc"], Y, [200, 0.1])
+    close(fit.predict(TREATED[["conc"]]), saturating(X, *fit.coef))
+    with pytest.raises(hx.DataError, match="2 columns"):
+        fit.predict({"u": X, "v": X})
+    table = pd.DataFrame({"u": X, "v": X**2})
+    y = 2 * X + 3 * X**2
+    for model, x in [
+        (lambda x, a, b: a * x["u"] + b * x["v"], table),
+        (lambda x, a, b: a * x[:, 0] + b * x[:, 1], table.to_numpy()),
+    ]:
+        fit = hx.nls(model, x, y, [1, 1])
+        for rows in (slice(1, 3), slice(5)):
+            close(fit.predict(table[rows]), y[rows])
+            close(fit.predict(table.to_numpy()[rows]), y[rows])
+
+
+@pytest.mark.parametrize("start", [[1], [1, 1, 1], {"v": 1}])
+def test_a_start_of_the_wrong_length(start):
+    with pytest.raises(hx.DataError, match="the model takes"):
+        hx.nls(saturating, X, Y, start)
+
+
+def test_crossed_bounds():
+    with pytest.raises(hx.DataError, match="above its upper"):
+        hx.nls(saturating, X, Y, [200, 0.1], bounds=[(100, 300), (0, 1)])
+
+
+def test_a_narrow_peak_on_a_trend():
+    def model(x, a, place, width):
+        return peak(x, a, place, width) + 0.1 * (x - place)
+
+    x, truth = 1e5 + np.arange(40) / 8, [2, 1e5 + 2.5, 0.5]
+    fit = hx.nls(model, x, model(x, *truth), [1, 1e5 + 2, 1])
+    assert fit.converged
+    close(fit.coef, truth, 1e-8)
+
+
+def test_a_huge_parameter_that_starts_at_zero():
+    fit = hx.nls(lambda x, a, b: a + b * x, X * 1e-20, Y, [1, 0])
+    close(fit.coef, np.polyfit(X, Y, 1)[::-1] * [1, 1e20], 1e-8)
+
+
+def test_an_unused_parameter_gives_one_warning():
+    with pytest.warns(hx.RankWarning, match="'c'") as caught:
+        fit = hx.nls(lambda x, a, b, c: a + b * x, X, Y, [1, 1, 1])
+    assert len(caught) == 1
+    close(fit.coef[:2], np.polyfit(X, Y, 1)[::-1], 1e-8)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,6 +15,14 @@ from hatrix._data.columns import as_numbers, is_pandas, read_column
 from hatrix._data.frames import Frame, is_frame
 from hatrix._errors import DataError
 from hatrix._types import Array, Floats
+
+# How the math module's ValueErrors begin, before Python 3.14 and since.
+_OUT_OF_DOMAIN = (
+    "math domain error",
+    "expected a positive",
+    "expected a nonneg",
+    "expected a number",
+)
 
 
 @dataclass(eq=False)
@@ -28,7 +37,15 @@ class Inputs:
     @staticmethod
     def read(x: Any, n_rows: int | None, like: Inputs | None = None) -> Inputs:
         """Of an array's axes, the rows are the one as long as y; the last, as for `curve_fit`."""
-        if is_frame(x):
+        if is_frame(x) and like is not None and like.labels is None:
+            table = Inputs.read(x, None).values
+            if like.values.ndim > 2 or len(table) != like.table.shape[1]:
+                raise DataError(
+                    f"the new x has {len(table)} columns, but the fit's was an array with "
+                    f"{like.table.shape[1]}; pass just those, in the same order"
+                )
+            x = table[0] if like.values.ndim == 1 else table.T if like.axis == 0 else table
+        elif is_frame(x):
             frame = Frame(x, "x")
             labels = like.labels if like and like.labels else tuple(frame.names)
             columns = [as_numbers(frame.column(name), f"column {name!r}") for name in labels]
@@ -37,6 +54,8 @@ class Inputs:
         values = np.array(as_numbers(read_column(x, "x"), "x"), float, ndmin=1)
         if like is None:
             return Inputs(values, -1 if values.shape[-1] == n_rows else 0, None, False)
+        if like.labels is not None and values.shape[1:] == (len(like.labels),):
+            values = values.T  # laid out like the table that the fit was given
         new = replace(like, values=values)
         if values.ndim != like.values.ndim or new.table.shape[1] != like.table.shape[1]:
             raise DataError(
@@ -87,6 +106,10 @@ class Function:
             values = self._call(self.model, x, parameters)
         except ArithmeticError:
             return np.full(n_rows, np.nan)
+        except ValueError as error:
+            if not str(error).startswith(_OUT_OF_DOMAIN):
+                raise
+            return np.full(n_rows, np.nan)
         if values.shape not in ((), (n_rows,), (n_rows, 1)) or values.dtype.kind not in "fiuc":
             raise DataError(
                 f"the model returned {values.dtype} of shape {values.shape}; it must return a "
@@ -118,14 +141,23 @@ class Function:
         axis, centre = np.eye(len(parameters))[j], self.values(x, parameters)
         value, size = parameters[j], np.abs(np.nan_to_num(centre)).max(initial=0.0)
 
+        bends: dict[float, float] = {}  # the largest second difference at each step
+
         def quotient(step: float) -> Floats:
             ahead, behind = value + step <= self.upper[j], value - step >= self.lower[j]
             if ahead and behind:
                 ends = [self.values(x, parameters + sign * step * axis) for sign in (1, -1)]
+                bends[step] = np.abs(ends[0] + ends[1] - 2 * centre).max(initial=0.0)
                 return np.asarray((ends[0] - ends[1]) / (2 * step))
             step *= 0.5 if ahead else -0.5  # at a bound, a one-sided rule of the same order
             near, far = (self.values(x, parameters + k * step * axis) for k in (1, 2))
             return np.asarray((4 * near - far - 3 * centre) / (2 * step))
+
+        def is_still(step: float) -> bool:
+            """A quotient is also zero when both its steps jump over a peak."""
+            step *= 1 if value + step <= self.upper[j] else -1
+            moves = np.abs(self.values(x, parameters + step * axis) - centre)
+            return bool(moves.max(initial=0.0) <= 1e-15 * size)
 
         if self.lower[j] == self.upper[j]:
             return np.zeros(len(centre))
@@ -135,14 +167,24 @@ class Function:
             while step < 1 and np.abs(quotient(step)).max(initial=0.0) * step < 1e-5 * size:
                 step *= 30
             step = min(step, (self.upper[j] - self.lower[j]) / 2)
+            step = 2.0 ** math.floor(math.log2(step))  # so that adding it does not round
             best, least, coarse = np.full(len(centre), np.nan), np.inf, quotient(step)
-            for _ in range(8):
+            # Nor does a large one: the place of a narrow peak may need a far shorter step.
+            for _ in range(24):
                 step /= 4
                 fine = quotient(step)
-                gap = np.abs(fine - coarse).max(initial=0.0)
-                if gap < least:
-                    best, least = fine + (fine - coarse) / 15, gap
-                if gap <= 1e-6 * np.abs(fine).max(initial=0.0) or gap > 2 * least:
+                largest = np.abs(fine).max(initial=0.0)
+                if largest == 0 and is_still(step):
+                    return best if least < 0.1 else fine
+                rounding = 1e-16 * size / step / largest
+                error = np.abs(fine - coarse).max(initial=0.0) / largest + rounding
+                # Steps that jump over a peak agree on the trend beneath it, but stay as bent.
+                if bends.get(step, 0.0) > max(bends.get(4 * step, np.inf) / 2, 1e-4 * size):
+                    error = np.inf
+                if error < least:
+                    best, least = fine + (fine - coarse) / 15, error
+                is_past_best = least < 1e-2 and error > 2 * least
+                if error <= 1e-6 or is_past_best or step < 4 * math.ulp(value):
                     break
                 coarse = fine
         return best
@@ -155,10 +197,12 @@ class Function:
         def errors(slopes: Floats) -> Floats:
             gaps = np.linalg.norm(np.nan_to_num(slopes - expected), axis=0)
             sizes = np.linalg.norm(np.nan_to_num(expected), axis=0)
-            return np.where(self.lower < self.upper, gaps / np.maximum(sizes, 1e-300), 0.0)
+            # Differences that are lost to rounding contradict nothing.
+            is_known = (self.lower < self.upper) & (sizes > 0)
+            return np.where(is_known, gaps / np.maximum(sizes, 1e-300), 0.0)
 
         if self.jacobian is not None:
-            if (wrong := (errors(self.slopes(x, parameters)) > 1e-2) & expected.any(axis=0)).any():
+            if (wrong := errors(self.slopes(x, parameters)) > 1e-2).any():
                 raise DataError(
                     f"jacobian's column for {self.names[wrong.argmax()]!r} is not the model's "
                     "derivative; correct it, or leave jacobian= out"
@@ -181,9 +225,15 @@ def parameter_names(model: Callable[..., Any], given: list[str] | int) -> tuple[
         rest = []
     names = [x.name for x in rest if x.kind in (x.POSITIONAL_ONLY, x.POSITIONAL_OR_KEYWORD)]
     count = given if isinstance(given, int) else len(given)
+    needed = [x.name for x in rest if x.name in names and x.default is x.empty]
+    is_open = any(x.kind == x.VAR_POSITIONAL for x in rest)
+    if count < len(needed) or (names and count > len(names) and not is_open):
+        raise DataError(
+            f"start has the length {count}, but the model takes {names}; make them agree"
+        )
     if isinstance(given, int):
         return tuple(names[:count] if len(names) >= count else (f"b{j + 1}" for j in range(count)))
-    if not names or any(x.kind == x.VAR_POSITIONAL for x in rest):
+    if not names or is_open:
         return tuple(given)
     if set(given) != set(names[:count]):
         raise DataError(f"start names {given}, but the model takes {names}; make them agree")

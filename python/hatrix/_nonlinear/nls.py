@@ -205,6 +205,11 @@ def _read_bounds(bounds: Any, names: tuple[str, ...], start: Floats) -> tuple[Fl
             raise ValueError("bounds must be a dict of pairs, or the pair (lower, upper)")
         ends[0], ends[1] = (np.array(side, float) for side in bounds)
     lower, upper = np.where(np.isnan(ends), np.array([[-np.inf], [np.inf]]), ends)
+    if (crossed := lower > upper).any():
+        raise DataError(
+            f"the lower bound of {names[crossed.argmax()]!r} is above its upper; give bounds as "
+            "{name: (lower, upper)}, or as (all the lower, all the upper)"
+        )
     start[lower == upper] = lower[lower == upper]
     if (outside := (start < lower) | (start > upper)).any():
         raise DataError(f"the start of {names[outside.argmax()]!r} is outside its bounds; move it")

@@ -110,7 +110,8 @@ class Problem:
             pull, norms = residuals @ slopes, np.linalg.norm(slopes, axis=0)
             sigma = np.sqrt(rss / max(len(residuals) - len(parameters), 1))
             gap = np.where(pull > 0, upper - parameters, parameters - lower)
-            held = (gap * norms <= 1e-6 * sigma) & (np.abs(pull) > 1e-5 * sigma * norms)
+            reach = np.where(norms > 0, gap, 0.0) * norms  # the gap may be infinite
+            held = (reach <= 1e-6 * sigma) & (np.abs(pull) > 1e-5 * sigma * norms)
             free = ~held & (lower < upper) & (norms > 0)
             if (gap[held] > 0).any():  # a trust region stays strictly inside
                 parameters = np.where(held, np.where(pull > 0, upper, lower), parameters)
