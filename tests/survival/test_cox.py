@@ -205,3 +205,39 @@ def test_kaplan_meier():
             close(curve.table()[column], expected[column])
         close(curve.conf_int(scale=scale).T, [expected["lower"], expected["upper"]])
         close(curve.median, np.atleast_1d(expected["median"]))
+
+
+def test_the_event_coding_is_read_from_all_rows():
+    assert (hx.kaplan_meier([1, 2, 3], [1, 1, 2], weights=[1, 1, 0]).survival == 1).all()
+    assert (hx.kaplan_meier([1, 2, np.nan], [1, 1, 2], missing="drop").survival == 1).all()
+    with pytest.raises(hx.DataError, match="no row has an event"):
+        hx.cox("time ~ age", LUNG.assign(age=LUNG.age.where(LUNG.status == 1)), event="status")
+
+
+@pytest.mark.parametrize(("origin", "unit"), [(1.7e12, 1), (1.7e9, 0.01)])
+def test_times_from_a_distant_origin(origin, unit):
+    times = origin + unit * np.array([1, 2, 3])
+    close(hx.cox([1, 0, 1], times, event=[1, 1, 0]).coef, [np.log(0.5) / 2], 1e-8)  # on paper
+    curve = hx.kaplan_meier(times, [1, 1, 0])
+    close(curve.predict([-np.inf, origin, *times, np.inf]), np.array([3, 3, 2, 1, 1, 1]) / 3)
+
+
+def test_a_dot_leaves_out_the_outcome():
+    data = HEART[["start", "stop", "event", "age", "year"]].rename(columns={"event": "is . dead"})
+    options = {"event": "is . dead", "entry": "start"}
+    fit = hx.cox("stop ~ .", data, **options)
+    assert fit.names == ["age", "year"]
+    assert len(fit.predict({"age": [1, 2], "year": 3})) == 2
+    assert hx.cox("stop ~ age * .", data, **options).names == ["age", "year", "age:year"]
+    assert hx.cox("stop ~ . - year + I(year * 2.)", data, **options).rank == 2
+    lung = LUNG[["time", "status", "age", "sex", "ph.ecog"]]
+    assert hx.cox("time ~ .", lung, event="status").names == ["age", "sex", "ph.ecog"]
+
+
+def test_ways_to_give_strata():
+    close(hx.kaplan_meier([1, 2, 5], [1, 1, 1], strata=["a", "b", "a"]).median, [3, 2])
+    fit = hx.cox("time ~ age", LUNG, event="status", strata="sex")
+    close(fit.survival(None, [300], strata=2), fit.survival(LUNG.assign(sex=2), [300]))
+    fit = hx.cox("stop ~ age", HEART, event="event", strata=["era", "band"])
+    curves = fit.survival({"age": [0, 0], "era": [True, True], "band": [1, np.nan]}, [30])
+    assert np.isnan(curves[:, 0]).tolist() == [False, True]

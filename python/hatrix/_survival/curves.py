@@ -43,7 +43,7 @@ class Baseline(NamedTuple):
 def baseline_hazard(self: CoxFit) -> pd.DataFrame:
     """Return the columns ``time cumulative_hazard`` at x = 0, as `basehaz(centered=FALSE)` does.
 
-    With strata, ``stratum`` follows.
+    With strata, ``stratum`` follows. An offset is at 0 too, where R leaves it at its mean.
 
     Examples
     --------
@@ -110,15 +110,16 @@ def _stratum_codes(fit: CoxFit, new: Any, given: Any, n_rows: int, unseen: str) 
         raise ValueError("the fit has no strata; leave strata= out")
     if not known:
         return np.zeros(n_rows, np.int32)
-    if new is None:
+    if new is None and given is None:
         return fit._times().groups
-    frame = labelled_rows(new, names)
+    frame = labelled_rows(new, names) if given is None else None
     if given is None and (not names or frame is None):
         raise DataError(f"the fit has strata; pass strata= with labels among {listing(known)}")
     if given is None and frame is not None:
         ways = [as_labels(frame.column(name), name) for name in names]
         columns = [[None if k < 0 else way.levels[k] for k in way.codes] for way in ways]
-        labels = columns[0] if len(ways) == 1 else list(zip(*columns, strict=True))
+        cells = (None if None in cell else cell for cell in zip(*columns, strict=True))
+        labels = columns[0] if len(ways) == 1 else list(cells)
     elif isinstance(given, tuple) or np.ndim(given) == 0:
         labels = [given] * n_rows
     else:

@@ -11,7 +11,13 @@ from hatrix._data.columns import as_vector, read_column
 from hatrix._data.new_data import as_matrix
 from hatrix._data.reading import read_sample
 from hatrix._options import check_choice, check_level
-from hatrix._survival.times import Times, attach_survival, survival_inputs
+from hatrix._survival.times import (
+    Times,
+    attach_survival,
+    strata_columns,
+    survival_inputs,
+    tie_margin,
+)
 from hatrix._types import Floats, Integers, lazy
 
 if TYPE_CHECKING:
@@ -60,7 +66,8 @@ def read_times(times: Any) -> Floats:
 
 def step_values(knots: Floats, values: Floats, times: Floats, first: float) -> Floats:
     """A right-continuous step function that starts at `first`."""
-    found = np.r_[first, values][np.searchsorted(knots, times + 1e-10 * np.abs(times), "right")]
+    starts = knots - tie_margin(knots, np.ptp(knots))
+    found = np.r_[first, values][np.searchsorted(starts, times, "right")]
     return np.where(np.isnan(times), np.nan, found)
 
 
@@ -181,6 +188,8 @@ def kaplan_meier(
     >>> hx.kaplan_meier([1, 2, 3, 4], [1, 0, 1, 1]).survival
     array([0.75 , 0.75 , 0.375, 0.   ])
     """
+    if isinstance(strata, list | tuple):  # labels, however few: there are no columns to name
+        strata = np.array(strata, object) if strata_columns(strata) else strata
     sample = read_sample(
         np.empty((len(as_vector(read_column(time, "time"), "time")), 0)),
         time,

@@ -11,8 +11,14 @@ from hatrix._data.sample import Sample
 from hatrix._errors import DataError, listing
 from hatrix._types import Floats, Integers
 
-# Times that differ by less than this share are tied, as 0.1 + 0.2 and 0.3 are.
-_TIE = 1e-10
+
+def tie_margin(times: Floats, span: float) -> Floats:
+    """Times that differ by less than this are tied, as 0.1 + 0.2 and 0.3 are.
+
+    It is a share of the time, or of the span of all times if they count from a distant origin.
+    """
+    sizes = np.abs(times)
+    return np.maximum(1e-10 * np.minimum(sizes, span), 1e-15 * sizes)
 
 
 class Times(NamedTuple):
@@ -70,7 +76,7 @@ def _ranked(times: Floats) -> tuple[Floats, Integers]:
         return low + np.arange(span + 1), (times - low).astype(np.int32)  # no sort is needed
     order = np.argsort(times)
     ordered = times[order]
-    is_new = np.r_[True, np.diff(ordered) > _TIE * np.abs(ordered[1:])]
+    is_new = np.r_[True, np.diff(ordered) > tie_margin(ordered[1:], span)]
     ranks = np.empty(len(times), np.int32)
     ranks[order] = np.cumsum(is_new, dtype=np.int32) - 1
     return ordered[is_new], ranks
@@ -99,8 +105,9 @@ def attach_survival(sample: Sample, event: Any, entry: Any, strata: Any) -> list
     source = sample.source
     codes = try_numbers(column := source.column(event, "event"))
     seen = np.empty(0) if codes is None else np.asarray(sample.used(codes), float)
-    if codes is not None and (is_two := seen == 2).any() and (is_two | (seen == 1)).all():
-        seen = seen - 1  # R's other coding
+    # R's other coding. Rows that are left out count, since they may hold the only 2s.
+    if codes is not None and np.isin(seen, (1, 2)).all() and (codes == 2).any():
+        seen = seen - 1
     if codes is None or not ((seen == 0) | (seen == 1)).all():
         found = as_labels(column, "event").used(sample.design.selection)
         raise DataError(
