@@ -129,3 +129,30 @@ def test_the_error_falls_at_the_optimal_rate():
         fits = ((x, hx.local_polynomial(x, y, bandwidth="plugin").fitted) for x, y in samples)
         errors.append(np.mean([np.mean((f - np.sin(8 * x)) ** 2) for x, f in fits]))
     close(np.polyfit(np.log(sizes), np.log(errors), 1)[0], -0.8, 0, 0.1)
+
+
+def tied_wave():
+    rng = np.random.default_rng(3)
+    x = rng.random(60).round(2)
+    return x, np.sin(8 * x) + 0.3 * rng.standard_normal(60), rng.uniform(0.3, 3, 60)
+
+
+def test_gasser_muller_averages_x_that_differ_by_rounding():
+    x, y, weights = tied_wave()
+    tied, near = (hx.gasser_muller(v, y, weights=weights) for v in (x, x + 1e-14 * np.arange(60)))
+    close(near.bandwidth, tied.bandwidth, 1e-8)
+    close(near.leverage, tied.leverage, 1e-8)
+    close(near.predict_interval(), tied.predict_interval(), 1e-8)
+
+
+@pytest.mark.parametrize("penalty", [0, 1e-20, 1e-14, 1e-11, 1e-3])
+def test_the_band_of_a_rough_spline(penalty):
+    (x, y, weights), places = tied_wave(), [-1e4, -0.1, 0.3333, 0.505, 1.2]
+    columns = np.array(
+        [
+            hx.smoothing_spline(x, unit, penalty, weights=weights).predict(places)
+            for unit in np.eye(60)
+        ]
+    )
+    fit = hx.smoothing_spline(x, y, penalty, weights=weights)
+    close(fit.predict_interval(places)["se"] / fit.sigma, np.sqrt(1 / weights @ columns**2), 1e-4)

@@ -37,8 +37,10 @@ class Rule(NamedTuple):
         self, points: Points, places: Floats, tolerance: float, with_variance: bool
     ) -> Floats:
         if self.degree < 0:
-            rule = self._replace(degree=0)
-            return core.gasser_muller(points.merged(), rule, places, tolerance, with_variance)
+            rule, merged = self._replace(degree=0), points.merged()
+            if merged is not points and places is points.x:  # each finds its leverage by its x
+                places = merged.x[np.searchsorted(merged.x, places, "right") - 1]
+            return core.gasser_muller(merged, rule, places, tolerance, with_variance)
         kernel = core.local_polynomial if points.x.ndim == 1 else core.loess_surface
         return kernel(points, self, places, tolerance, with_variance)
 

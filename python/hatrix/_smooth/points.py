@@ -69,14 +69,19 @@ class Points(NamedTuple):
         return float(self.x[-1] - self.x[0])
 
     @property
+    def rounding(self) -> float:
+        """Two x that are no further apart than this are tied."""
+        return 1e-9 * self.width / (len(self.x) - 1)
+
+    @property
     def usual_gap(self) -> float:
         """Between distinct x."""
         gaps = np.diff(self.x)
-        return float(np.median(gaps[gaps > 1e-9 * self.width / len(gaps)]))
+        return float(np.median(gaps[gaps > self.rounding]))
 
     def merged(self) -> Points:
-        """With the points at each x averaged."""
-        if (is_new := np.r_[True, np.diff(self.x) > 0]).all():
+        """With the points at each x averaged. Those that differ only by rounding are at one x."""
+        if (is_new := np.r_[True, np.diff(self.x) > self.rounding]).all():
             return self
         firsts = np.flatnonzero(is_new)
         weights = np.add.reduceat(self.weights, firsts)

@@ -85,6 +85,17 @@ class SplineFit(Smoother):
             # The sampling variance is the posterior variance's derivative by that of the noise.
             above, below = (noise * posterior(noise)[1] for noise in (1 + 1e-4, 1 - 1e-4))
             found.append((above - below) / 2e-4)
+            # Away from the knots of a rough spline, that difference is lost to rounding.
+            if places is not None and (lost := found[2] < 1e-7 * found[1]).any():
+                own_points, spreads = units.points(self._points), found[1][lost] * units.weight
+                found[2][lost] = (
+                    [
+                        _variance_at(own_points, penalty, place, spread) / units.weight
+                        for place, spread in zip(x[lost], spreads, strict=True)
+                    ]
+                    if self.sigma >= 0
+                    else np.nan
+                )
         return np.array(found)
 
     def _refit(self, sample: Sample) -> SplineFit:
@@ -92,6 +103,23 @@ class SplineFit(Smoother):
 
     def _setting(self) -> str:
         return f"penalty {self.penalty:.4g}"
+
+
+def _variance_at(points: Points, penalty: float, place: float, spread: float) -> float:
+    """From the smoother's row at a place whose posterior variance is `spread`, in O(n).
+
+    The row is the weights times the posterior covariances with the place. A lone 1 observed there,
+    with the variance `spread`, moves each fitted value by its covariance over twice `spread`.
+    """
+    at = int(np.searchsorted(points.x, place))
+    probed = points._replace(
+        x=np.insert(points.x, at, place),
+        weights=np.insert(points.weights, at, 1 / spread),
+        y=np.insert(np.zeros(len(points.y)), at, 1.0),
+    )
+    others, _, spreads = np.delete(core.spline_without_each(probed, penalty), at, axis=0).T
+    covariances = 2 * spread * others / (1 + points.weights * spreads)
+    return float(points.weights @ covariances**2)
 
 
 def smoothing_spline(
