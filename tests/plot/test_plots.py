@@ -92,3 +92,10 @@ def test_refusals(mtcars):
         plot.fitted_line(hx.ols("mpg ~ wt + hp", mtcars))
     with pytest.raises(ValueError, match="4 axes"):
         hx.ols("mpg ~ wt", mtcars).plot(ax=plt.gca())
+
+
+@pytest.mark.parametrize("formula", ["mpg ~ .", "mpg ~ wt + qsec + am", "qsec ~ drat + am"])
+def test_the_subsets_axis_can_be_read(mtcars, formula):
+    ax = plot.selection(hx.best_subset(hx.ols(formula, mtcars)))
+    low, high = ax.get_ylim()
+    assert sum(low <= tick <= high for tick in ax.get_yticks()) >= 4

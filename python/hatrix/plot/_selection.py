@@ -115,6 +115,12 @@ def selection(result: BestSubsets | Stepwise, *, ax: Axes | None = None) -> Axes
     for name, label, color in (("aic", "AIC", INK), ("bic", "BIC", ACCENT), ("cp", "Cp", GUIDE)):
         ax.plot(table[name] - table[name].min(), color=color, marker=".", label=label)
     ax.set_yscale("symlog", linthresh=10)
+    top = ax.get_ylim()[1]
+    if 10 < top < 1000:  # the scale's own ticks are only 0 and the powers of ten
+        ax.set_yticks([y for y in (0, 2, 4, 6, 8, 10, 20, 50, 100, 200, 500) if y <= top])
+    elif top <= 10:
+        ax.set_yscale("linear")
+    ax.yaxis.set_major_formatter("{x:g}")
     ax.legend(frameon=False)
     _count_axis(ax)
     return ax
