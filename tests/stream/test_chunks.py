@@ -209,3 +209,23 @@ def test_a_cluster_survives_a_killed_worker(tmp_path):
     assert int(marker.read_text()) in workers
     close(fit.coef, calm.coef, 0)
     close(calm.se, hx.glm(x, y, family="binomial", cov="HC1").se, 1e-7)
+
+
+def test_dask_over_parquet_files(tmp_path):
+    """Dask's optimiser would cut each choice of columns differently."""
+    dd.from_pandas(DATA, npartitions=6).to_parquet(tmp_path)
+    for model in (
+        lambda d: hx.ols(d[["u", "g", "h", "k", "count"]], d.y, cluster="g"),
+        lambda d: hx.ols(d.u, d.y),
+        lambda d: hx.ols("y ~ u", d, weights=d.k).with_cov("CR1", "h"),
+    ):
+        fit, expected = model(dd.read_parquet(tmp_path)), model(DATA)
+        assert fit.names == expected.names
+        close([fit.coef, fit.se], [expected.coef, expected.se])
+
+
+def test_dask_computes_only_the_columns_needed():
+    calls, frame = [], dd.from_pandas(DATA, npartitions=4)
+    costly = frame.u.map_partitions(lambda u: calls.append(0) or u, meta=("u", float))
+    hx.ols("y ~ u + f", frame.assign(costly=costly), cov="HC1")
+    assert len(calls) <= 1  # to learn the names

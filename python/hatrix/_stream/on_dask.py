@@ -21,13 +21,18 @@ class Partitions(Source):
     def __init__(self, data: Any, beside: Mapping[str, Any]) -> None:
         if hasattr(data, "rechunk") and data.ndim == 2 and data.numblocks[1] > 1:
             data = data.rechunk({1: -1})
-        self._parts = _delayed_parts(data)
+        self._data, self._parts = data, _delayed_parts(data)
+        self._columns: list[str] = []
         self._beside = {
             name: _delayed_parts(_cut_like(x, data, name)) for name, x in beside.items()
         }
         for name, parts in self._beside.items():
             if len(parts) != len(self._parts):
                 raise DataError(f"{name} is partitioned unlike the data; repartition it to match")
+
+    def keep_columns(self, names: list[str]) -> None:
+        if (columns := list(dict.fromkeys([*self._columns, *names]))) != self._columns:
+            self._columns, self._parts = columns, _delayed_parts(self._data[columns])
 
     def _task(self, task: Callable[[Chunk], Any], k: int, count: int) -> Any:
         from dask.delayed import delayed
@@ -53,8 +58,17 @@ class Partitions(Source):
 
 
 def _delayed_parts(collection: Any) -> list[Any]:
-    parts = collection.to_delayed()
-    return list(parts.ravel()) if isinstance(parts, np.ndarray) else list(parts)
+    """Cut as the collection says, whichever of its columns are read."""
+    from dask import config
+
+    if hasattr(collection, "rechunk"):
+        return list(collection.to_delayed().ravel())
+    # Tuning joins files, and the fewer columns are read, the more of them.
+    with config.set({"optimization.tune.active": False}):
+        parts = collection.to_delayed()
+    if len(parts) != collection.npartitions:  # a Dask that lacks that setting
+        parts = collection.to_delayed(optimize_graph=False)
+    return list(parts)
 
 
 def _cut_like(values: Any, data: Any, name: str) -> Any:

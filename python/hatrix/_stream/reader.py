@@ -12,7 +12,6 @@ import numpy as np
 from hatrix._data.columns import Labels
 from hatrix._data.encoder import Encoder, MatrixEncoder, TermEncoder, check_size, learn_terms
 from hatrix._data.formula import Symbol
-from hatrix._data.frames import Frame, is_frame
 from hatrix._data.gathering import Bound, Gathered
 from hatrix._data.new_data import as_matrix
 from hatrix._data.row_options import RowSource
@@ -102,9 +101,7 @@ class Reader:
             rows.read_response(chunk.beside["y"])
             rows.read_options(*per_row)
         else:
-            if not is_frame(chunk.data):
-                raise DataError(f"a chunk must be a data frame; got {type(chunk.data).__name__}")
-            frame = Frame(chunk.data)
+            frame = chunk.frame()
             if frame.n_rows == 0:
                 return None
             if self.columns is not None and (odd := self.columns ^ set(frame.names)):
@@ -127,7 +124,7 @@ class Reader:
         rows, found = gathered
         if self.bound is None:
             width, found = found.reshape(len(found), -1).shape[1], {}
-        elif whole := self.bound.needs_whole_columns(Frame(chunk.data)):
+        elif whole := self.bound.needs_whole_columns(chunk.frame()):
             raise DataError(
                 f"{listing(whole)} depends on a whole column, and would be learned from one chunk; "
                 "compute it beforehand, or write it with fixed numbers, as in I(x - 3.2)"

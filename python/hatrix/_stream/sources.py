@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from hatrix._data.columns import read_column
-from hatrix._data.frames import is_frame
+from hatrix._data.frames import Frame, is_frame
 from hatrix._errors import DataError
 
 _T = TypeVar("_T")
@@ -43,6 +43,11 @@ class Chunk(NamedTuple):
     place: int
     data: Any  # a frame, or rows of X
     beside: dict[str, Any]  # y and per-row options that are not among its columns
+
+    def frame(self) -> Frame:
+        if not is_frame(self.data):
+            raise DataError(f"a chunk must be a data frame; got {type(self.data).__name__}")
+        return Frame(self.data)
 
 
 class Source(ABC):

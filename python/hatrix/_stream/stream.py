@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from hatrix._data.design import Design
 from hatrix._data.detached import RECIPE, DetachedSample, Elsewhere
-from hatrix._data.frames import Frame, is_frame
+from hatrix._data.frames import Frame
 from hatrix._data.gathering import Bound
 from hatrix._data.sample import Sample, Tally
 from hatrix._errors import DataError, calling_frame, held_warnings, warn
@@ -116,7 +116,8 @@ class Stream(Elsewhere):
         for name in columns:
             if name not in self._names:
                 raise Frame(dict.fromkeys(self._names, ())).no_such_column(name)
-        self.source.keep_columns(columns)
+        if self.head.recipe.formula is not None:  # a frame X is read whole
+            self.source.keep_columns(columns)
 
     def run(self, task: Task[_T], merge: Callable[[_T, _T], _T] = add) -> _T:
         """One pass."""
@@ -177,9 +178,7 @@ def _anywhere(task: Callable[[Sample], _T], sample: Sample, place: int) -> _T:
 
 def _column_names(chunk: Chunk) -> list[str] | None:
     with naming(chunk):
-        if not is_frame(chunk.data):
-            raise DataError(f"a chunk must be a data frame; got {type(chunk.data).__name__}")
-        frame = Frame(chunk.data)
+        frame = chunk.frame()
     return frame.names if frame.n_rows else None
 
 
@@ -199,6 +198,8 @@ def open_stream(
 ) -> StreamedSample:
     text = first if isinstance(first, str) else None
     data, per_row = first if text is None else second, {**options, "cluster": cluster}
+    if text is None and hasattr(data, "to_frame"):  # a Dask series
+        data = data.to_frame(data.name if isinstance(data.name, str) else "x1")
     beside = {
         x: value for x, value in per_row.items() if value is not None and not _is_names(value)
     }
@@ -221,7 +222,7 @@ def open_stream(
         )
         needed: list[Any] = [name for x in bound.all_expressions for name in x.columns.values()]
         needed += [*named.values(), *(cluster if isinstance(cluster, list | tuple) else [cluster])]
-        if all(name in names for name in filter(None, needed)):
+        if text is not None and all(name in names for name in filter(None, needed)):
             source.keep_columns(list(filter(None, needed)))
 
     look = source.first(partial(_quiet_look, reader))
