@@ -229,3 +229,9 @@ def test_dask_computes_only_the_columns_needed():
     costly = frame.u.map_partitions(lambda u: calls.append(0) or u, meta=("u", float))
     hx.ols("y ~ u + f", frame.assign(costly=costly), cov="HC1")
     assert len(calls) <= 1  # to learn the names
+
+
+@pytest.mark.parametrize("first", [None, "g"])
+def test_the_last_clusters_outlast_another_covariance(first):
+    fit = hx.ols(FORMULA, chunks(size=600), cluster=first).with_cov("CR1", "h")
+    same(fit.with_cov("HC1").with_cov("CR1"), hx.ols(FORMULA, DATA, cluster="h"))

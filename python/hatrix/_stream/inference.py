@@ -108,7 +108,7 @@ def covariance(fit: ParametricFit, stream: Stream, kind: str, cluster: Any) -> C
                 f"{count:,} rows have leverage 1, as when a level occurs once, so {kind} has no "
                 "standard error for the coefficients that rest on them; merge levels, or use HC1"
             )
-        return row_covariance(frame, kind, meat, unknown)
+        return replace(row_covariance(frame, kind, meat, unknown), cluster=cluster)
     grouping = _clusters(stream, cluster)
     sums, (squares, weight) = stream.run(partial(_cluster_part, light, grouping), _merge_clusters)
     whitened = [totals @ fit._solution.basis for _, totals in sums]
