@@ -160,3 +160,11 @@ def test_refusals():
     ]:
         with pytest.raises(hx.DataError, match=message):
             call()
+
+
+@pytest.mark.parametrize("tol", [0.5, 1e-3])
+def test_a_loose_tolerance_does_not_hide_separation(tol):
+    x, y = [1, 2, 3, 3, 4, 5] * 2, [0, 0, 0, 1, 1, 1, 0, 1, 0, 1, 1, 0]
+    with pytest.warns(hx.HatrixWarning, match="1 separated"):
+        fits = hx.fit_groups(x, y, by=np.repeat([0, 1], 6), family="binomial", tol=tol)
+    assert fits.status.tolist() == ["separated", "ok"]

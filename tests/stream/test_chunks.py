@@ -235,3 +235,17 @@ def test_dask_computes_only_the_columns_needed():
 def test_the_last_clusters_outlast_another_covariance(first):
     fit = hx.ols(FORMULA, chunks(size=600), cluster=first).with_cov("CR1", "h")
     same(fit.with_cov("HC1").with_cov("CR1"), hx.ols(FORMULA, DATA, cluster="h"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("I(count * (f != 'z')) ~ u + f", {"family": "poisson", "tol": 1e-3}),
+        ("I(count * (f != 'z')) ~ u + f", {"family": "poisson", "tol": 0.5}),
+        ("I(count * (f != 'z')) ~ u + f", {"family": "poisson", "max_iter": 12}),
+        ("I(y * (f != 'z')) ~ f", {"link": "log"}),
+    ],
+)
+def test_separation_under_other_limits_and_links(formula, options):
+    with pytest.warns(hx.SeparationWarning):
+        assert hx.glm(formula, chunks(size=600), **options).separated == ["f[T.z]"]

@@ -12,8 +12,8 @@ from hatrix._data.sample import Sample
 from hatrix._errors import ConvergenceWarning, DataError, SeparationWarning, listing, warn
 from hatrix._glm.family import Family, Tweedie
 from hatrix._glm.fit import LARGEST_THETA, GLMFit
-from hatrix._glm.model import Model, Outcome, read_model, read_solution
-from hatrix._glm.separation import find_separation
+from hatrix._glm.model import Model, Outcome, check_trials, read_model, read_solution
+from hatrix._glm.separation import find_separation, is_too_quick_to_separate
 from hatrix._inference.convergence import warn_unconverged
 from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
@@ -22,9 +22,6 @@ from hatrix._native import core
 from hatrix._options import check_choice, check_flag, check_limits
 from hatrix._types import Floats
 
-# A separated row's predictor moves by about 1 a step. So a large fit that met the default tolerance
-# from an ordinary start in fewer steps than this has none, and is spared the pass that looks.
-_FEWEST_SEPARATED_STEPS = 8
 _ALWAYS_CHECKED_ROWS = 20_000
 
 
@@ -96,8 +93,7 @@ def glm(
         chosen.name not in ("binomial", "poisson") or chosen.link.startswith("inverse")
     ):
         raise ValueError("firth=True needs the binomial or Poisson family, with an increasing link")
-    if trials is not None and not chosen.is_binomial:
-        raise ValueError("trials= needs family='binomial' or 'quasibinomial'")
+    check_trials(trials, chosen)
     kind, limits = choose_kind(cov, cluster, lags), check_limits(tol, max_iter)
     sample = read_sample(
         *pair_inputs(formula, data, X, y),
@@ -164,9 +160,8 @@ def fit_sample(sample: Sample, family: Family, model: Model, start: Floats) -> G
     solution, outcome = read_solution(fields, sample.design, family, start), Outcome(*summary)
     family = family._replace(parameter=outcome.theta)
     model = model._replace(family=family.spec)
-    is_ordinary = not len(start) and model.offset is None and model.tol <= 1e-6
-    is_quick = outcome.iterations < _FEWEST_SEPARATED_STEPS and len(model.y) > _ALWAYS_CHECKED_ROWS
-    could_separate = not (is_ordinary and is_quick)
+    is_large = len(model.y) > _ALWAYS_CHECKED_ROWS
+    could_separate = not (is_large and is_too_quick_to_separate(model, outcome, start))
     separated = (
         find_separation(solution, family, model) if could_separate and not model.firth else None
     )

@@ -38,6 +38,11 @@ class Outcome(NamedTuple):
     theta_se: float
 
 
+def check_trials(trials: Any, family: Family) -> None:
+    if trials is not None and not family.is_binomial:
+        raise ValueError("trials= needs family='binomial' or 'quasibinomial'")
+
+
 def read_model(
     sample: Sample, family: Family, limits: tuple[float, int], checks: bool = True
 ) -> Model:

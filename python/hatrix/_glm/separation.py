@@ -14,10 +14,15 @@ import numpy as np
 
 from hatrix._data.design import Design
 from hatrix._glm.family import Family
-from hatrix._glm.model import Model
+from hatrix._glm.model import Model, Outcome
 from hatrix._inference.solution import Solution, factor_design
 from hatrix._native import core
 from hatrix._types import Floats, Integers, Mask
+
+# A separated row's predictor moves by about 1 a step. So a fit that met this tolerance from an
+# ordinary start in fewer steps has none, and can be spared the pass that looks.
+LOOSEST_TOL = 1e-6
+_FEWEST_SEPARATED_STEPS = 8
 
 
 class Separation(NamedTuple):
@@ -41,6 +46,21 @@ class Separation(NamedTuple):
         moves = np.unique(moves, axis=0)
         best = linprog(-gain[0] / np.abs(gain).max(), -moves, np.zeros(len(moves)), bounds=(-1, 1))
         return best.fun is None or best.fun < -1e-9
+
+
+def can_separate(family: Family) -> bool:
+    """Whether a mean can come ever closer to its y while the predictor runs to infinity."""
+    return family.link not in ("identity", "sqrt") and (family.has_edge or _is_gaussian(family))
+
+
+def _is_gaussian(family: Family) -> bool:
+    return family.variance == "power" and family.parameter == 0
+
+
+def is_too_quick_to_separate(model: Model, outcome: Outcome, start: Floats) -> bool:
+    """Whether the count of steps alone rules separation out."""
+    is_ordinary = not len(start) and model.offset is None and model.tol <= LOOSEST_TOL
+    return is_ordinary and outcome.iterations < _FEWEST_SEPARATED_STEPS
 
 
 def find_separation(solution: Solution, family: Family, model: Model) -> Separation | None:
@@ -71,8 +91,8 @@ def find_separation(solution: Solution, family: Family, model: Model) -> Separat
 
 def _suspects(solution: Solution, family: Family, model: Model) -> tuple[Mask, Floats]:
     """The rows whose means have run to an end of the range, and the way their predictors ran."""
-    y, is_gaussian = model.y, family.variance == "power" and family.parameter == 0
-    if family.link in ("identity", "sqrt") or not (family.has_edge or is_gaussian):
+    y, is_gaussian = model.y, _is_gaussian(family)
+    if not can_separate(family):
         return np.zeros(len(y), bool), y
     predictor = solution.predictor(solution.design) + (
         0.0 if model.offset is None else model.offset

@@ -12,7 +12,8 @@ from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._glm.family import Family, Tweedie
-from hatrix._glm.model import read_model
+from hatrix._glm.model import check_trials, read_model
+from hatrix._glm.separation import LOOSEST_TOL, can_separate
 from hatrix._many.result import Estimates, ManyFits, finished
 from hatrix._native import core
 from hatrix._options import check_limits
@@ -42,7 +43,7 @@ def fit_groups(
     """Fit one linear model or GLM to each group of rows. Other arguments are as for `hx.glm`.
 
     Factor levels and transforms are learned from all the rows, so that columns mean the same in
-    every group.
+    every group. Where the data could be separated, a `tol` above 1e-6 counts as 1e-6.
 
     Parameters
     ----------
@@ -61,8 +62,9 @@ def fit_groups(
            [23.87, -2.19]])
     """
     chosen, limits = Family.named(family, link, None), check_limits(tol, max_iter)
-    if trials is not None and not chosen.is_binomial:
-        raise ValueError("trials= needs family='binomial' or 'quasibinomial'")
+    check_trials(trials, chosen)
+    if can_separate(chosen):  # the core sees separation only in a fit that has gone this far
+        limits = min(limits[0], LOOSEST_TOL), limits[1]
     is_names = isinstance(by, list | tuple) and 0 < len(by) <= 8 and isinstance(formula, str)
     ways = (
         list(by) if is_names and all(isinstance(x, str) and x in Frame(data) for x in by) else [by]

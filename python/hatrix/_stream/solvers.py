@@ -14,7 +14,7 @@ from hatrix._errors import DataError
 from hatrix._glm.family import Family
 from hatrix._glm.fit import GLMFit
 from hatrix._glm.model import Model, Outcome, read_model, read_solution
-from hatrix._glm.separation import Separation
+from hatrix._glm.separation import Separation, can_separate, is_too_quick_to_separate
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._stream.stream import Stream, add
@@ -24,6 +24,8 @@ from hatrix._types import Floats
 _OBSERVED, _NEAR_DATA = 1, 2
 # As in cpp/hatrix/many/models.cpp.
 _SEPARATED_VARIANCE = 1e10
+# The tolerance and steps that take a separated fit past that; and what it shows long before.
+_FULL_TOL, _FULL_STEPS, _SUSPECT_VARIANCE = 1e-8, 200, 20.0
 
 
 def _stacked(a: Floats, b: Floats) -> Floats:
@@ -121,8 +123,13 @@ def fit_glm(sample: Sample, stream: Stream, family: Family, model: Model, start:
     except core.NonFiniteData:
         sample.explain_bad_value()
     solution, outcome = read_solution(fields, stream, family, start), Outcome(*summary)
-    is_quick = outcome.termination == "converged" and outcome.iterations < 8 and not len(start)
-    separation = None if is_quick or not family.has_edge else _separation(likelihood, solution)
+    is_quick = outcome.termination == "converged" and is_too_quick_to_separate(
+        model, outcome, start
+    )
+    separation = None
+    if can_separate(family) and not is_quick:
+        is_cut_short = model.tol > _FULL_TOL or outcome.iterations >= model.max_iter
+        separation = _separation(likelihood, solution, model if is_cut_short else None)
     fit = GLMFit(sample, solution, None, family, model, outcome, separation, None)
     if model.information == "expected" or not fit.converged:
         return fit
@@ -131,9 +138,20 @@ def fit_glm(sample: Sample, stream: Stream, family: Family, model: Model, start:
     )
 
 
-def _separation(likelihood: _Likelihood, solution: Solution) -> Separation | None:
-    """The coefficients whose variance lies in directions where the information has vanished."""
+def _separation(
+    likelihood: _Likelihood, solution: Solution, unfinished: Model | None
+) -> Separation | None:
+    """The coefficients whose variance lies in directions where the information has vanished.
+
+    An `unfinished` model stopped before it could vanish, so a suspect one is iterated further.
+    """
     values, vectors = np.linalg.eigh(likelihood.information(solution, _NEAR_DATA))
+    if unfinished is not None and values[-1] > _SUSPECT_VARIANCE:
+        model = unfinished._replace(tol=_FULL_TOL, max_iter=_FULL_STEPS)
+        start = np.nan_to_num(solution.coef)
+        if (fields := likelihood.fit(likelihood.header(), model, start)[0]) is not None:
+            further = read_solution(fields, likelihood.stream, likelihood.family, start)
+            return _separation(likelihood, further, None)
     lost, loadings = vectors[:, values > _SEPARATED_VARIANCE], solution.unit_loadings
     unbounded = ((loadings @ lost) ** 2).sum(axis=1) > 0.5 * (loadings**2).sum(axis=1)
     return Separation.without_rows(unbounded) if unbounded.any() else None
