@@ -168,3 +168,31 @@ def test_a_loose_tolerance_does_not_hide_separation(tol):
     with pytest.warns(hx.HatrixWarning, match="1 separated"):
         fits = hx.fit_groups(x, y, by=np.repeat([0, 1], 6), family="binomial", tol=tol)
     assert fits.status.tolist() == ["separated", "ok"]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+@pytest.mark.parametrize("by", ["g", ["name", "g"]])
+@pytest.mark.parametrize("lost", [0, 1, 2])
+def test_a_group_without_usable_rows_keeps_its_place(family, by, lost):
+    rng = np.random.default_rng(6)
+    data = pd.DataFrame({"x": rng.random(60), "y": rng.poisson(4, 60), "g": np.arange(60) // 20})
+    data["name"] = ["a"] * 59 + [None]
+    for gaps in (data.assign(x=data.x.where(data.g != lost), w=1), data.assign(w=data.g != lost)):
+        with pytest.warns(hx.HatrixWarning, match="1 of 3.*1 too few rows"):
+            fits = hx.fit_groups("y ~ x", gaps, by=by, family=family, weights="w")
+        assert (fits.nobs[lost], fits.status[lost]) == (0, "too few rows")
+        assert len(fits.table().reset_index()) == 6
+        rows = data if by == "g" else data.dropna()
+        for k in {0, 1, 2} - {lost}:
+            same(fits, k, hx.glm("y ~ x", rows[rows.g == k], family=family))
+
+
+def test_keys_in_several_parts():
+    x, y = simulate(60, 1)
+    data = pd.DataFrame({"x": x[:, 0], "y": y, "g": np.arange(60) % 2, "h": list("abc") * 20})
+    expected = hx.fit_groups("y ~ x", data, by=["g", "h"]).table()
+    for by in ([data.g, data.h], data[["g", "h"]]):
+        assert hx.fit_groups(data[["x"]], y, by=by).table().equals(expected)
+    assert hx.fit_groups("y ~ x", data, by=["g", data.h]).table().equals(expected)
+    with pytest.raises(hx.DataError, match="'hh'"):
+        hx.fit_groups("y ~ x", data, by=["g", "hh"])

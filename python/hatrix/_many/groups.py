@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hatrix._data.columns import Column, as_labels, try_numbers
-from hatrix._data.frames import Frame
+from hatrix._data.columns import Column, Labels, as_labels, is_pandas, try_numbers
+from hatrix._data.frames import Frame, is_frame
 from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
@@ -21,6 +21,8 @@ from hatrix._types import Array, Integers
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_WAYS = 8
 
 
 def fit_groups(
@@ -47,8 +49,9 @@ def fit_groups(
 
     Parameters
     ----------
-    by : str or array, or a list of column names
+    by : str or array; a list of them, or a data frame
         Each row's key, of any type, in any order. The models are in the order of the sorted keys.
+        A key whose rows are all dropped keeps its place, with the status "too few rows".
 
     Returns
     -------
@@ -65,19 +68,16 @@ def fit_groups(
     check_trials(trials, chosen)
     if can_separate(chosen):  # the core sees separation only in a fit that has gone this far
         limits = min(limits[0], LOOSEST_TOL), limits[1]
-    is_names = isinstance(by, list | tuple) and 0 < len(by) <= 8 and isinstance(formula, str)
-    ways = (
-        list(by) if is_names and all(isinstance(x, str) and x in Frame(data) for x in by) else [by]
-    )
-    if by is None:
-        raise TypeError("by= must be a column name, or an array with a key for each row")
+    first, second = pair_inputs(formula, data, X, y)
+    ways = _read_ways(by, second if isinstance(first, str) else first)
     sample = read_sample(
-        *pair_inputs(formula, data, X, y),
+        first,
+        second,
         intercept=intercept,
         missing=missing,
         options={"weights": weights, "trials": trials, "offset": offset},
         two_level=chosen.is_binomial,
-        beside=[("by", way) for way in ways],
+        beside=[("by", way) for _, way in ways],
     )
     codes, keys = _read_keys(sample, ways)
     if len(keys) * len(sample.encoder.names) > 200_000_000:
@@ -97,30 +97,63 @@ def fit_groups(
     return finished(ManyFits(keys, names, Estimates(*found), nobs, len(names), is_free))
 
 
-def _read_keys(sample: Sample, ways: list[Any]) -> tuple[Integers, pd.Index[Any]]:
+def _read_ways(by: Any, data: Any) -> list[tuple[Any, Any]]:
+    """The name and the value of each part of the key."""
+    if by is None:
+        raise TypeError("by= must be a column name, or an array with a key for each row")
+    if is_frame(by) and (frame := Frame(by, "by")).names:
+        return [(x, by[x] if is_pandas(by, "DataFrame") else frame.column(x)) for x in frame.names]
+    is_several = isinstance(by, list | tuple) and 0 < len(by) <= _MOST_WAYS
+    if is_several and all(isinstance(x, str) for x in by):  # names, or the keys of a few rows
+        table = Frame(data) if is_frame(data) else None
+        is_several = table is not None and (len(by) != table.n_rows or all(x in table for x in by))
+    elif is_several:
+        is_several = all(isinstance(x, str) or hasattr(x, "__len__") for x in by)
+        is_several &= not any(isinstance(x, tuple | bytes) for x in by)
+    ways = by if is_several else [by]
+    return [(x if isinstance(x, str) else getattr(x, "name", None), x) for x in ways]
+
+
+def _read_keys(sample: Sample, ways: list[tuple[Any, Any]]) -> tuple[Integers, pd.Index[Any]]:
+    """Codes from 0 in the rows used; and the keys of all rows that have one, used or not."""
     import pandas as pd
 
-    parts = [_coded(sample.source.column(way, "by"), sample) for way in ways]
-    names = [way if isinstance(way, str) else getattr(way, "name", None) for way in ways]
+    columns = [_keys_of(sample.source.column(way, "by")) for _, way in ways]
+    keyed: Any = slice(None)
+    if sample.design.selection is not None:
+        keyed = np.ones(sample.source.n_rows, bool)
+        for column in columns:
+            keyed &= not isinstance(column, Labels) or column.codes >= 0
+    parts, names = [_coded(x, keyed) for x in columns], [name for name, _ in ways]
+    keys: pd.Index[Any]
     if len(parts) == 1:
-        return parts[0][0], pd.Index(parts[0][1], name=names[0], tupleize_cols=False)
-    codes = np.zeros(sample.design.n_rows, np.int32)
-    for own, levels in parts:
-        codes, present = _coded_integers(codes.astype(np.int64) * len(levels) + own)
-    examples = np.empty(len(present), np.int64)
-    examples[codes] = np.arange(len(codes))
-    places: list[Any] = [own[examples] for own, _ in parts]
-    return codes, pd.MultiIndex([x for _, x in parts], places, names=names)
+        codes, keys = parts[0][0], pd.Index(parts[0][1], name=names[0], tupleize_cols=False)
+    else:
+        codes = np.zeros(len(parts[0][0]), np.int32)
+        for own, levels in parts:
+            codes, present = _coded_integers(codes.astype(np.int64) * len(levels) + own)
+        examples = np.empty(len(present), np.int64)
+        examples[codes] = np.arange(len(codes))
+        places: list[Any] = [own[examples] for own, _ in parts]
+        keys = pd.MultiIndex([x for _, x in parts], places, names=names)
+    if sample.design.selection is not None:
+        codes = codes[sample.used(keyed.cumsum()) - 1]
+    return codes, keys
 
 
-def _coded(column: Column, sample: Sample) -> tuple[Integers, Any]:
-    """Codes from 0 in the rows used, and the keys that they stand for."""
+def _keys_of(column: Column) -> Array | Labels:
     numbers = try_numbers(column)
-    if numbers is not None and numbers.dtype.kind in "iu":
-        return _coded_integers(sample.used(numbers))
-    labels = as_labels(column, "by")
-    codes, present = _coded_integers(sample.used(labels.codes))
-    return codes, [labels.levels[k] for k in present.tolist()]
+    return (
+        numbers if numbers is not None and numbers.dtype.kind in "iu" else as_labels(column, "by")
+    )
+
+
+def _coded(column: Array | Labels, rows: Any) -> tuple[Integers, Any]:
+    """Codes from 0 in those rows, and the keys that they stand for."""
+    if not isinstance(column, Labels):
+        return _coded_integers(column[rows])
+    codes, present = _coded_integers(column.codes[rows])
+    return codes, [column.levels[k] for k in present.tolist()]
 
 
 def _coded_integers(values: Array) -> tuple[Integers, Array]:

@@ -155,7 +155,8 @@ class ManyFits:
         index = self.keys
         if self._names:
             levels = [index.get_level_values(k).repeat(width) for k in range(index.nlevels)]
-            names = pd.Index(self._names * len(index), name="name")
+            label = "coefficient" if "name" in index.names else "name"
+            names = pd.Index(self._names * len(index), name=label)
             index = pd.MultiIndex.from_arrays([*levels, names])
         return pd.DataFrame(columns, index=index)
 
