@@ -249,3 +249,9 @@ def test_the_last_clusters_outlast_another_covariance(first):
 def test_separation_under_other_limits_and_links(formula, options):
     with pytest.warns(hx.SeparationWarning):
         assert hx.glm(formula, chunks(size=600), **options).separated == ["f[T.z]"]
+
+
+@pytest.mark.parametrize("options", [{"penalty": 0.1}, {}, {"folds": "h"}])
+def test_a_lasso_that_needs_the_columns(options):
+    with pytest.raises(hx.DataError, match="all rows in memory"):
+        hx.lasso("count ~ u + g", chunks(size=600), family="poisson", **options)

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,9 +21,6 @@ from hatrix._native import core
 from hatrix._progress import Progress
 from hatrix._selection.folds import Folds, fold_means
 from hatrix._types import Floats, Integers
-
-if TYPE_CHECKING:
-    from hatrix._stream.groupings import StreamedFolds
 
 # Gaussian data with more rows than columns go through their Gram matrices, up to these sizes.
 _MOST_GRAM_COLUMNS = 1000
@@ -75,6 +72,38 @@ class RawPath(NamedTuple):
         return coefs
 
 
+# The path of all rows, the fields of each fold's, and each fold's weight.
+_Paths = tuple[RawPath, list[Any], Floats]
+
+
+class Splitter(Protocol):
+    """Folds, over rows in memory or in chunks."""
+
+    @property
+    def n_folds(self) -> int: ...
+
+    def split(self, sample: Sample, place: int) -> tuple[Sample, Integers | None]:
+        """The rows to fit for the chunk at that place, and the fold of each."""
+
+
+class _Unsplit(NamedTuple):
+    n_folds: int = 1
+
+    def split(self, sample: Sample, place: int) -> tuple[Sample, None]:
+        return sample, None
+
+
+class _InMemory(NamedTuple):
+    folds: Folds
+
+    @property
+    def n_folds(self) -> int:
+        return self.folds.n_folds
+
+    def split(self, sample: Sample, place: int) -> tuple[Sample, Integers]:
+        return self.folds.sample, self.folds.codes
+
+
 @dataclass(eq=False)
 class Problem:
     sample: Sample
@@ -123,86 +152,77 @@ class Problem:
         is_small = p <= min(self.sample.tally.n_rows, _MOST_GRAM_COLUMNS)
         return is_plain and self.sparse is None and is_small and count * p * p <= _MOST_GRAM_CELLS
 
-    def _grams(self, sample: Sample, codes: Integers | None, count: int) -> Floats:
+    def _grams(self, folds: Splitter, sample: Sample, place: int) -> Floats:
+        sample, codes = folds.split(sample, place)
         design = self._design(sample)
         assert design.shift is not None
         shift, scale = np.r_[design.shift, self.solution.origin], np.r_[self.settings.scale, 1.0]
         design = design.with_column(sample.response).in_units(shift, scale)
-        return np.array(core.group_grams(design, sample.total_weights, codes, count))
+        return np.array(core.group_grams(design, sample.total_weights, codes, folds.n_folds))
 
-    def _chunk_grams(self, folds: StreamedFolds | None, sample: Sample, place: int) -> Floats:
-        if folds is None:
-            return self._grams(sample, None, 1)
-        return self._grams(*folds.split(sample, place), folds.n_folds)
-
-    def _all_grams(self, folds: Any) -> Floats | None:
-        """One for each fold, if the problem is solved from them."""
-        count, stream = 1 if folds is None else folds.n_folds, self.sample.stream
-        if not self._uses_grams(count):
-            return None
-        if stream is None:
-            return self._grams(*((self.sample, None, 1) if folds is None else folds[:3]))
+    def _all_grams(self, folds: Splitter) -> Floats:
+        """One for each fold."""
+        if (stream := self.sample.stream) is None:
+            return self._grams(folds, self.sample, 0)
         sample = DetachedSample(self.sample, self.sample.tally, Gone())
         light = replace(self, sample=sample, solution=self.solution.units_only())
-        grams = stream.run(partial(light._chunk_grams, folds))
+        grams = stream.run(partial(light._grams, folds))
         if not grams[:, 0, 0].all():
-            raise DataError(f"the rows do not fill {count:,} folds; use fewer")
+            raise DataError(f"the rows do not fill {folds.n_folds:,} folds; use fewer")
         return grams
 
-    def read_folds(self, folds: Any, seed: Any) -> Folds | StreamedFolds:
+    def read_folds(self, folds: Any, seed: Any) -> Splitter:
         if self.sample.stream is not None:
             from hatrix._stream.groupings import StreamedFolds
 
             return StreamedFolds.read(self.sample.stream, folds, seed)
         classes = self.sample.own_response() > 0.5 if self.family.is_binomial else None
-        return Folds.read(self.sample, folds, seed, classes)
+        return _InMemory(Folds.read(self.sample, folds, seed, classes))
 
     def solve(
-        self, folds: Folds | StreamedFolds | None = None, progress: bool | None = None
+        self, folds: Splitter | None = None, progress: bool | None = None
     ) -> tuple[RawPath, Floats, Floats]:
         """The path; and with folds, the cross-validated error and its standard error along it."""
         count = 0 if folds is None else folds.n_folds
+        splitter: Splitter = _Unsplit() if folds is None else folds
+        paths = self._gram_paths if self._uses_grams(splitter.n_folds) else self._column_paths
         with Progress(len(self.settings.penalties) * (count + 1), "fits", progress) as bar:
             settings = self.settings._replace(tick=bar.advance if bar.is_wanted else None)
             try:
-                grams = self._all_grams(folds)
-                path, others = self._paths(folds, grams, settings)
+                path, others, weights = paths(splitter, settings)
             except core.NonFiniteData:
                 self.sample.explain_bad_value()
-        if folds is None:
+        if not others:
             return path, np.empty(0), np.empty(0)
         # A fold that stopped early keeps its last solution.
-        size = path.facts.shape[1]
-        losses = [np.pad(x.facts[1], (0, size - x.facts.shape[1]), "edge") for x in others]
-        if isinstance(folds, Folds):
-            return path, *fold_means(np.array(losses), folds.weights)
-        assert grams is not None
-        return path, *fold_means(np.array(losses), grams[:, 0, 0])
+        size, facts = path.facts.shape[1], [RawPath(*fields).facts for fields in others]
+        losses = [np.pad(x[1], (0, size - x.shape[1]), "edge") for x in facts]
+        return path, *fold_means(np.array(losses), weights)
 
-    def _paths(
-        self, folds: Any, grams: Floats | None, settings: Settings
-    ) -> tuple[RawPath, list[RawPath]]:
-        if grams is not None:
-            whole = core.gram_paths([(np.sum(grams, axis=0), None)], settings)
-        else:
-            sample = folds.sample if isinstance(folds, Folds) else self.sample
-            columns, model = self.columns(sample), self.model(sample)
-            whole = core.column_paths(columns, model, settings, None, 1)
-        path = RawPath(*whole[0])
-        if folds is None:
-            return path, []
-        settings = settings._replace(
-            penalties=path.penalties[: path.facts.shape[1]], is_relative=False
-        )
-        if grams is not None:
-            # Sums, since subtracting a fold would leave rounding where a column is constant.
-            padded = np.array([0 * grams[0], *grams, 0 * grams[0]])
-            before, after = padded.cumsum(axis=0), padded[::-1].cumsum(axis=0)[::-1]
-            pairs: Any = [(before[k] + after[k + 2], grams[k]) for k in range(len(grams))]
-            others = core.gram_paths(pairs, settings)
-        else:
-            others = core.column_paths(columns, model, settings, folds.codes, folds.n_folds)
-        return path, [RawPath(*fields) for fields in others]
+    def _gram_paths(self, folds: Splitter, settings: Settings) -> _Paths:
+        grams = self._all_grams(folds)
+        path = RawPath(*core.gram_paths([(np.sum(grams, axis=0), None)], settings)[0])
+        if folds.n_folds == 1:
+            return path, [], np.empty(0)
+        # Sums, since subtracting a fold would leave rounding where a column is constant.
+        padded = np.array([0 * grams[0], *grams, 0 * grams[0]])
+        before, after = padded.cumsum(axis=0), padded[::-1].cumsum(axis=0)[::-1]
+        pairs: Any = [(before[k] + after[k + 2], grams[k]) for k in range(len(grams))]
+        return path, core.gram_paths(pairs, _along(path, settings)), grams[:, 0, 0]
+
+    def _column_paths(self, folds: Splitter, settings: Settings) -> _Paths:
+        sample, codes = folds.split(self.sample, 0)
+        columns, model = self.columns(sample), self.model(sample)
+        path = RawPath(*core.column_paths(columns, model, settings, None, 1)[0])
+        if codes is None:
+            return path, [], np.empty(0)
+        others = core.column_paths(columns, model, _along(path, settings), codes, folds.n_folds)
+        return path, others, np.asarray(np.bincount(codes, sample.row_weights), float)
+
+
+def _along(path: RawPath, settings: Settings) -> Settings:
+    """For the penalties that the path solved."""
+    return settings._replace(penalties=path.penalties[: path.facts.shape[1]], is_relative=False)
 
 
 def read_sparse(x: Any) -> Any:
