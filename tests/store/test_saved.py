@@ -167,3 +167,10 @@ def test_a_changed_byte_is_noticed_or_harmless(tmp_path_factory, name, place, bi
     except hx.DataError:
         return
     close(numbers(name, fit), numbers(name, load(good, name)), 0)
+
+
+def test_a_failed_save_names_the_path_given(tmp_path):
+    path = tmp_path / "absent" / "fit.hatrix"
+    with pytest.raises(FileNotFoundError) as caught:
+        hx.ols("y ~ x", DATA).save(path)
+    assert caught.value.filename == str(path)
