@@ -255,3 +255,8 @@ def test_separation_under_other_limits_and_links(formula, options):
 def test_a_lasso_that_needs_the_columns(options):
     with pytest.raises(hx.DataError, match="all rows in memory"):
         hx.lasso("count ~ u + g", chunks(size=600), family="poisson", **options)
+
+
+def test_dask_columns_with_numbers_for_names():
+    data = DATA[["y", "u", "g"]].rename(columns={"u": 0, "g": 1})
+    close(hx.ols("y ~ .", dd.from_pandas(data, npartitions=3)).coef, hx.ols("y ~ .", data).coef)

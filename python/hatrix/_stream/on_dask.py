@@ -32,7 +32,8 @@ class Partitions(Source):
 
     def keep_columns(self, names: list[str]) -> None:
         if (columns := list(dict.fromkeys([*self._columns, *names]))) != self._columns:
-            self._columns, self._parts = columns, _delayed_parts(self._data[columns])
+            labels = [label for label in self._data.columns if str(label) in columns]
+            self._columns, self._parts = columns, _delayed_parts(self._data[labels])
 
     def _task(self, task: Callable[[Chunk], Any], k: int, count: int) -> Any:
         from dask.delayed import delayed
