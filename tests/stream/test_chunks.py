@@ -209,3 +209,54 @@ def test_a_cluster_survives_a_killed_worker(tmp_path):
     assert int(marker.read_text()) in workers
     close(fit.coef, calm.coef, 0)
     close(calm.se, hx.glm(x, y, family="binomial", cov="HC1").se, 1e-7)
+
+
+def test_dask_over_parquet_files(tmp_path):
+    """Dask's optimiser would cut each choice of columns differently."""
+    dd.from_pandas(DATA, npartitions=6).to_parquet(tmp_path)
+    for model in (
+        lambda d: hx.ols(d[["u", "g", "h", "k", "count"]], d.y, cluster="g"),
+        lambda d: hx.ols(d.u, d.y),
+        lambda d: hx.ols("y ~ u", d, weights=d.k).with_cov("CR1", "h"),
+    ):
+        fit, expected = model(dd.read_parquet(tmp_path)), model(DATA)
+        assert fit.names == expected.names
+        close([fit.coef, fit.se], [expected.coef, expected.se])
+
+
+def test_dask_computes_only_the_columns_needed():
+    calls, frame = [], dd.from_pandas(DATA, npartitions=4)
+    costly = frame.u.map_partitions(lambda u: calls.append(0) or u, meta=("u", float))
+    hx.ols("y ~ u + f", frame.assign(costly=costly), cov="HC1")
+    assert len(calls) <= 1  # to learn the names
+
+
+@pytest.mark.parametrize("first", [None, "g"])
+def test_the_last_clusters_outlast_another_covariance(first):
+    fit = hx.ols(FORMULA, chunks(size=600), cluster=first).with_cov("CR1", "h")
+    same(fit.with_cov("HC1").with_cov("CR1"), hx.ols(FORMULA, DATA, cluster="h"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("I(count * (f != 'z')) ~ u + f", {"family": "poisson", "tol": 1e-3}),
+        ("I(count * (f != 'z')) ~ u + f", {"family": "poisson", "tol": 0.5}),
+        ("I(count * (f != 'z')) ~ u + f", {"family": "poisson", "max_iter": 12}),
+        ("I(y * (f != 'z')) ~ f", {"link": "log"}),
+    ],
+)
+def test_separation_under_other_limits_and_links(formula, options):
+    with pytest.warns(hx.SeparationWarning):
+        assert hx.glm(formula, chunks(size=600), **options).separated == ["f[T.z]"]
+
+
+@pytest.mark.parametrize("options", [{"penalty": 0.1}, {}, {"folds": "h"}])
+def test_a_lasso_that_needs_the_columns(options):
+    with pytest.raises(hx.DataError, match="all rows in memory"):
+        hx.lasso("count ~ u + g", chunks(size=600), family="poisson", **options)
+
+
+def test_dask_columns_with_numbers_for_names():
+    data = DATA[["y", "u", "g"]].rename(columns={"u": 0, "g": 1})
+    close(hx.ols("y ~ .", dd.from_pandas(data, npartitions=3)).coef, hx.ols("y ~ .", data).coef)
