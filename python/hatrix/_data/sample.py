@@ -49,7 +49,7 @@ class Tally(NamedTuple):
 
 @dataclass(eq=False)
 class Sample:
-    """`design` and `response` borrow the caller's memory; all else is private."""
+    """`design` borrows the caller's memory, as `response` does at first; all else is private."""
 
     encoder: Encoder
     design: Design
@@ -65,6 +65,7 @@ class Sample:
     outcomes: list[Any] | None  # what 0 and 1 stand for, in a response of labels
     response_expression: Expression | None = None
     cluster_labels: Sequence[Labels] = ()  # as they were read, in all source rows
+    owns_response: bool = False
 
     if TYPE_CHECKING:
         stream: Stream | None = field(default=None, init=False)
@@ -160,7 +161,13 @@ class Sample:
         return self.changed(encoder=encoder, design=design, formula=formula)
 
     def own_response(self) -> Floats:
-        """A private float64 copy of the response in the rows used."""
+        """A private float64 copy of the response in the rows used.
+
+        A model that is fitted to such a copy has a fingerprint of its design alone, and so cannot
+        tell when the caller overwrites y. The sample therefore stops borrowing it here.
+        """
+        if not self.owns_response:
+            self.response, self.owns_response = np.array(self.response), True
         y = np.array(self.used(self.response), float)
         if not np.isfinite(y).all():
             self.explain_bad_value()
