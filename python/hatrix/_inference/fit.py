@@ -134,13 +134,8 @@ class ParametricFit(CoefficientFit):
     @lazy
     def statistic(self) -> Floats:
         """Each coefficient over its standard error."""
-        if (
-            self._robust is None
-            and self._covariance.dispersion > 0
-            and not self._solution.is_minimum_norm
-        ):
-            return self.coef / self.se
-        with np.errstate(divide="ignore", invalid="ignore"):  # a perfect fit
+        # A standard error is zero in a perfect fit, and for a constant column under a penalty.
+        with np.errstate(divide="ignore", invalid="ignore"):
             return self.coef / self.se
 
     @lazy
