@@ -70,11 +70,12 @@ def mm_meat(
     residuals: Floats,
     s_residuals: Floats,
     scale: float,
-) -> Floats:
+) -> Floats | None:
     """Allows for the error in the S-scale, so that it holds for skewed and unequal errors too.
 
     The influence of row i is scoresᵢ·zᵢ - a·(ρᵢ - ½), where a is how the estimating equations move
     with the scale, over how the scale's own equation does (Croux, Dhaene and Hoorelbeke).
+    It is None where that equation is flat, because every residual is zero or beyond the bend.
     """
 
     def total(values: Floats) -> Floats:
@@ -84,7 +85,10 @@ def mm_meat(
 
     t = np.minimum(np.abs(s_residuals) / (BREAKDOWN_C * scale), 1.0) ** 2
     rho = 1 - (1 - t) ** 3
-    pull = total(terms.slopes * residuals) / np.sum(6 * t * (1 - t) ** 2)
+    slope = float(np.sum(6 * t * (1 - t) ** 2))
+    if slope < 1e-20:
+        return None
+    pull = total(terms.slopes * residuals) / slope
     cross = np.outer(pull, total(terms.scores * rho))
     spread = np.sum(rho**2 - 0.25) * np.outer(pull, pull)
     meat: Floats = score_meat(problem, basis, terms.scores) - cross - cross.T + spread

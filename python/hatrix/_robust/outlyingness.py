@@ -10,12 +10,14 @@ from __future__ import annotations
 import numpy as np
 
 from hatrix._data.design import Design
+from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._robust.problem import Problem
 from hatrix._types import Floats, Integers
 
 _SAMPLE_ROWS = 5000
 _COVERAGE = 0.55
+_FARTHEST = 1e100  # in units of spread, which keeps squared distances in range
 
 
 def leverage_weights(problem: Problem) -> Floats:
@@ -45,7 +47,9 @@ def leverage_weights(problem: Problem) -> Floats:
             weights = np.minimum(weights, 3 / np.maximum(distances, 3))
     if not is_lumpy.all():
         smooth = ~is_lumpy
-        middle, whitener = _scatter((x[:, smooth] - centre[smooth]) / spread[smooth])
+        middle, whitener = _scatter(
+            np.clip(x - centre, -_FARTHEST * spread, _FARTHEST * spread)[:, smooth] / spread[smooth]
+        )
         location = centre[smooth] + middle * spread[smooth]
         distances = _distances(
             design, problem.kept[smooth], location, whitener / spread[smooth, None]
@@ -61,7 +65,13 @@ def _distances(design: Design, columns: Integers, centre: Floats, whitener: Floa
     shift, basis = design.shift.copy(), np.zeros((len(design.shift), whitener.shape[1]))
     shift[columns] += centre / design.scale[columns]
     basis[columns] = whitener
-    return np.sqrt(core.quadratic_forms(design.in_units(shift, design.scale), basis, None))
+    squares = core.quadratic_forms(design.in_units(shift, design.scale), basis, None)
+    if not (in_range := squares < 1e300).all():
+        raise DataError(
+            f"the predictors in row {design.rows[in_range.argmin()]} are so far from the others "
+            "that their squares are beyond the range of float64; correct or remove the row"
+        )
+    return np.sqrt(squares)
 
 
 def _scatter(z: Floats) -> tuple[Floats, Floats]:

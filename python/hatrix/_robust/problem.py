@@ -101,7 +101,9 @@ def set_up(sample: Sample, multipliers: Floats | None) -> Setup:
     some = y[:: max(len(y) // 1000, 1)]
     origin = float(np.median(some)) if sample.encoder.intercept else 0.0
     ratio = 1.0 if multipliers is None else float(np.median(multipliers))
-    resolution = ratio * (2e-15 * _typical_size(some) + 1e-13 * _typical_size(some - origin))
+    spread = _typical_size(some - origin)
+    check_scale(ratio * spread)
+    resolution = ratio * (2e-15 * _typical_size(some) + 1e-13 * spread)
     y -= origin
     total = multipliers
     if freq is not None:
@@ -122,6 +124,15 @@ def set_up(sample: Sample, multipliers: Floats | None) -> Setup:
     return Setup(
         Problem(design, solution.kept, y, multipliers), solution, origin, resolution, firsts
     )
+
+
+def check_scale(scale: float) -> None:
+    """Variances are multiples of the square of the residuals' scale, which must be in range."""
+    if scale != 0 and not 1e-150 < scale < 1e150:
+        raise DataError(
+            f"the residuals are of size {scale:.0e}, so their squares are beyond the range of "
+            "float64; rescale the response or the weights"
+        )
 
 
 def _typical_size(values: Floats) -> float:

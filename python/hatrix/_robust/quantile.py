@@ -20,7 +20,7 @@ from hatrix._native import core
 from hatrix._options import check_limits
 from hatrix._robust.errors import bread_of, warn_no_curvature
 from hatrix._robust.fit import ResistantFit
-from hatrix._robust.problem import Result, set_up
+from hatrix._robust.problem import Result, check_scale, set_up
 from hatrix._types import Floats
 
 
@@ -168,6 +168,7 @@ def _fit_quantile(sample: Sample, q: float, limits: tuple[float, int]) -> Quanti
     if bread is None:
         covariance = Covariance("classical", df, math.nan)
     else:
+        check_scale(float(np.abs(bread).max()))
         covariance = Covariance("classical", df, q * (1 - q), bread @ bread)
 
     residuals = setup.per_row(all_residuals)

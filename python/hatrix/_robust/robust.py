@@ -21,7 +21,7 @@ from hatrix._options import check_choice, check_count, check_limits, seed_key
 from hatrix._robust import errors
 from hatrix._robust.fit import RobustFit
 from hatrix._robust.outlyingness import leverage_weights
-from hatrix._robust.problem import Estimator, Result, Settings, Setup, set_up, trusting
+from hatrix._robust.problem import Estimator, Result, Settings, Setup, check_scale, set_up, trusting
 from hatrix._types import Floats
 
 # Method: its loss, and the constant that makes it 95% efficient for normal errors.
@@ -203,6 +203,7 @@ def _m(
     result = Result(*core.m_estimate(problem, start, estimator))
     if result.scale == 0:
         return _exact(setup, result)
+    check_scale(result.scale)
     residuals = problem.residuals(result.working_coef)
     terms = errors.m_terms(residuals, result.scale, estimator)
     is_plain = s_residuals is None and estimator.x_weights is None
@@ -221,7 +222,7 @@ def _m(
         )
     else:
         middle = errors.mm_meat(problem, basis, terms, residuals, s_residuals, result.scale)
-        dispersion, meat = 1.0, bread @ middle @ bread
+        dispersion, meat = (math.nan, None) if middle is None else (1.0, bread @ middle @ bread)
     if math.isnan(dispersion):
         errors.warn_no_curvature()
     return _Estimate(
@@ -285,6 +286,7 @@ def _trimmed(setup: Setup, method: str, found: Result) -> _Estimate:
         rough = found.scale / float(ndtri((1 + coverage / (n + 1)) / 2))
     if rough <= setup.resolution:
         return _exact(setup, found)
+    check_scale(rough)
     residuals = problem.residuals(found.working_coef)
     regular = np.abs(residuals) <= 2.5 * rough * (1 + 5 / (n - rank))
     scale = math.sqrt(np.square(residuals[regular]).sum() / (regular.sum() - rank))
