@@ -87,7 +87,8 @@ class BoxCox:
     def profile(self, powers: Any = None) -> pd.DataFrame:
         """Return the columns ``power loglik``, by default from -2 to 2: `MASS::boxcox`.
 
-        As there, the log-likelihood lacks a constant.
+        As there, the log-likelihood lacks a constant. The default range is narrower where powers of
+        the response would overflow.
 
         Examples
         --------
@@ -99,7 +100,8 @@ class BoxCox:
         """
         import pandas as pd
 
-        grid = np.arange(-20, 21) / 10 if powers is None else np.array(powers, float, ndmin=1)
+        usual = np.arange(-20, 21) / 10 * min(1.0, self._limit)
+        grid = usual if powers is None else np.array(powers, float, ndmin=1)
         if grid.ndim != 1 or not (np.abs(grid) <= 3 * self._limit).all():
             raise ValueError(f"powers must be a list of numbers within ±{3 * self._limit:.3g}")
         self._fit._solution.verify()

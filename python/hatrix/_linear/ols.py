@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from hatrix._data.design import Design
@@ -101,7 +102,7 @@ def fit_least_squares(sample: Sample, method: str) -> LinearFit:
     except core.NonFiniteData:
         sample.explain_bad_value()
     fields, origin, rss, solver, effects = found
-    if rss is None:
+    if rss is None or math.hypot(*effects[sample.encoder.intercept :].tolist()) > 1e154:
         raise DataError(
             f"the squares or coefficients of {sample.response_name!r} are beyond the range of "
             "float64; rescale it, the predictors or the weights"
