@@ -45,7 +45,8 @@ class Fit(ABC):
 
     def _losses(self, sample: Sample, predictions: Floats) -> Floats:
         """What cross-validation averages, for one copy of each row at a weight of 1."""
-        return (sample.own_response() - predictions) ** 2
+        with np.errstate(over="ignore"):  # a prediction so far out has an infinite loss
+            return (sample.own_response() - predictions) ** 2
 
     def _held_out(self, sample: Sample, left_out: Mask) -> tuple[Fit, Floats, float]:
         """A fit without some rows, its predictions there, and their weighted loss."""

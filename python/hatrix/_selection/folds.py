@@ -59,7 +59,9 @@ def fold_means(losses: Floats, weights: Floats) -> tuple[Floats, Floats]:
     each = (losses.T / weights).T
     mean = shares @ each
     with np.errstate(invalid="ignore"):  # an infinite loss
-        return mean, np.sqrt(shares @ (each - mean) ** 2 / (len(weights) - 1))
+        # Losses are squares already, so their own squares can be out of range.
+        unit = np.ldexp(1.0, np.frexp(mean)[1] - 1)
+        return mean, unit * np.sqrt(shares @ ((each - mean) / unit) ** 2 / (len(weights) - 1))
 
 
 class Curve(NamedTuple):

@@ -53,7 +53,7 @@ class BestSubsets:
     def _row(self, subset: Subset) -> dict[str, Any]:
         fit = self._full
         n, names, score = fit.nobs, fit.terms, linear_score(fit, subset.rss, subset.columns)
-        total = (fit._explained + fit.rss) / (n - fit._sample.encoder.intercept)
+        total = (fit._explained + fit.rss) / (n - fit._sample.encoder.intercept or math.nan)
         return {
             "terms": [names[k] for k in subset.terms],
             "rss": subset.rss,

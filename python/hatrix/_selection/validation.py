@@ -89,7 +89,8 @@ def cross_validate(
     if residuals is None:
         residuals = np.full(len(codes), np.nan)
     predictions = sample.own_response() - residuals
-    losses = np.asarray(np.bincount(codes, residuals**2 * sample.row_weights), float)
+    with np.errstate(over="ignore"):  # as in `Fit._losses`
+        losses = np.asarray(np.bincount(codes, residuals**2 * sample.row_weights), float)
 
     pending, lost, unconverged = np.flatnonzero(np.isnan(losses)), 0, 0
     with Progress(len(pending), "folds", progress) as bar:
