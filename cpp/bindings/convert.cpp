@@ -65,7 +65,8 @@ void require(bool condition, const char* message) {
 }
 
 void require_codes(Codes codes, Index count) {
-  require(std::ranges::all_of(codes, [&](Index code) { return code >= 0 && code < count; }),
+  const Eigen::Map<const Eigen::ArrayXi> all(codes.data(), std::ssize(codes));
+  require(codes.empty() || (all.minCoeff() >= 0 && all.maxCoeff() < count),
           "a code is out of range");
 }
 

@@ -34,7 +34,8 @@ Scheme to_scheme(const py::tuple& source) {
   require(kind != SchemeKind::block ||
               (scheme.parameter >= 1 && scheme.parameter <= static_cast<double>(scheme.rows)),
           "the block does not fit");
-  if (kind == SchemeKind::permutation || kind == SchemeKind::enumeration) {
+  if (scheme.shuffles()) {
+    require(scheme.rows < 4'000'000'000, "a permutation takes fewer than 4,000,000,000 rows");
     require_runs(scheme.strata, scheme.rows);
   }
   return scheme;

@@ -122,15 +122,34 @@ py::object glm_pass(const py::tuple& source, const py::tuple& model, const Array
                         to_numpy(at.gram), at.largest_weight);
 }
 
+// The information, then the target, and then the deviance in the last corner; or None.
+py::object glm_pilot(const py::tuple& source, const py::tuple& model) {
+  const Design design = to_design(source);
+  const GlmModel glm = to_glm_model(model, design);
+  const auto pilot = without_gil([&] { return fit_pilot(design, glm.family, glm.data); });
+  if (!pilot) return py::none();
+  Matrix bordered(design.cols() + 1, design.cols() + 1);
+  bordered << pilot->information, pilot->target, pilot->target.transpose(), pilot->deviance;
+  return to_numpy(bordered);
+}
+
+std::optional<Pilot> to_pilot(const py::object& source, Index cols) {
+  if (source.is_none()) return std::nullopt;
+  const Matrix bordered = answer(source, cols + 1, cols + 1);
+  return Pilot{bordered.topLeftCorner(cols, cols), bordered.col(cols).head(cols),
+               bordered(cols, cols)};
+}
+
 }  // namespace
 
 void bind_stream(py::module_& module) {
   module.def("least_squares_pass", &least_squares_pass);
   module.def("glm_pass", &glm_pass);
+  module.def("glm_pilot", &glm_pilot);
 
-  module.def("content_hash", [](const py::tuple& source) {
+  module.def("content_hash", [](const py::tuple& source, bool screens) {
     const Design design = to_design(source);
-    return without_gil([&] { return content_hash(design); });
+    return without_gil([&] { return content_hash(design, screens); });
   });
 
   module.def("streamed_least_squares", [](const py::tuple& header, const py::function& ask,
@@ -141,22 +160,22 @@ void bind_stream(py::module_& module) {
     return least_squares_fields(fit_least_squares(passes, to_solver(method)), design.scaling(), 0);
   });
 
-  module.def(
-      "streamed_glm", [](const py::tuple& header, const py::function& ask, const py::tuple& model,
-                         const Array<double>& response, const Array<double>& start) {
-        const Design design = to_design(header);
-        const ResponseSummary summary = to_response_summary(response);
-        const Family family = to_family(model[0]);
-        require(design.cols() > 0 &&
-                    (family.variance != Variance::negative_binomial || family.parameter > 0),
-                "expected a column, and a known theta");
-        const AskedRows rows(static_cast<Index>(summary.rows), design.cols(), ask);
-        Irls irls(design, &rows);
-        const GlmOptions options{
-            {model[4].cast<double>(), model[5].cast<int>()}, Information::expected, false, {}};
-        return glm_fields(
-            irls, fit_glm(irls, family, {{}, {}, {}, &summary}, options, to_start(start, design)));
-      });
+  module.def("streamed_glm", [](const py::tuple& header, const py::function& ask,
+                                const py::tuple& model, const Array<double>& response,
+                                const Array<double>& start, const py::object& pilot) {
+    const Design design = to_design(header);
+    const ResponseSummary summary = to_response_summary(response);
+    const Family family = to_family(model[0]);
+    require(design.cols() > 0 &&
+                (family.variance != Variance::negative_binomial || family.parameter > 0),
+            "expected a column, and a known theta");
+    const AskedRows rows(static_cast<Index>(summary.rows), design.cols(), ask);
+    Irls irls(design, &rows);
+    const GlmOptions options{
+        {model[4].cast<double>(), model[5].cast<int>()}, Information::expected, false, {}};
+    return glm_fields(irls, fit_glm(irls, family, {{}, {}, {}, &summary}, options,
+                                    to_start(start, design), to_pilot(pilot, design.cols())));
+  });
 }
 
 }  // namespace hatrix::bindings

@@ -128,8 +128,9 @@ Index find_bad_values(const Design& design, std::span<bool> missing) {
 
 std::uint64_t fingerprint(const Panel& panel, Index first_row) {
   // Rotate-and-add is one-to-one at each step, so no change to a single value goes unseen, and it
-  // is cheap enough to run beside the Gram kernel. Lanes are scrambled after each column.
-  constexpr Index kHashLanes = 16;
+  // is cheap enough to run beside the Gram kernel. Lanes are scrambled before a rotation repeats.
+  constexpr Index kHashLanes = kRowStep;
+  constexpr Index kScrambledColumns = 64 * kHashLanes / kPanelRows;
   std::array<std::uint64_t, kHashLanes> lanes{};
   const Index rows = panel.padded_rows();
   for (Index j = 0; j < panel.cols(); ++j) {
@@ -141,10 +142,10 @@ std::uint64_t fingerprint(const Panel& panel, Index first_row) {
             (lanes[k] << 23U | lanes[k] >> 41U) + std::bit_cast<std::uint64_t>(column[i + k]);
       }
     }
-    for (std::uint64_t& lane : lanes) lane = scramble(lane);
+    if ((j + 1) % kScrambledColumns == 0) std::ranges::transform(lanes, lanes.begin(), scramble);
   }
   std::uint64_t hash = scramble(first_row + 1);
-  for (const std::uint64_t lane : lanes) hash = scramble(hash + lane);
+  for (const std::uint64_t lane : lanes) hash = scramble(hash + scramble(lane));
   return hash;
 }
 
@@ -159,10 +160,11 @@ std::uint64_t fingerprint(const Design& design) {
   return hash.sum;
 }
 
-std::uint64_t content_hash(const Design& design) {
+std::uint64_t content_hash(const Design& design, bool screens) {
   const Hash hash = Chunks::linear(design).reduce([&](RowRange range) {
     Hash part;
     for (PanelReader in(design, range); in.next();) {
+      if (screens && !all_finite(in.panel())) throw NonFiniteData();
       const Index count = in.panel().rows();
       std::array<std::uint64_t, kPanelRows> rows{};
       for (Index j = 0; j < design.cols(); ++j) {

@@ -36,6 +36,7 @@ std::uint64_t fingerprint(const Panel& panel, Index first_row);
 std::uint64_t fingerprint(const Design& design);
 
 // A sum over the rows, so it does not depend on their order or on how they are cut into chunks.
-std::uint64_t content_hash(const Design& design);
+// If it `screens`, it throws NonFiniteData at the first value that is not finite.
+std::uint64_t content_hash(const Design& design, bool screens);
 
 }  // namespace hatrix

@@ -38,6 +38,7 @@ void cross_tile(const double* a, const double* b, Index rows, double* out, Index
     prefetch(upcoming + i * sizeof(double));
     std::array<Vec, kCols> right;
     for (int c = 0; c < kCols; ++c) right[c] = Vec::load(b + c * kPanelStride + i);
+#pragma GCC unroll 4
     for (int r = 0; r < 4; ++r) {
       const Vec left = Vec::load(a + r * kPanelStride + i);
       for (int c = 0; c < kCols; ++c) sums[c][r] = mul_add(left, right[c], sums[c][r]);
@@ -45,7 +46,9 @@ void cross_tile(const double* a, const double* b, Index rows, double* out, Index
     i += kLanes;
   } while (i < rows);
 #pragma GCC unroll 8
-  for (int c = 0; c < kCols; ++c) add_sums(sums[c], out + c * out_stride);
+  for (int c = 0; c < kCols; ++c) {  // by value, or a lone column's sums are kept in memory
+    add_sums({sums[c][0], sums[c][1], sums[c][2], sums[c][3]}, out + c * out_stride);
+  }
 }
 
 // The columns of B stay in L1 while those of A go past. Column c of B is wanted only against the
@@ -162,8 +165,17 @@ void PanelProduct::apply(const Panel& panel, Panel& out) const {
 }
 
 void combine_columns(const Panel& panel, const double* factors, double* out) {
-  for (Index i = 0; i < panel.padded_rows(); i += kProductRows) {
-    product_tile<1, false>(panel.col(0) + i, factors, panel.cols(), 0, out + i);
+  constexpr Index kVecs = std::min<Index>(kRowStep / kLanes, 8);
+  for (Index i = 0; i < panel.padded_rows(); i += kVecs * kLanes) {
+    std::array<Vec, kVecs> sums;
+    for (Index j = 0; j < panel.cols(); ++j) {
+#pragma GCC unroll 8
+      for (Index v = 0; v < kVecs; ++v) {
+        sums[v] = mul_add(Vec::load(panel.col(j) + i + v * kLanes), factors[j], sums[v]);
+      }
+    }
+#pragma GCC unroll 8
+    for (Index v = 0; v < kVecs; ++v) sums[v].store(out + i + v * kLanes);
   }
 }
 

@@ -1,15 +1,7 @@
 #include "hatrix/glm/glm.h"
 
-#include "hatrix/core/inspect.h"
-
 namespace hatrix {
 namespace {
-
-// On large data, a fit to every sixteenth run of rows costs half a pass and saves three or more.
-constexpr Index kPilotStride = 16;
-constexpr Index kPilotRun = 32;
-// Separated data need about twenty steps to reach this tolerance, so they never pass for a pilot.
-constexpr IterationLimits kPilotLimits{1e-4, 12};
 
 constexpr int kLostSteps = 100;
 
@@ -22,32 +14,6 @@ Family provisional(const Family& family) {
   if (!estimates_theta(family)) return family;
   return family.parameter < 0 ? Family{family.variance, -family.parameter, family.link}
                               : Family{Variance::power, 1.0, family.link};
-}
-
-std::optional<Vector> pilot_coefficients(const Design& design, const Family& family,
-                                         const GlmData& data) {
-  if (design.rows() < kPilotStride * std::max<Index>(2000, 50 * design.cols())) return std::nullopt;
-  std::vector<std::int64_t> rows;
-  for (Index first = 0; first + kPilotRun <= design.rows(); first += kPilotRun * kPilotStride) {
-    for (Index i = first; i < first + kPilotRun; ++i) rows.push_back(i);
-  }
-  std::array<std::vector<double>, 3> kept;
-  const auto take = [&](RowValues values, std::vector<double>& into) -> RowValues {
-    for (std::size_t k = 0; k < rows.size() && !values.empty(); ++k)
-      into.push_back(values[rows[k]]);
-    return into;
-  };
-  const Likelihood likelihood(
-      family, {take(data.y, kept[0]), take(data.weights, kept[1]), take(data.offset, kept[2])});
-  const Irls irls(design.subset(rows));
-  const Evaluation first = irls.evaluate({}, likelihood.start_near_data(), Depth::gram);
-  const auto f = factor_gram(first.gram, design.cols(), kStepAmplification);
-  if (!f || !in_safe_range(first.gram.diagonal())) return std::nullopt;
-  std::optional<GlmState> state = feasible_start(irls, likelihood, first, *f, {});
-  if (!state) return std::nullopt;
-  maximize(irls, likelihood, {kPilotLimits, Information::observed, false, {}}, *state);
-  if (state->termination != Termination::converged) return std::nullopt;
-  return std::move(state->coef);
 }
 
 // Alternates between θ and the coefficients, which are orthogonal, so few rounds are needed.
@@ -112,18 +78,15 @@ Vector to_working(const Irls& irls, const Vector& user) {
 }  // namespace
 
 GlmResult fit_glm(Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
-                  const Vector& start) {
+                  const Vector& start, std::optional<Pilot> pilot) {
   const Likelihood likelihood(provisional(family), data);
   std::optional<GlmState> state;
-  std::uint64_t hash = 0;
   if (start.size() == 0) {
+    if (!pilot) pilot = fit_pilot(irls.design(), likelihood.family(), data);
     // A pilot of full rank shows that the whole design has it.
-    if (auto pilot = pilot_coefficients(irls.design(), likelihood.family(), data)) {
-      state = start_at(irls, likelihood, std::move(*pilot), Depth::fingerprint);
-      hash = state->at.fingerprint;
-      if (!state->at.feasible() || !in_safe_range(state->at.gram.diagonal())) state.reset();
-    }
+    if (pilot) state = start_from_pilot(irls, likelihood, *pilot);
   }
+  std::uint64_t hash = state ? state->at.fingerprint : 0;
   if (!state) {
     const auto [first, factorization] = irls.begin(likelihood.start_near_data());
     hash = first.fingerprint;

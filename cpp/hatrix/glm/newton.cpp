@@ -1,5 +1,6 @@
 #include "hatrix/glm/newton.h"
 
+#include "hatrix/core/dummies.h"
 #include "hatrix/core/products.h"
 #include "hatrix/irls/fixed_point.h"
 
@@ -87,6 +88,7 @@ void newton_raphson(const Irls& irls, const Likelihood& likelihood, const GlmOpt
                     GlmState& state) {
   const double tol = options.limits.tol;
   bool restricted = meets(options.restrictions, state.coef);
+  bool may_prolong = options.restrictions.targets.size() == 0 && has_cheap_scores(irls);
   bool was_small = false;
   double change = 0.0;
   for (int steps = 0;; ++steps, ++state.iterations) {
@@ -95,7 +97,7 @@ void newton_raphson(const Irls& irls, const Likelihood& likelihood, const GlmOpt
     }
     const RowModel model = likelihood.model(state.information);
     const Factorization f = factor_state(irls, model, state, kStepAmplification);
-    const auto [step, length] = newton_step(f, state.at.score, state.coef, options.restrictions);
+    auto [step, length] = newton_step(f, state.at.score, state.coef, options.restrictions);
     const double unit = likelihood.unit(state.at.totals);
     const RowTotals totals = state.at.totals;
     const bool small = restricted && is_settled(likelihood, length, tol, totals, f, state.coef);
@@ -106,6 +108,11 @@ void newton_raphson(const Irls& irls, const Likelihood& likelihood, const GlmOpt
     if (state.iterations >= options.limits.max_iter) {
       state.termination = Termination::iteration_limit;
       return;
+    }
+    // A step of this length leaves about length²/√n, which the same information can correct.
+    const double left = length * length / (unit * std::sqrt(static_cast<double>(irls.rows())));
+    if (may_prolong && left > tol * unit && left < 1e-3 * length) {
+      may_prolong = prolong(irls, model, f, state.coef, totals.objective, length, tol * unit, step);
     }
     const double share = halve_step(irls, model, step, restricted && !small, unit, state);
     if (share == 0.0) {
@@ -189,6 +196,25 @@ bool touches_edge(const Irls& irls, const Likelihood& likelihood, const Vector& 
 GlmState start_at(const Irls& irls, const Likelihood& likelihood, Vector coef, Depth depth) {
   Evaluation at = irls.evaluate(coef, likelihood.model(Information::expected), depth);
   return {std::move(coef), std::move(at)};
+}
+
+bool has_cheap_scores(const Irls& irls) {
+  return irls.design().rows() >= 20'000 && DummySplit(irls.design()).rest().cols() >= 32;
+}
+
+bool prolong(const Irls& irls, const RowModel& model, const Factorization& factorization,
+             const Vector& coef, double objective, double length, double enough, Vector& step) {
+  for (int taken = 0; taken < 3; ++taken) {
+    const Evaluation at = irls.evaluate(coef + step, model, Depth::score);
+    if (!at.feasible() || at.totals.objective > objective * (1 + 1e-12)) return taken > 0;
+    const Vector effects = factorization.whiten(at.score);
+    const double rate = effects.norm() / length;
+    if (!(rate < 0.2)) return taken > 0;
+    step += factorization.coefficients(effects);
+    length *= rate;
+    if (2 * rate * length < enough) break;
+  }
+  return true;
 }
 
 Factorization factor_state(const Irls& irls, const RowModel& model, const GlmState& state,

@@ -43,6 +43,15 @@ std::optional<GlmState> feasible_start(const Irls& irls, const Likelihood& likel
 std::optional<GlmState> constant_start(const Irls& irls, const Likelihood& likelihood,
                                        const Restrictions& restrictions);
 
+// Whether a pass for the score alone takes less than half as long as one with the Gram matrix.
+bool has_cheap_scores(const Irls& irls);
+
+// Adds to `step`, whose length is `length`, further steps under the same factorisation, until the
+// next would be below `enough`. Each costs a pass for the score. Returns whether the first was
+// taken: one is not if the objective has risen, or if the steps do not shrink fast.
+bool prolong(const Irls& irls, const RowModel& model, const Factorization& factorization,
+             const Vector& coef, double objective, double length, double enough, Vector& step);
+
 // Iterates from a feasible state, which need not meet the restrictions yet.
 void maximize(const Irls& irls, const Likelihood& likelihood, const GlmOptions& options,
               GlmState& state);

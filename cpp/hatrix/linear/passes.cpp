@@ -70,7 +70,7 @@ Matrix DesignPasses::gram() {
     PanelDummies dummies;
     for (PanelReader in(rest, range); in.next();) {
       const double* weights = weights_.empty() ? nullptr : in.read(weights_, buffer);
-      part.hash += fingerprint(in.panel(), in.first());
+      if (hashes_) part.hash += fingerprint(in.panel(), in.first());
       part.gram.add(in.panel(), weights, in.lookahead());
       if (split.width() == 0) continue;
       split.read({in.first(), in.first() + in.panel().rows()}, dummies);
@@ -85,12 +85,12 @@ Matrix DesignPasses::gram() {
 Matrix DesignPasses::reduced_rows() {
   const bool is_wide = design_.rows() <= design_.cols();
   const bool hashes_apart = is_wide || DummySplit(design_).width() > 0;
-  std::atomic<std::uint64_t> hash = hashes_apart ? fingerprint(design_) : 0;
+  std::atomic<std::uint64_t> hash = hashes_ && hashes_apart ? fingerprint(design_) : 0;
   const auto absorb = [&](RowRange range) {
     Triangle part(design_.cols());
     PanelColumn roots;
     for (PanelReader in(design_, range); in.next();) {
-      if (!hashes_apart) hash += fingerprint(in.panel(), in.first());
+      if (hashes_ && !hashes_apart) hash += fingerprint(in.panel(), in.first());
       if (!weights_.empty()) scale_rows(in.panel(), in.read_roots(weights_, roots));
       part.absorb(in.panel(), in.lookahead());
     }

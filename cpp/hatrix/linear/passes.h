@@ -49,9 +49,9 @@ class LeastSquaresPasses {
 class DesignPasses final : public LeastSquaresPasses {
  public:
   DesignPasses(const Design& design, RowValues weights);
-  // For one chunk among many, in the units of them all.
+  // For one chunk among many, in the units of them all. It takes no fingerprint.
   DesignPasses(const Design& design, RowValues weights, const Scaling& units)
-      : design_(design.scaled(units)), weights_(weights) {}
+      : design_(design.scaled(units)), weights_(weights), hashes_(false) {}
 
   [[nodiscard]] Index rows() const override { return design_.rows(); }
   [[nodiscard]] const Scaling& scaling() const override { return design_.scaling(); }
@@ -67,6 +67,7 @@ class DesignPasses final : public LeastSquaresPasses {
  private:
   Design design_;
   RowValues weights_;
+  bool hashes_ = true;
   std::uint64_t fingerprint_ = 0;
 };
 

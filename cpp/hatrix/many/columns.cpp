@@ -30,7 +30,7 @@ double weighted_squares(const double* values, const double* weights, Index rows)
 
 void project_columns(const Design& columns, const Matrix& left, RowValues weights, bool shifts,
                      MatrixRef out) {
-  constexpr Index kTile = 96;
+  constexpr Index kTile = 128;
   const std::vector<Panel> panels = as_panels(left);
   const Index depth = left.cols();
   const auto work = static_cast<double>(columns.rows() * columns.cols() * (depth + 16));
@@ -42,19 +42,19 @@ void project_columns(const Design& columns, const Matrix& left, RowValues weight
     Scaling units = Scaling::identity(width);
     if (shifts) units.shift = materialize(tile.subset(std::array<std::int64_t, 1>{0}), {}).row(0);
     tile = tile.scaled(units);
-    Matrix sums = Matrix::Zero(round_up(depth, 4), width);
+    Matrix sums = Matrix::Zero(round_up(width, 4), depth);
     Vector squares = Vector::Zero(width);
     PanelColumn buffer;
     for (PanelReader in(tile, {0, tile.rows()}); in.next();) {
       const Panel& panel = in.panel();
       const double* w = weights.empty() ? nullptr : in.read(weights, buffer);
-      add_cross_product(panels[in.first() / kPanelRows].col(0), panel.col(0), panel.padded_rows(),
+      add_cross_product(panel.col(0), panels[in.first() / kPanelRows].col(0), panel.padded_rows(),
                         sums, in.lookahead());
       for (Index j = 0; j < width; ++j) {
         squares[j] += weighted_squares(panel.col(j), w, panel.padded_rows());
       }
     }
-    out.middleCols(task * kTile, width) << sums.topRows(depth), squares.transpose(),
+    out.middleCols(task * kTile, width) << sums.topRows(width).transpose(), squares.transpose(),
         units.shift.transpose();
   });
 }

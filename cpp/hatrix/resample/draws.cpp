@@ -31,13 +31,23 @@ void draw_signs(Random& random, Index count, double* out) {
   }
 }
 
+// Uniform on 0 ... count - 1 from 32 random bits, which are seldom rejected (Lemire, 2019).
+HATRIX_INLINE std::uint32_t exactly_below(std::uint32_t count, std::uint32_t bits, Random& random) {
+  std::uint64_t product = std::uint64_t{bits} * count;
+  if (static_cast<std::uint32_t>(product) < count) [[unlikely]] {
+    while (static_cast<std::uint32_t>(product) < (0U - count) % count) {
+      product = (random.word() >> 32U) * count;
+    }
+  }
+  return static_cast<std::uint32_t>(product >> 32U);
+}
+
 }  // namespace
 
 Index Scheme::state_size() const {
   if (!clusters.empty()) return cluster_count;
-  const bool whole = kind == SchemeKind::block || kind == SchemeKind::permutation ||
-                     kind == SchemeKind::enumeration;
-  return whole ? rows : 0;
+  if (shuffles()) return ceil_div(rows, 2);
+  return kind == SchemeKind::block ? rows : 0;
 }
 
 void Draw::restart(Index replicate) {
@@ -46,15 +56,17 @@ void Draw::restart(Index replicate) {
   const Index units = scheme.clusters.empty() ? scheme.rows : scheme.cluster_count;
   picks_left_ = static_cast<double>(units);
   if (scheme.state_size() == 0) return;
+  if (scheme.shuffles()) {
+    shuffle(replicate);
+    return;
+  }
   state_.resize(round_up(units + 1, kPanelRows));
   if (!scheme.clusters.empty()) {
     for (Index first = 0; first < units; first += kPanelRows) {
       generate({first, std::min(first + kPanelRows, units)}, units, &state_[first]);
     }
-  } else if (scheme.kind == SchemeKind::block) {
-    count_blocks();
   } else {
-    shuffle(replicate);
+    count_blocks();
   }
 }
 
@@ -62,6 +74,10 @@ void Draw::next(RowRange rows, double* out) {
   const Scheme& scheme = *scheme_;
   if (!scheme.clusters.empty()) {
     for (Index i = 0; i < rows.size(); ++i) out[i] = state_[scheme.clusters[rows.begin + i]];
+  } else if (scheme.shuffles()) {
+    const std::uint32_t* order = &order_[rows.begin];
+    for (Index i = 0; i < rows.size(); i += 16) prefetch(order + kPanelRows + i);
+    for (Index i = 0; i < rows.size(); ++i) out[i] = scheme.pool[order[i]];
   } else if (!state_.empty()) {
     std::copy_n(&state_[rows.begin], rows.size(), out);
   } else {
@@ -186,27 +202,26 @@ void Draw::count_blocks() {
 void Draw::shuffle(std::uint64_t spelling) {
   const Scheme& scheme = *scheme_;
   Random random = random_;
-  std::array<Index, 64> places{};
+  order_.resize(scheme.rows + 2 * kPanelRows);
   for (std::size_t s = 0; s + 1 < scheme.strata.size(); ++s) {
-    double* out = &state_[scheme.strata[s]];
-    const double* values = &scheme.pool[scheme.strata[s]];
-    const Index size = scheme.strata[s + 1] - scheme.strata[s];
-    // The places come first, in a loop that vectorises, so that the swaps' cache misses overlap.
-    for (Index first = 0; first < size; first += std::ssize(places)) {
-      const Index count = std::min(std::ssize(places), size - first);
-      if (scheme.kind == SchemeKind::permutation) {
-        for (Index k = 0; k < count; ++k) places[k] = random.below(first + k + 1);
-      } else {
-        for (Index k = 0; k < count; ++k) {
-          const std::uint64_t choices = first + k + 1;
-          places[k] = first + k - static_cast<Index>(spelling % choices);
-          spelling /= choices;
-        }
+    const auto start = static_cast<std::uint32_t>(scheme.strata[s]);
+    const auto size = static_cast<std::uint32_t>(scheme.strata[s + 1] - start);
+    std::uint32_t* order = &order_[start];
+    const auto insert = [&](std::uint32_t k, std::uint32_t place) {
+      order[k] = order[place];
+      order[place] = start + k;
+    };
+    if (scheme.kind == SchemeKind::enumeration) {
+      for (std::uint32_t k = 0; k < size; spelling /= ++k) {
+        insert(k, k - static_cast<std::uint32_t>(spelling % (k + 1)));
       }
-      for (Index k = 0; k < count; ++k) {
-        out[first + k] = out[places[k]];
-        out[places[k]] = values[first + k];
-      }
+      continue;
+    }
+    if (size % 2 == 1) insert(0, 0);
+    for (std::uint32_t k = size % 2; k < size; k += 2) {
+      const std::uint64_t bits = random.word();
+      insert(k, exactly_below(k + 1, static_cast<std::uint32_t>(bits), random));
+      insert(k + 1, exactly_below(k + 2, static_cast<std::uint32_t>(bits >> 32U), random));
     }
   }
 }

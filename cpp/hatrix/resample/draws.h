@@ -47,6 +47,13 @@ struct Scheme {
   Indices strata;  // where each run of rows that is shuffled by itself starts, and the last ends
 
   [[nodiscard]] bool draws_weights() const { return kind <= SchemeKind::block; }
+  // Whether each row has a random sign of its own.
+  [[nodiscard]] bool draws_signs() const {
+    return kind == SchemeKind::rademacher && clusters.empty();
+  }
+  [[nodiscard]] bool shuffles() const {
+    return kind == SchemeKind::permutation || kind == SchemeKind::enumeration;
+  }
   // How many numbers a draw in progress holds.
   [[nodiscard]] Index state_size() const;
 };
@@ -58,6 +65,8 @@ class Draw {
   void restart(Index replicate);
   // Writes the next panel's numbers, then zeros up to a multiple of kRowStep. Panels come in order.
   void next(RowRange rows, double* out);
+  // In place of `next`, if the scheme draws signs: those of 64 rows. A set bit is minus.
+  std::uint64_t next_signs() { return random_.word(); }
   // The whole of a replicate.
   void fill(Index replicate, std::vector<double>& out);
 
@@ -72,6 +81,7 @@ class Draw {
   Random random_;
   double picks_left_ = 0.0;
   std::vector<double> state_;
+  std::vector<std::uint32_t> order_;  // of a shuffle
 };
 
 }  // namespace hatrix

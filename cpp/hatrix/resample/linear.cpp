@@ -3,13 +3,16 @@
 #include "hatrix/core/factorization.h"
 #include "hatrix/core/kernels.h"
 #include "hatrix/core/pass.h"
+#include "hatrix/resample/signs.h"
 
 namespace hatrix {
 namespace {
 
 // Draws that are generated together, and used while they are in L1.
-constexpr Index kStrip = 6;
-constexpr Index kLargestBatch = 192;
+constexpr Index kStrip = 8;
+constexpr Index kLargestBatch = 512;
+// Up to here, the products of a panel's pairs of columns stay in L2 and serve a whole batch.
+constexpr Index kMostPairedColumns = 18;
 // The numbers that one thread's batch may hold, as draws in progress or as Gram matrices.
 constexpr Index kBatchNumbers = 3'000'000;
 // The original Gram matrix is the identity, so a replicate beyond this has lost a direction.
@@ -73,25 +76,6 @@ void for_each_batch(const LinearReplicates& data, RowRange replicates, Index ext
   });
 }
 
-// Calls `use(replicate, gram)` with the Gram matrix of [Z, e] under each replicate's weights.
-template <class Use>
-void reweighted_grams(const LinearReplicates& data, RowRange replicates, const Use& use) {
-  const Index rank = data.basis.cols();
-  const auto sweep = [&](WhitenedReader& in, std::span<Draw> draws, Index first) {
-    std::vector<Gram> grams(draws.size(), Gram(rank + 1));
-    PanelColumn weights;
-    while (in.next()) {
-      std::copy_n(in.residuals(), in.z().padded_rows(), in.z().col(rank));
-      for (std::size_t k = 0; k < draws.size(); ++k) {
-        draws[k].next(in.range(), weights.data());
-        grams[k].add(in.z(), weights.data());
-      }
-    }
-    for (Index k = 0; k < std::ssize(draws); ++k) use(first + k, grams[k].matrix());
-  };
-  for_each_batch(data, replicates, 1, (rank + 4) * (rank + 1), sweep);
-}
-
 // Draws the next strip of a batch. Returns its width.
 Index draw_strip(std::span<Draw> draws, Index first, RowRange rows, Panel& strip) {
   const Index width = std::min(kStrip, std::ssize(draws) - first);
@@ -99,22 +83,100 @@ Index draw_strip(std::span<Draw> draws, Index first, RowRange rows, Panel& strip
   return width;
 }
 
-void response_changes(const LinearReplicates& data, RowRange replicates, Matrix& changes) {
-  const Index rank = changes.rows();
-  const auto sweep = [&](WhitenedReader& in, std::span<Draw> draws, Index first) {
-    Matrix sums = Matrix::Zero(round_up(rank, 4), std::ssize(draws));
-    Panel strip(kStrip);
-    while (in.next()) {
-      if (!data.residuals.empty()) scale_rows(in.z(), in.residuals());
-      for (Index k = 0; k < sums.cols(); k += kStrip) {
-        const Index width = draw_strip(draws, k, in.range(), strip);
-        add_cross_product(in.z().col(0), strip.col(0), in.z().padded_rows(),
-                          sums.middleCols(k, width));
+// Adds each draw's products with the columns of `features` to its row of `sums`.
+void add_drawn_sums(std::span<Draw> draws, RowRange rows, const Panel& features, Panel& strip,
+                    Matrix& sums) {
+  for (Index k = 0; k < std::ssize(draws); k += kStrip) {
+    const Index width = round_up(draw_strip(draws, k, rows, strip), 4);
+    add_cross_product(strip.col(0), features.col(0), features.padded_rows(),
+                      sums.middleRows(k, width));
+  }
+}
+
+Panel blank_strip() {
+  Panel strip(kStrip);
+  std::fill_n(strip.col(0), kStrip * kPanelStride, 0.0);
+  return strip;
+}
+
+// The products of each pair of columns: the upper triangle of a row's Gram matrix, by columns.
+void fill_pairs(const Panel& panel, Panel& pairs) {
+  pairs.resize(panel.rows());
+  for (Index k = 0, next = 0; k < panel.cols(); ++k) {
+    for (Index j = 0; j <= k; ++j, ++next) {
+      for (Index i = 0; i < panel.padded_rows(); i += kLanes) {
+        (Vec::load(panel.col(j) + i) * Vec::load(panel.col(k) + i)).store(pairs.col(next) + i);
       }
     }
-    changes.middleCols(first, sums.cols()) = sums.topRows(rank);
+  }
+}
+
+// Calls `use(replicate, gram)` with the Gram matrix of [Z, e] under each replicate's weights.
+template <class Use>
+void reweighted_grams(const LinearReplicates& data, RowRange replicates, const Use& use) {
+  const Index size = data.basis.cols() + 1;
+  const auto next = [&](WhitenedReader& in) {
+    if (!in.next()) return false;
+    std::copy_n(in.residuals(), in.z().padded_rows(), in.z().col(size - 1));
+    return true;
   };
-  for_each_batch(data, replicates, 0, rank, sweep);
+  const auto singly = [&](WhitenedReader& in, std::span<Draw> draws, Index first) {
+    std::vector<Gram> grams(draws.size(), Gram(size));
+    PanelColumn weights;
+    while (next(in)) {
+      for (std::size_t k = 0; k < draws.size(); ++k) {
+        draws[k].next(in.range(), weights.data());
+        grams[k].add(in.z(), weights.data());
+      }
+    }
+    for (Index k = 0; k < std::ssize(draws); ++k) use(first + k, grams[k].matrix());
+  };
+  const auto together = [&](WhitenedReader& in, std::span<Draw> draws, Index first) {
+    Panel pairs(size * (size + 1) / 2);
+    Panel strip = blank_strip();
+    Matrix sums = Matrix::Zero(round_up(std::ssize(draws), 4), pairs.cols());
+    while (next(in)) {
+      fill_pairs(in.z(), pairs);
+      add_drawn_sums(draws, in.range(), pairs, strip, sums);
+    }
+    Matrix gram(size, size);
+    for (Index draw = 0; draw < std::ssize(draws); ++draw) {
+      for (Index k = 0; k < size; ++k) {
+        gram.col(k).head(k + 1) = sums.row(draw).segment(k * (k + 1) / 2, k + 1);
+      }
+      use(first + draw, Matrix(gram.selfadjointView<Eigen::Upper>()));
+    }
+  };
+  if (size <= kMostPairedColumns) {
+    for_each_batch(data, replicates, 1, size * (size + 1) / 2, together);
+  } else {
+    for_each_batch(data, replicates, 1, (size + 3) * size, singly);
+  }
+}
+
+void response_changes(const LinearReplicates& data, RowRange replicates, Matrix& changes) {
+  const Index rank = changes.rows();
+  const auto next = [&](WhitenedReader& in) {
+    if (!in.next()) return false;
+    if (!data.residuals.empty()) scale_rows(in.z(), in.residuals());
+    return true;
+  };
+  const auto by_signs = [&](WhitenedReader& in, std::span<Draw> draws, Index first) {
+    SignedSums sums(rank, std::ssize(draws));
+    while (next(in)) sums.add(in.z(), draws);
+    changes.middleCols(first, std::ssize(draws)) = sums.totals().topRows(rank);
+  };
+  const auto by_products = [&](WhitenedReader& in, std::span<Draw> draws, Index first) {
+    Matrix sums = Matrix::Zero(round_up(std::ssize(draws), 4), rank);
+    Panel strip = blank_strip();
+    while (next(in)) add_drawn_sums(draws, in.range(), in.z(), strip, sums);
+    changes.middleCols(first, std::ssize(draws)) = sums.topRows(std::ssize(draws)).transpose();
+  };
+  if (data.scheme.draws_signs()) {
+    for_each_batch(data, replicates, 0, rank, by_signs);
+  } else {
+    for_each_batch(data, replicates, 0, rank, by_products);
+  }
 }
 
 // The columns whose products with r² are summed.

@@ -4,19 +4,61 @@
 #include <numbers>
 #include <optional>
 
+#include "hatrix/core/pass.h"
 #include "hatrix/smooth/cells.h"
 #include "hatrix/smooth/local.h"
 
 namespace hatrix {
 namespace {
 
-double kernel_integral(Kernel kernel, double u) {
-  if (kernel == Kernel::gaussian) return std::erfc(-u / std::numbers::sqrt2) / 2;
-  u = std::clamp(u, -1.0, 1.0);
-  if (kernel == Kernel::uniform) return (1 + u) / 2;
-  if (kernel == Kernel::epanechnikov) return 0.5 + u * (3 - u * u) / 4;
-  const double cube = u * u * std::abs(u);
-  return 0.5 + 70.0 / 81 * u * (1 + cube * (-0.75 + cube * (3.0 / 7 - cube / 10)));
+// The normal tail beyond u is exp(-u²/2) times a function so smooth in t = 1/(1 + u/4) that a
+// Chebyshev series gives it to rounding. That vectorises, which erfc does not.
+class NormalTail {
+ public:
+  NormalTail() {
+    for (int node = 0; node < kTerms; ++node) {
+      const double angle = std::numbers::pi * (node + 0.5) / kTerms;
+      const double u = 4 / (kMiddle + kHalf * std::cos(angle)) - 4;
+      const double value = std::erfc(u / std::numbers::sqrt2) / 2 * std::exp(u * u / 2);
+      for (int k = 0; k < kTerms; ++k) {
+        series_[k] += (k == 0 ? 1.0 : 2.0) / kTerms * value * std::cos(k * angle);
+      }
+    }
+  }
+
+  // For u from 0 to kLongest.
+  [[nodiscard]] HATRIX_INLINE Vec at(Vec u) const {
+    const Vec x = (Vec(4 / kHalf) / (u + 4.0)) - kMiddle / kHalf;
+    Vec sum;
+    Vec before;
+    for (int k = kTerms - 1; k > 0; --k) {
+      before = std::exchange(sum, mul_add(x + x, sum, series_[k] - before));
+    }
+    return mul_add(x, sum, series_[0] - before) * kernel_shape(Kernel::gaussian, u);
+  }
+
+  static constexpr double kLongest = 12;
+
+ private:
+  static constexpr int kTerms = 18;
+  static constexpr double kHalf = (1 - 4 / (4 + kLongest)) / 2;
+  static constexpr double kMiddle = 1 - kHalf;
+  std::array<double, kTerms> series_{};
+};
+
+// The kernel's mass below u.
+HATRIX_INLINE Vec kernel_integral(Kernel kernel, Vec u, const NormalTail& tail) {
+  const auto least = [](Vec a, Vec b) -> Vec { return packet::pmin(a.lanes, b.lanes); };
+  if (kernel == Kernel::gaussian) {
+    const Vec beyond = tail.at(least(packet::pabs(u.lanes), NormalTail::kLongest));
+    return packet::pselect(packet::pcmp_lt(u.lanes, Vec().lanes), beyond.lanes,
+                           (1.0 - beyond).lanes);
+  }
+  u = -least(-least(u, 1.0), 1.0);
+  if (kernel == Kernel::uniform) return (1.0 + u) * 0.5;
+  if (kernel == Kernel::epanechnikov) return 0.5 + u * (3.0 - u * u) * 0.25;
+  const Vec cube = u * u * packet::pabs(u.lanes);
+  return 0.5 + 70.0 / 81 * u * (1.0 + cube * (-0.75 + cube * (3.0 / 7 - cube * 0.1)));
 }
 
 class StepSmoother {
@@ -54,10 +96,12 @@ class StepSmoother {
     Estimate estimate{points_.y[index(edges, place - reach_)], 0.0, 0.0};
     // NOLINTNEXTLINE(bugprone-unchecked-optional-access): the constructor always sets it
     around(*steps_, place, [&](const PointBatch& batch) {
-      for (Index i = 0; i < batch.size; ++i) {
-        estimate.value +=
-            batch.weights[i] * kernel_integral(kernel_, -batch.offsets[i] / bandwidth_);
+      Vec sum;
+      for (Index i = 0; i < batch.size; i += kLanes) {
+        const Vec u = Vec::load(&batch.offsets[i]) / -bandwidth_;
+        sum = mul_add(Vec::load(&batch.weights[i]), kernel_integral(kernel_, u, tail_), sum);
       }
+      estimate.value += sum.sum();
     });
     if (!narrow_) return estimate;
     constexpr std::array kPeaks = {std::numbers::inv_sqrtpi / std::numbers::sqrt2, 0.75, 70.0 / 81,
@@ -90,8 +134,10 @@ class StepSmoother {
   }
 
   [[nodiscard]] double mass(Index i, double place) const {
-    return kernel_integral(kernel_, (edge(i) - place) / bandwidth_) -
-           kernel_integral(kernel_, (edge(i - 1) - place) / bandwidth_);
+    std::array<double, kLanes> ends{edge(i), edge(i - 1)};
+    kernel_integral(kernel_, (Vec::load(ends.data()) - place) / bandwidth_, tail_)
+        .store(ends.data());
+    return ends[0] - ends[1];
   }
 
   template <class Visit>
@@ -104,6 +150,7 @@ class StepSmoother {
     cells.visit({cut, all.end}, place, widest, visit);
   }
 
+  NormalTail tail_;
   Scatter points_;
   Kernel kernel_;
   double bandwidth_;
@@ -121,10 +168,15 @@ void gasser_muller(const Scatter& points, Kernel kernel, double bandwidth, RowVa
   evaluate_along({[&](double x) { return smoother.at(x); },
                   [&](double) { return widest_piece(kernel) * bandwidth; }},
                  places, tolerance, out);
-  for (Index k = 0, i = 0; k < std::ssize(places); ++k) {
-    while (i + 1 < points.size() && points.x[i] < places[k]) ++i;
-    out.selves[k] = smoother.self(i);
-  }
+  Chunks(std::ssize(places), 300, 1).for_each([&](RowRange range) {
+    if (range.size() == 0) return;
+    Index i = std::ranges::lower_bound(points.x, places[range.begin]) - points.x.begin();
+    i = std::min(i, points.size() - 1);
+    for (Index k = range.begin; k < range.end; ++k) {
+      while (i + 1 < points.size() && points.x[i] < places[k]) ++i;
+      out.selves[k] = smoother.self(i);
+    }
+  });
 }
 
 }  // namespace hatrix

@@ -184,6 +184,16 @@ class Gathered:
             return counts
         return np.where(weights == 0, 0.0, 1.0 if counts is None else counts)
 
+    @property
+    def is_whole_if_finite(self) -> bool:
+        """Whether `select` would keep every row and raise nothing, if all numbers are finite."""
+        labels = (x.values for x in self.inputs if isinstance(x.values, Labels))
+        if not self.source.n_rows or any(x.codes.min() < 0 for x in labels):
+            return False
+        if "trials" in self.options and (self.response > self.options["trials"]).any():
+            return False
+        return all(self.options[name].all() for name in self.options.keys() - {"offset"})
+
     def select(self, missing: str, search: bool) -> None:
         n_rows = self.source.n_rows
         if search:

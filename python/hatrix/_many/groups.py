@@ -157,7 +157,12 @@ def _coded(column: Array | Labels, rows: Any) -> tuple[Integers, Any]:
 
 
 def _coded_integers(values: Array) -> tuple[Integers, Array]:
-    """Without hashing or sorting, where the values lie close together."""
+    """Without hashing or sorting, where the values are in order or lie close together."""
+    if (np.diff(values[:: max(len(values) // 100, 1)] * 1.0) >= 0).all():  # probably sorted
+        starts = np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1]
+        if ((present := values[starts])[1:] > present[:-1]).all():
+            sizes = np.diff(starts, append=len(values))
+            return np.arange(len(starts), dtype=np.int32).repeat(sizes), present
     low, high = int(values.min()), int(values.max())
     if high - low > min(4 * len(values), 2**31 - 2) or high >= 2**63:
         present, codes = np.unique(values, return_inverse=True)

@@ -101,7 +101,7 @@ def fit_responses(
         coef[:, 0] += shifts
         is_clear = (squares < MOST_CANCELLATION * rss) & (rss > 1e-200) & (n > p)
     facts = np.column_stack([np.zeros(len(rss)), np.full(len(rss), n), rss, rss])
-    found = Estimates(coef, np.tile(solution.unscaled_se, (len(rss), 1)), facts)
+    found = Estimates(coef, np.full(coef.shape, solution.unscaled_se), facts)
     rest, nothing = np.flatnonzero(~is_clear), sample.design._replace(blocks=())
     try:
         found.put(

@@ -21,6 +21,8 @@ from hatrix._types import Floats, lazy
 _MOST_DIRECT = 2000
 # Where interpolation is checked, as a share of y's spread: for one predictor, and for several.
 _TOLERANCES = (3e-5, 3e-3)
+# The fits that only set robustness weights may be this much rougher: their errors average out.
+_WEIGHING_SLACK = 10.0
 
 
 def _rule(span: float, degree: int, n: int) -> Rule:
@@ -74,12 +76,14 @@ class LoessFit(Smoother):
         pseudo = points._replace(y=values + residuals * self._trust / slope)
         return replace(self, _points=pseudo, _trust=None).sigma
 
-    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Floats:
+    def _estimates(
+        self, places: Floats | None, derivative: int, with_variance: bool, slack: float = 1.0
+    ) -> Floats:
         points, units = _scaled(self._points, self._units), self._units
         where = points.x if places is None else places if units is None else places / units
         if self._trust is not None:
             points = points._replace(weights=points.weights * self._trust)
-        tolerance = _TOLERANCES[units is not None] * (self.surface == "interpolate")
+        tolerance = slack * _TOLERANCES[units is not None] * (self.surface == "interpolate")
         found = _rule(self.span, self.degree, self.nobs).apply(
             points, where, tolerance, with_variance
         )
@@ -90,7 +94,8 @@ class LoessFit(Smoother):
     def _robustified(self) -> LoessFit:
         fit = self
         for _ in range(self._iterations):
-            sizes = np.abs(fit._points.y - fit._at_points[0])
+            slack = _WEIGHING_SLACK if self._units is None else 1.0
+            sizes = np.abs(fit._points.y - fit._estimates(None, 0, False, slack)[0])
             # Once most points lie on the curve, only rounding is left to weigh them by.
             limit = max(6 * float(np.median(sizes)), 1e-9)
             trust = np.maximum(1 - (sizes / limit) ** 2, 0.0) ** 2
@@ -110,8 +115,14 @@ def _scaled(points: Points, units: Floats | None) -> Points:
 
 def _trimmed_deviations(x: Floats) -> Floats:
     cut = math.ceil(len(x) / 10) * (len(x) > 4)
-    deviations = np.sort(x, axis=0)[cut : len(x) - cut].std(axis=0)
-    return np.asarray(np.where(deviations > 1e-9 * x.std(axis=0), deviations, x.std(axis=0)))
+    middle = np.sort(x, axis=0)[cut : len(x) - cut]
+    trimmed, whole = _deviations(middle), _deviations(x)
+    return np.asarray(np.where(trimmed > 1e-9 * whole, trimmed, whole))
+
+
+def _deviations(x: Floats) -> Floats:
+    size = np.maximum(np.abs(x).max(axis=0), 1e-300)  # keeps the squares in range
+    return np.asarray((x / size).std(axis=0) * size)
 
 
 def loess(

@@ -89,7 +89,7 @@ class Reader:
     outcomes: list[Any] | None = None
 
     def gather(self, chunk: Chunk) -> tuple[Gathered, Any] | None:
-        """The chunk's rows and its variables or matrix; None if it is empty."""
+        """The chunk's rows, not yet screened, and its variables or matrix; None if it is empty."""
         options = {x: chunk.beside.get(x, name) for x, name in self.options.items()}
         per_row = (options, chunk.beside.get("cluster", self.cluster), ())
         found: Any
@@ -113,12 +113,12 @@ class Reader:
             rows = Gathered(source, self.two_level, self.outcomes)
             rows.read_options(*per_row)
             found = rows.read_variables(self.bound, frame.column, chunk.beside.get("y"))
-        rows.select(self.missing, search=True)
         return rows, found
 
     def look(self, chunk: Chunk) -> Look | None:
         with naming(chunk):
-            gathered = self.gather(chunk)
+            if (gathered := self.gather(chunk)) is not None:
+                gathered[0].select(self.missing, search=True)
         if gathered is None or not gathered[0].n_used:
             return None
         rows, found = gathered

@@ -52,21 +52,27 @@ def least_squares(stream: Stream, method: str) -> Any:
             return 10**9 if stream.seen is None else stream.seen.tally.n_rows
         merge: Any = {"gram": add, "rows": _stacked, "residuals": _add_exactly}[kind]
         with np.errstate(all="ignore"):
-            return stream.run(partial(_linear_pass, stream.units, kind, coef), merge)
+            return stream.run(
+                partial(_linear_pass, stream.units, kind, coef), merge, kind == "gram"
+            )
 
     return core.streamed_least_squares(stream.head.header, ask, method)
 
 
-def _response_sums(family: Family, sample: Sample, _: int) -> tuple[Floats, Floats]:
+def _first_sums(family: Family, units: Any, sample: Sample, _: int) -> tuple[Floats, Floats, Any]:
+    """Sums and extremes of the response; and, given `units`, the chunk's pilot fit or 0."""
     model = read_model(sample, family, (1.0, 1))
     y, weights = model.y, sample.row_weights
     offset = np.full(1, np.nan) if model.offset is None else model.offset
+    pilot = None if units is None else core.glm_pilot(sample.design.in_units(*units), model)
     sums = [len(y), weights.sum(), np.einsum("i,i", weights, y), np.abs(y).sum()]
-    return np.array(sums), np.array([y.max(), -offset.min(), offset.max()])
+    sums.append(0 if pilot is None else len(y))
+    extremes = np.array([y.max(), -offset.min(), offset.max()])
+    return np.array(sums), extremes, 0.0 if pilot is None else pilot
 
 
-def _merge_response(a: tuple[Floats, Floats], b: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    return a[0] + b[0], np.maximum(a[1], b[1])
+def _merge_first(a: Any, b: Any) -> tuple[Floats, Floats, Any]:
+    return a[0] + b[0], np.maximum(a[1], b[1]), a[2] + b[2]
 
 
 def _glm_pass(
@@ -83,11 +89,12 @@ def _merge_evaluations(a: Any, b: Any) -> Any:
 
 
 class _Likelihood:
-    def __init__(self, stream: Stream, family: Family) -> None:
+    def __init__(self, stream: Stream, family: Family, with_pilot: bool = False) -> None:
         self.stream, self.family = stream, family
-        (n, weight, total, size), (largest, least, most) = stream.run(
-            partial(_response_sums, family), _merge_response
-        )
+        task = partial(_first_sums, family, self.header()[3:] if with_pilot else None)
+        sums, (largest, least, most), pilot = stream.run(task, _merge_first)
+        n, weight, total, size, piloted = sums
+        self.pilot = pilot * (n / piloted) if piloted > 0.8 * n else None
         self.response = np.array([n, weight / n, total / weight, size / n, largest, -least, most])
 
     def header(self, is_null: bool = False) -> Design:
@@ -101,7 +108,8 @@ class _Likelihood:
             return self.stream.run(task, _stacked if request[0] == "rows" else _merge_evaluations)
 
     def fit(self, header: Design, model: Model, start: Floats) -> Any:
-        return core.streamed_glm(header, partial(self.ask, header), model, self.response, start)
+        ask = partial(self.ask, header)
+        return core.streamed_glm(header, ask, model, self.response, start, self.pilot)
 
     def information(self, solution: Solution, kind: int) -> Floats:
         """In the whitened coordinates of a fit."""
@@ -117,7 +125,7 @@ def fit_glm(sample: Sample, stream: Stream, family: Family, model: Model, start:
         raise DataError(
             f"{what} needs all rows in memory; load them{'' if model.firth else ', or pass theta='}"
         )
-    likelihood = _Likelihood(stream, family)
+    likelihood = _Likelihood(stream, family, with_pilot=not len(start))
     try:
         fields, summary = likelihood.fit(likelihood.header(), model, start)
     except core.NonFiniteData:

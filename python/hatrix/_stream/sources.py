@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from hatrix._data.columns import read_column
 from hatrix._data.frames import Frame, is_frame
 from hatrix._errors import DataError
 
@@ -53,6 +51,8 @@ class Chunk(NamedTuple):
 class Source(ABC):
     # Whether the first chunk is cut alike on every pass.
     has_fixed_cuts = True
+    # Whether only its rows can show that it has changed.
+    needs_hash = True
 
     @abstractmethod
     def first(self, task: Callable[[Chunk], _T | None]) -> _T | None:
@@ -87,9 +87,7 @@ class Sequential(Source):
         if hasattr(data, "collect_batches"):
             chosen = data if self._columns is None else data.select(self._columns)
             return chosen.collect_batches(chunk_size=_BATCH_ROWS)  # type: ignore[no-any-return]
-        if not hasattr(data, "to_batches"):
-            raise DataError("this polars is too old to stream a LazyFrame; upgrade it, or collect")
-        return _arrow_batches(data, self._columns)
+        raise DataError("this polars is too old to stream a LazyFrame; upgrade it, or collect")
 
     def _chunks(self) -> Iterator[Chunk]:
         return (Chunk(k, frame, {}) for k, frame in enumerate(self._frames()))
@@ -102,33 +100,3 @@ class Sequential(Source):
         for part in map(task, self._chunks()):
             total = part if total is None else merge(total, part)
         return total
-
-
-def _arrow_batches(dataset: Any, columns: list[str] | None) -> Iterator[Any]:
-    """One row group is read ahead. Arrow's scanner would run on without regard to its consumer."""
-    try:
-        files = list(dataset.get_fragments())
-    except ValueError:  # it has a filter
-        files = []
-    if not files or not all(hasattr(file, "split_by_row_group") for file in files):
-        batches = dataset.to_batches(columns=columns, batch_readahead=2, fragment_readahead=1)
-        yield from map(_arrow_columns, batches)
-        return
-    with ThreadPoolExecutor(1) as pool:
-        waiting = None
-        for group in (group for file in files for group in file.split_by_row_group()):
-            ready, waiting = waiting, pool.submit(group.to_table, dataset.schema, columns)
-            yield from map(_arrow_columns, ready.result().to_batches() if ready else ())
-        yield from map(_arrow_columns, waiting.result().to_batches() if waiting else ())
-
-
-def _arrow_columns(batch: Any) -> dict[str, Any]:
-    """Plain numbers go straight to NumPy, without a copy or a frame library's overhead."""
-    from pyarrow import types
-
-    return {
-        name: x.to_numpy()
-        if types.is_floating(x.type) and not x.null_count
-        else read_column(x, name)
-        for name, x in zip(batch.schema.names, batch.columns, strict=True)
-    }

@@ -16,63 +16,17 @@ from hatrix._data.gathering import Bound
 from hatrix._data.sample import Sample, Tally
 from hatrix._errors import DataError, calling_frame, held_warnings, warn
 from hatrix._native import core
+from hatrix._stream.on_arrow import Dataset
+from hatrix._stream.parts import Job, Part, Task, merge_known, merge_parts
 from hatrix._stream.reader import Look, Reader, changed_source_error, naming
 from hatrix._stream.sources import Chunk, Chunks, Sequential, Source
 from hatrix._types import Floats
 
 _T = TypeVar("_T")
-# Takes a chunk's sample, and the chunk's place among them all.
-Task = Callable[[Sample, int], _T]
 
 
 def add(a: Any, b: Any) -> Any:
     return tuple(map(add, a, b)) if isinstance(a, tuple) else a + b
-
-
-class _Part(NamedTuple):
-    """A task's value, with what shows that the pass saw the same rows as the others."""
-
-    value: Any
-    tally: Tally
-    content: int
-    head_content: int
-    warnings: list[str]
-
-
-def _run_on_chunk(reader: Reader, task: Task[Any], head: int, chunk: Chunk) -> _Part:
-    with naming(chunk), held_warnings() as warnings:
-        gathered = reader.gather(chunk)
-        if gathered is None or not gathered[0].n_used:
-            n_rows, lacking = (
-                (gathered[0].source.n_rows, gathered[0].n_incomplete) if gathered else (0, 0)
-            )
-            return _Part(
-                None, Tally(0, 0, lacking, n_rows - lacking, False, False, 0.0, 0.0), 0, 0, []
-            )
-        sample = reader.sample(*gathered)
-        content = _content(sample)
-        value = task(sample, chunk.place)
-    notes = [f"in chunk {chunk.place}: {text}" for text in warnings]
-    return _Part(value, sample.tally, content, content * (chunk.place == head), notes)
-
-
-def _content(sample: Sample) -> int:
-    design = sample.design.with_column(sample.response)
-    for values in sample.options.values():
-        design = design.with_used(values)
-    return core.content_hash(design)
-
-
-def _merge_parts(merge: Callable[[Any, Any], Any], a: _Part, b: _Part) -> _Part:
-    pairs = zip(a.tally, b.tally, strict=True)
-    tally = Tally._make(x or y if isinstance(x, bool) else x + y for x, y in pairs)
-    value = _merge_known(merge, a.value, b.value)
-    content = (a.content + b.content) % 2**64
-    return _Part(value, tally, content, a.head_content + b.head_content, a.warnings or b.warnings)
-
-
-def _merge_known(merge: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
-    return b if a is None else a if b is None else merge(a, b)
 
 
 class Head(NamedTuple):
@@ -84,25 +38,24 @@ class Head(NamedTuple):
     header: Design  # [X, y] in working units, with no rows
 
 
-def _head(reader: Reader, chunk: Chunk) -> Head | None:
+def _head(reader: Reader, hashes: bool, chunk: Chunk) -> Head | None:
     def describe(sample: Sample, place: int) -> Head:
         design = sample.design.with_column(sample.response)
         blocks = tuple(
             tuple((x[:0].copy(), coding) for x, coding in block) for block in design.blocks
         )
         recipe = SimpleNamespace(**{name: getattr(sample, name) for name in RECIPE})
-        return Head(
-            place, _content(sample), recipe, Design(blocks, 0).in_units(*core.working_units(design))
-        )
+        return Head(place, 0, recipe, Design(blocks, 0).in_units(*core.working_units(design)))
 
-    head: Head | None = _run_on_chunk(reader, describe, -1, chunk).value
+    part = Job(reader, describe, -1, hashes).run(chunk)
+    head: Head | None = part.value and part.value._replace(content=part.content)
     return head
 
 
 class Stream(Elsewhere):
     def __init__(self, source: Source, reader: Reader, head: Head, names: list[str]) -> None:
         self.source, self.reader, self.head, self._names = source, reader, head, names
-        self.seen: _Part | None = None
+        self.seen: Part | None = None
 
     @property
     def units(self) -> tuple[Floats, Floats]:
@@ -119,10 +72,12 @@ class Stream(Elsewhere):
         if self.head.recipe.formula is not None:  # a frame X is read whole
             self.source.keep_columns(columns)
 
-    def run(self, task: Task[_T], merge: Callable[[_T, _T], _T] = add) -> _T:
+    def run(
+        self, task: Task[_T], merge: Callable[[_T, _T], _T] = add, shows_bad_values: bool = False
+    ) -> _T:
         """One pass."""
-        on_chunk = partial(_run_on_chunk, self.reader, task, self.head.place)
-        total = self.source.reduce(on_chunk, partial(_merge_parts, merge))
+        job = Job(self.reader, task, self.head.place, self.source.needs_hash, shows_bad_values)
+        total = self.source.reduce(job.run, partial(merge_parts, merge))
         if total is None or total.value is None:
             raise changed_source_error()
         if self.source.has_fixed_cuts and total.head_content != self.head.content:
@@ -227,11 +182,11 @@ def open_stream(
 
     look = source.first(partial(_quiet_look, reader))
     if look is not None and look.levels:
-        look = source.reduce(partial(_quiet_look, reader), partial(_merge_known, Look.merged))
+        look = source.reduce(partial(_quiet_look, reader), partial(merge_known, Look.merged))
     if look is None:
         raise no_rows
     reader = reader.taught(look)
-    if (head := source.first(partial(_head, reader))) is None:
+    if (head := source.first(partial(_head, reader, source.needs_hash))) is None:
         raise changed_source_error()
     return StreamedSample(Stream(source, reader, head, names or []))
 
@@ -250,4 +205,4 @@ def _source(data: Any, beside: Mapping[str, Any]) -> Source:
         raise DataError("data in chunks need a formula, and a Dask y needs a Dask X")
     if beside:
         raise DataError(f"with data in chunks, {next(iter(beside))}= must be the name of a column")
-    return Sequential(data)
+    return Dataset(data) if hasattr(data, "to_batches") else Sequential(data)

@@ -1,0 +1,65 @@
+#include "hatrix/glm/pilot.h"
+
+#include "hatrix/core/inspect.h"
+
+namespace hatrix {
+namespace {
+
+constexpr Index kPilotStride = 16;
+// Separated data need about twenty steps to reach this tolerance, so they never pass for a pilot.
+constexpr IterationLimits kPilotLimits{1e-4, 12};
+
+}  // namespace
+
+std::optional<Pilot> fit_pilot(const Design& design, const Family& family, const GlmData& data) {
+  if (design.rows() < kPilotStride * std::max<Index>(2000, 50 * design.cols())) return std::nullopt;
+  // Whole panels pack fastest, but sorted data need many runs.
+  const Index run = design.rows() >= 100 * kPilotStride * kPanelRows ? kPanelRows : kRowStep;
+  std::vector<std::int64_t> rows;
+  for (Index first = 0; first + run <= design.rows(); first += run * kPilotStride) {
+    for (Index i = first; i < first + run; ++i) rows.push_back(i);
+  }
+  std::array<std::vector<double>, 3> kept;
+  const auto take = [&](RowValues values, std::vector<double>& into) -> RowValues {
+    for (std::size_t k = 0; k < rows.size() && !values.empty(); ++k)
+      into.push_back(values[rows[k]]);
+    return into;
+  };
+  const Likelihood likelihood(
+      family, {take(data.y, kept[0]), take(data.weights, kept[1]), take(data.offset, kept[2])});
+  const Irls irls(design.subset(rows));
+  const Evaluation first = irls.evaluate({}, likelihood.start_near_data(), Depth::gram);
+  const auto f = factor_gram(first.gram, design.cols(), kStepAmplification);
+  if (!f || !in_safe_range(first.gram.diagonal())) return std::nullopt;
+  std::optional<GlmState> state = feasible_start(irls, likelihood, first, *f, {});
+  if (!state) return std::nullopt;
+  maximize(irls, likelihood, {kPilotLimits, Information::observed, false, {}}, *state);
+  if (state->termination != Termination::converged) return std::nullopt;
+  const double factor = static_cast<double>(design.rows()) / static_cast<double>(rows.size());
+  const Matrix information = factor * state->at.gram;
+  return Pilot{information, information * state->coef, factor * state->at.totals.objective};
+}
+
+std::optional<GlmState> start_from_pilot(const Irls& irls, const Likelihood& likelihood,
+                                         const Pilot& pilot) {
+  const auto f = factor_gram(pilot.information, pilot.target.size(), kStepAmplification);
+  if (!f) return std::nullopt;
+  Vector coef = f->coefficients(f->whiten(pilot.target));
+  if (has_cheap_scores(irls)) {
+    // Two steps bring it so near that one Gram matrix serves for the rest of the way.
+    const RowModel model = likelihood.model(Information::expected);
+    const Evaluation at = irls.evaluate(coef, model, Depth::score);
+    if (!at.feasible()) return std::nullopt;
+    const Vector effects = f->whiten(at.score);
+    Vector step = f->coefficients(effects);
+    if (prolong(irls, model, *f, coef, at.totals.objective, effects.norm(), kInfinity, step)) {
+      coef += step;
+    }
+  }
+  GlmState state = start_at(irls, likelihood, std::move(coef), Depth::fingerprint);
+  const bool is_near = state.at.feasible() && state.at.totals.objective <= 10 * pilot.deviance;
+  if (!is_near || !in_safe_range(state.at.gram.diagonal())) return std::nullopt;
+  return state;
+}
+
+}  // namespace hatrix
