@@ -27,6 +27,8 @@ py::tuple many_estimates(Index count, Index kept, const Fill& fill) {
 }  // namespace
 
 void bind_many(py::module_& module) {
+  module.attr("SEPARATED_VARIANCE") = kSeparatedVariance;
+
   module.def("fit_groups", [](const py::tuple& source, const py::object& shared,
                               const Array<std::int32_t>& code_array, Index count) {
     const Design design = to_design(source);

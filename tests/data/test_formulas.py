@@ -242,3 +242,13 @@ def test_hidden_uses_of_the_whole_column_do_not_predict(data, term):
 
     with pytest.raises(hx.DataError, match="more than its own row"):
         hx.ols(f"y ~ {term}", data).predict(data)
+
+
+def test_a_dot_can_be_crossed():
+    data = dict(zip("yabc", np.random.default_rng(0).standard_normal((4, 30)), strict=True))
+    assert list(hx.ols("y ~ .^2", data).names) == ["Intercept", "a", "b", "c", "a:b", "a:c", "b:c"]
+    assert list(hx.ols("y ~ (. - c)^2", data).names) == ["Intercept", "a", "b", "a:b"]
+    data["c"] = np.arange(30) % 2
+    assert hx.fit_groups("y ~ .", data, by="c").names == ["Intercept", "a", "b"]
+    with pytest.raises(hx.DataError, match="pass strata="):
+        hx.cox("y ~ a + strata(b)", data, event="c")

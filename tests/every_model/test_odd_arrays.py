@@ -88,6 +88,10 @@ def test_a_response_whose_squares_are_out_of_range(entry, unit):
     if isinstance(actual, str):
         assert "rescale" in actual
         return
+    if entry.name in ("fit_groups", "fit_responses"):
+        with pytest.warns(hx.HatrixWarning, match="1 out of range"):
+            assert np.isnan(entry(X, Y * unit).coef).all()
+        return
     for name, values in plain(entry).items():
         has_units = name in ("coef", "se", "fitted")
         close(actual[name] / (unit if has_units else 1), values, 1e-4, 1e-12)

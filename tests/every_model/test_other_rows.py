@@ -175,12 +175,17 @@ def test_nearly_tied_x(entry):
     close(entry.functions[0](x + 1e-13 * ROW, Y).fitted, entry.functions[0](x, Y).fitted, 1e-4)
 
 
-@pytest.mark.parametrize("smoother", [hx.nadaraya_watson, hx.gasser_muller, hx.local_polynomial])
+@pytest.mark.parametrize("smoother", [hx.nadaraya_watson, hx.local_polynomial])
 def test_a_window_with_no_data(smoother):
     fit = smoother(X, Y, bandwidth=20, kernel="epanechnikov")
     with pytest.warns(hx.HatrixWarning):
         values = fit.predict([X[0], 500])
     close(values, [fit.fitted[0], np.nan])
+
+
+def test_the_last_interval_of_gasser_muller_is_infinite():
+    fit = hx.gasser_muller(X, Y, bandwidth=20, kernel="epanechnikov")
+    close(fit.predict([500]), [Y[X.max() == X].mean()])
 
 
 @each("ols|glm-gamma|robust-huber|quantile|cox", but="chunked")

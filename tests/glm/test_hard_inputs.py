@@ -356,3 +356,26 @@ def test_a_profile_that_is_flat_on_both_sides():
     )
     fit = separated(x, [0, 1, 0, 0, 0, 1, 0, 1], family="binomial", link="probit")
     close(fit.profile_conf_int()[1], [-np.inf, np.inf])
+
+
+@pytest.mark.parametrize("kind", ["plain", "probit", "outlier", "separated"])
+def test_wide_fits_that_reuse_their_information(kind):
+    from scipy.stats import logistic, norm
+
+    rng = np.random.default_rng(7)
+    x, law = rng.standard_normal((40_000, 35)), norm if kind == "probit" else logistic
+    y = 1.0 * (rng.random(len(x)) < law.cdf(x.sum(axis=1) / 6))
+    if kind == "outlier":  # outside the pilot's rows
+        x[100, 0], y[100] = 1e4, 0.0
+    if kind == "separated":
+        x[:, 3] = y * (rng.random(len(x)) < 0.01)
+        with pytest.warns(hx.SeparationWarning):
+            assert hx.glm(x, y, family="binomial").separated == ["x4"]
+        return
+    fit = hx.glm(x, y, family="binomial", link="probit" if kind == "probit" else "logit")
+    design = np.c_[np.ones(len(x)), x]
+    eta = design @ fit.coef
+    ratio = law.pdf(eta) / (law.cdf(eta) * law.sf(eta))
+    covariance = np.linalg.inv(design.T * (ratio * law.pdf(eta)) @ design)
+    close(fit.se, np.sqrt(np.diag(covariance)), 1e-9)
+    assert np.abs(covariance @ ((y - law.cdf(eta)) * ratio @ design) / fit.se).max() < 2e-8

@@ -154,7 +154,6 @@ def test_refusals():
         (lambda: hx.scan(x, y), "column 1 of features is infinite in row 4"),
         (fits.max_t_pvalues, "changed"),
         (lambda: hx.scan(x[:20], y), "20 rows"),
-        (lambda: hx.scan(x, y, np.ones(30)), "earlier columns"),
         (lambda: hx.fit_responses(y, x[:20]), "20 rows"),
         (lambda: hx.scan(np.r_[np.nan, y[1:] ** 2], y).max_t_pvalues(), "same rows"),
     ]:
@@ -196,3 +195,21 @@ def test_keys_in_several_parts():
     assert hx.fit_groups("y ~ x", data, by=["g", data.h]).table().equals(expected)
     with pytest.raises(hx.DataError, match="'hh'"):
         hx.fit_groups("y ~ x", data, by=["g", "hh"])
+
+
+def test_an_aliased_shared_column_with_missing_values():
+    rng = np.random.default_rng(5)
+    a, b, y = rng.standard_normal((3, 60))
+    others = rng.standard_normal((60, 2))
+    others[3, 1] = np.nan
+    shared, events = np.c_[a, 2 * a, b], y > 0
+    with pytest.warns(hx.RankWarning, match="x2"):
+        responses = hx.fit_responses(shared, others)
+    with pytest.warns(hx.RankWarning, match="x2"):
+        scanned = hx.scan(others, events, shared, "binomial")
+    for j, column in enumerate(others.T):
+        rows = ~np.isnan(column)
+        expected = np.linalg.lstsq(np.c_[np.ones(60), a, b][rows], column[rows], rcond=None)[0]
+        close(responses.coef[j], np.insert(expected, 2, np.nan))
+        single = hx.glm(np.c_[a, b, column][rows], events[rows], family="binomial")
+        close([scanned.coef[j], scanned.se[j]], [single.coef[-1], single.se[-1]], 1e-6)

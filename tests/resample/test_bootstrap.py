@@ -308,3 +308,13 @@ def test_coverage(errors, options, method):
         low, high = boot.conf_int(0.9, method)[1]
         covered += low < 1 < high
     assert stats.binomtest(int(covered), 400, 0.9).pvalue > 0.001
+
+
+@pytest.mark.parametrize("method", ["pairs", "wild"])
+@pytest.mark.parametrize("width", [11, 12, 16, 17, 30])
+def test_replicates_of_every_width(method, width):
+    x, y = simulate(333, width)
+    boot = hx.bootstrap(hx.ols(x, y), method, 13, seed=2)
+    for k in range(13):
+        counts, response = boot.replicate(k)
+        close(boot.draws[k], textbook_ols(with_ones(x), response, counts)[0], 1e-8)

@@ -175,5 +175,7 @@ def test_cross_validation(smoother):
         smoother(x[1::2], y[1::2]).predict(x[::2]),
     )
     y[0] += 1
+    close(hx.cross_validate(fit, "loo").predictions, refits, 1e-8)
+    x[0] += 1
     with pytest.raises(hx.DataError, match="changed"):
         hx.cross_validate(fit)

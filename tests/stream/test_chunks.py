@@ -234,7 +234,8 @@ def test_dask_computes_only_the_columns_needed():
 @pytest.mark.parametrize("first", [None, "g"])
 def test_the_last_clusters_outlast_another_covariance(first):
     fit = hx.ols(FORMULA, chunks(size=600), cluster=first).with_cov("CR1", "h")
-    same(fit.with_cov("HC1").with_cov("CR1"), hx.ols(FORMULA, DATA, cluster="h"))
+    for other in ("HC1", "classical"):
+        same(fit.with_cov(other).with_cov("CR1"), hx.ols(FORMULA, DATA, cluster="h"))
 
 
 @pytest.mark.parametrize(
@@ -260,3 +261,47 @@ def test_a_lasso_that_needs_the_columns(options):
 def test_dask_columns_with_numbers_for_names():
     data = DATA[["y", "u", "g"]].rename(columns={"u": 0, "g": 1})
     close(hx.ols("y ~ .", dd.from_pandas(data, npartitions=3)).coef, hx.ols("y ~ .", data).coef)
+
+
+@pytest.mark.parametrize("is_sorted", [False, True])
+def test_the_pilots_of_large_chunks_save_passes(is_sorted):
+    rng = np.random.default_rng(3)
+    x = rng.standard_normal(120_000)
+    x = np.sort(x) if is_sorted else x
+    y, passes = 1.0 * (rng.logistic(size=len(x)) < 2 * x), []
+
+    def fitted(size):
+        def frames():
+            passes.append(size)
+            return ({"x": x[k : k + size], "y": y[k : k + size]} for k in range(0, len(x), size))
+
+        return hx.glm("y ~ x", hx.Chunks(frames), family="binomial")
+
+    large, small = fitted(40_000), fitted(20_000)
+    residuals = y - 1 / (1 + np.exp(-large.coef[0] - large.coef[1] * x))
+    assert np.abs([residuals.sum(), residuals @ x]).max() < 1e-5
+    close(large.se, small.se, 1e-8)
+    assert passes.count(40_000) < passes.count(20_000)
+
+
+def test_parquet_with_gaps_at_any_thread_count_and_rewritten(tmp_path):
+    import pyarrow as pa
+    import pyarrow.dataset as ds
+    import pyarrow.parquet as pq
+
+    x, y = np.random.default_rng(4).standard_normal((2, 1000))
+    x[[5, 450]], y[100:200] = np.nan, np.nan
+    path, rows = tmp_path / "a.parquet", ~np.isnan(x + y)
+    pq.write_table(pa.table({"x": x, "y": y}), path, row_group_size=100)
+    fits = []
+    for count in (1, 3):
+        with hx.threads(count):
+            fits.append(hx.ols("y ~ x", ds.dataset(tmp_path)))
+    close(fits[0].coef, np.polyfit(x[rows], y[rows], 1)[::-1])
+    assert (fits[0].nobs, fits[0].coef.tolist()) == (898, fits[1].coef.tolist())
+    x[777] = np.inf
+    pq.write_table(pa.table({"x": x, "y": y}), path, row_group_size=100)
+    with pytest.raises(hx.DataError, match="changed"):
+        fits[0].with_cov("HC1")
+    with pytest.raises(hx.DataError, match=r"chunk 7.*row 77"):
+        hx.ols("y ~ x", ds.dataset(tmp_path))

@@ -7,9 +7,6 @@
 namespace hatrix {
 namespace {
 
-// Under separation the information in some direction falls to about tol² of that at the start.
-constexpr double kSeparatedVariance = 1e10;
-
 std::vector<double> values_at(RowValues values, Indices rows) {
   std::vector<double> taken(values.empty() ? 0 : rows.size());
   for (std::size_t i = 0; i < taken.size(); ++i) taken[i] = values[rows[i]];
@@ -25,6 +22,10 @@ void fit_linear_model(const Design& design, RowValues weights, Index place, Many
   }
   const Scaling& units = passes.scaling();
   const double rss = fit.working_rss / std::pow(units.scale[design.cols() - 1], 2);
+  if (fit.working_rss > 0 && !(rss > 1e-300 && rss < 1e300)) {
+    out.fail(place, Status::out_of_range, design.rows());
+    return;
+  }
   out.set(place, fit.coef, unscaled_errors(fit.factorization, units.scale, units.offsets()),
           design.rows(), rss, rss);
 }

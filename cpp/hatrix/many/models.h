@@ -8,7 +8,18 @@
 namespace hatrix {
 
 // In the order of `STATUSES` in hatrix/_many/result.py.
-enum class Status : std::uint8_t { ok, too_few_rows, collinear, separated, not_converged };
+enum class Status : std::uint8_t {
+  ok,
+  too_few_rows,
+  collinear,
+  separated,
+  not_converged,
+  constant,
+  out_of_range
+};
+
+// Under separation the information in some direction falls to about tol² of that at the start.
+inline constexpr double kSeparatedVariance = 1e10;
 
 // A column for each model. Only the last `coef.rows()` coefficients are kept.
 struct ManyEstimates {

@@ -128,6 +128,9 @@ class Scope:
                 continue
             elif hasattr(builtins, name):
                 expression.constants[k] = getattr(builtins, name)
+            elif role == "function" and name in ("strata", "cluster", "Surv"):
+                remedy = "event= and entry=" if name == "Surv" else f"{name}="
+                raise DataError(f"{symbol.text} is not part of a formula here; pass {remedy}")
             elif role == "function":
                 raise DataError(
                     f"{symbol.text} calls {name!r}, which is not defined; define it before the "

@@ -113,6 +113,7 @@ def _read(text: str, columns: tuple[str, ...]) -> Formula:
     if response.is_code:
         slots = compile_code(quote_dotted(response.text, columns)).slots
         taken = {slot.name for slot in slots if slot.role != "function"}
+    context["__formulaic_variables_used_lhs__"] = []
     context["__formulaic_variables_available__"] = [
         aliases.of(x) for x in columns if x not in taken
     ]
@@ -162,3 +163,14 @@ def _check_crossing(power: Any, aliases: _Aliases) -> None:
             f"in a formula, {x}{power.operator.symbol}{exponent} crosses terms and is not a "
             f"power; write I({x}**{exponent}) or poly({x}, {exponent})"
         )
+
+
+def dot_without(formula: Any, *options: Any) -> Any:
+    """Keep `.` from standing for the columns that these options name."""
+    names = [name for name in options if isinstance(name, str)]
+    if not (names and isinstance(formula, str)):
+        return formula
+    others = " - ".join([".", *(f"`{name}`" for name in names)])
+    # Quoted text, or in the group, a dot that stands alone.
+    pattern = r"""`[^`]*`|'[^']*'|"[^"]*"|(?<![\w.`)\]])(\.)(?![\w.`])"""
+    return re.sub(pattern, lambda match: f"({others})" if match[1] else match[0], formula)

@@ -96,17 +96,36 @@ def _may_lack(item: Input) -> bool:
     return isinstance(item.values, Labels) or item.values.dtype.kind == "f"
 
 
-def read_beside(
-    covariates: Any, y: Any, others: Mapping[str, Any], missing: str, what: str = "covariates"
-) -> tuple[Sample, dict[str, Floats]]:
-    """Read y on an intercept and optional covariates, and other numeric inputs in the rows used."""
+def read_covariates(
+    covariates: Any,
+    y: Any,
+    missing: str | None,
+    what: str = "covariates",
+    options: Mapping[str, Any] | None = None,
+    two_level: bool = False,
+    beside: Sequence[tuple[str, Any]] = (),
+) -> Sample:
+    """Read y on an intercept and optional covariates."""
     if isinstance(covariates, str):
         raise DataError(f"{what} must be an array or a data frame, not a name")
     if covariates is None:
         covariates = np.empty((len(as_vector(read_column(y, "y"), "y")), 0))
-    sample = read_sample(
-        covariates, y, intercept=True, missing=missing, options={}, beside=list(others.items())
+    return read_sample(
+        covariates,
+        y,
+        intercept=True,
+        missing=missing,
+        options=options or {},
+        two_level=two_level,
+        beside=beside,
     )
+
+
+def read_beside(
+    covariates: Any, y: Any, others: Mapping[str, Any], missing: str, what: str = "covariates"
+) -> tuple[Sample, dict[str, Floats]]:
+    """The same, and other numeric inputs in the rows used."""
+    sample = read_covariates(covariates, y, missing, what, beside=list(others.items()))
     return sample, {x: sample.used(sample.source.numbers(v, x)) for x, v in others.items()}
 
 

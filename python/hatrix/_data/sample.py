@@ -160,6 +160,19 @@ class Sample:
         design = self.design._replace(blocks=blocks)
         return self.changed(encoder=encoder, design=design, formula=formula)
 
+    def event_notes(self) -> list[str]:
+        """For a summary: what a response of labels counts."""
+        outcomes = self.outcomes
+        return [f"The event is {outcomes[1]!r}, against {outcomes[0]!r}"] if outcomes else []
+
+    def check_response_size(self, size: float) -> None:
+        """For a model that sums the squares of the response in the user's units."""
+        if size and not 1e-140 < size < 1e140:
+            raise DataError(
+                f"the squares of {self.response_name!r} are beyond the range of float64; rescale "
+                "it, or remove its extreme values"
+            )
+
     def own_response(self) -> Floats:
         """A private float64 copy of the response in the rows used.
 

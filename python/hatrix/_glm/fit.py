@@ -429,15 +429,14 @@ class GLMFit(ParametricFit):
         return deviances | test_columns(falls, counts, self.dispersion, self._df)
 
     def _notes(self) -> list[str]:
-        model, outcomes = self._model, self._sample.outcomes
+        model = self._model
         name = f"Tweedie({self._family.parameter:g})" if self.family == "tweedie" else self.family
         notes = [
             f"Family: {name}, link: {self.link}, dispersion: {self.dispersion:.4g}"
             + ", Firth's correction" * model.firth
             + ", observed information" * (model.information == "observed")
         ]
-        if outcomes:
-            notes.append(f"The event is {outcomes[1]!r}, against {outcomes[0]!r}")
+        notes += self._sample.event_notes()
         if self.family == "negative_binomial":
             se = f", standard error {self.theta_se:.4g}" * (not math.isnan(self.theta_se))
             notes.append(f"Theta: {self.theta:.4g}{se}")

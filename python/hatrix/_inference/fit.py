@@ -164,7 +164,8 @@ class ParametricFit(CoefficientFit):
         if kind == "classical":
             return replace(self, _robust=None)
         if self._sample.stream is not None:
-            return self._under(kind, lags, self._covariance.cluster if cluster is None else cluster)
+            sample = self._sample.stream.clustered(self._sample, cluster)
+            return replace(self, _sample=sample)._under(kind, lags, sample.last_cluster)
         fit = self
         if cluster is not None:
             clusters = self._sample.read_clusters(cluster)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._errors import DataError, listing, warn
+from hatrix._errors import DataError, warn
 from hatrix._inference.clusters import adjusted, clustered
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.scores import Request, Scores
@@ -74,15 +74,20 @@ def row_covariance(scores: Scores, kind: str, meat: Floats, unknown: Floats) -> 
     )
 
 
+def warn_saturated(rows: list[str], kind: str) -> None:
+    if rows:
+        more = f" and {len(rows) - 8:,} more" * (len(rows) > 8)
+        warn(
+            f"row {', '.join(rows[:8])}{more} has leverage 1, as when a level occurs once, so "
+            f"{kind} has no standard error for the coefficients that rest on it; remove the row, "
+            "merge its level with another, or use HC1"
+        )
+
+
 def _heteroskedastic(scores: Scores, request: Request) -> Covariance:
     meat, unknown, saturated = row_sums(scores, request.kind)
     if len(saturated):
-        warn(
-            f"row {listing(scores.sample.rows[saturated].tolist())} has leverage 1, as when a "
-            "level "
-            f"occurs once, so {request.kind} has no standard error for the coefficients that rest "
-            "on it; remove the row, merge its level with another, or use HC1"
-        )
+        warn_saturated(list(map(str, scores.sample.rows[saturated])), request.kind)
     return row_covariance(scores, request.kind, meat, unknown)
 
 

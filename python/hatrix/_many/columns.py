@@ -15,7 +15,8 @@ from hatrix._data.expression import infinity_error
 from hatrix._data.frames import Frame, check_index, is_frame
 from hatrix._data.new_data import as_matrix
 from hatrix._data.sample import Sample
-from hatrix._errors import DataError, changed_data_error, listing
+from hatrix._errors import DataError, changed_data_error
+from hatrix._inference.fit import ParametricFit, warn_aliased
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._progress import Progress
@@ -77,13 +78,17 @@ class Columns(NamedTuple):
         )
 
 
-def check_rank(sample: Sample, solution: Solution, what: str) -> None:
-    if solution.rank < len(solution.coef):
-        aliased = [sample.encoder.names[j] for j in np.flatnonzero(np.isnan(solution.coef))]
-        raise DataError(
-            f"{listing(aliased)} can be written in terms of earlier columns of {what}, or there "
-            "are too few rows, so no model can be fitted; remove those columns"
-        )
+def independent_design(fit: ParametricFit) -> Design:
+    """The shared design without its aliased columns, which a warning names."""
+    design, kept = fit._sample.design, fit._solution.kept
+    warn_aliased(fit)
+    if len(kept) == len(fit.coef):
+        return design
+    if not len(kept):
+        raise DataError("every column of the shared design is zero; give one that is not")
+    skip = int(fit._sample.encoder.intercept)
+    values = core.materialize(design._replace(selection=None), None)[:, kept[skip:]]
+    return design._replace(blocks=Design.of(*[None] * skip, values).blocks)
 
 
 class Projection(NamedTuple):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hatrix._data.columns import Column, Labels, as_labels, is_pandas, try_numbers
+from hatrix._data.formula import dot_without
 from hatrix._data.frames import Frame, is_frame
 from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
@@ -71,7 +72,7 @@ def fit_groups(
     first, second = pair_inputs(formula, data, X, y)
     ways = _read_ways(by, second if isinstance(first, str) else first)
     sample = read_sample(
-        first,
+        dot_without(first, *(way for _, way in ways)),
         second,
         intercept=intercept,
         missing=missing,

@@ -18,7 +18,7 @@ from hatrix._many.columns import (
     Columns,
     Permuter,
     Projection,
-    check_rank,
+    independent_design,
     less_projection,
     orthonormal,
 )
@@ -37,7 +37,7 @@ class _Responses(Permuter):
 
     def statistics(self, name: str | None) -> tuple[Callable[[Array], Floats], int]:
         encoder = self.sample.encoder
-        slopes = encoder.names[encoder.intercept :]
+        slopes = [encoder.names[j] for j in self.solution.kept[encoder.intercept :]]
         name = slopes[0] if name is None and len(slopes) == 1 else name
         if name not in slopes:
             raise DataError(f"name the coefficient to test, one of {listing(slopes)}")
@@ -87,8 +87,9 @@ def fit_responses(
     sample = read_sample(
         X, blank, intercept=intercept, missing=missing, options={"weights": weights}
     )
-    design, solution = responses.beside(sample, Y), fit_least_squares(sample, "auto")._solution
-    check_rank(sample, solution, "X")
+    design, null = responses.beside(sample, Y), fit_least_squares(sample, "auto")
+    solution, independent = null._solution, independent_design(null)
+    kept = solution.kept
     shared = _Responses(
         sample, design, sample.weights, orthonormal(solution, sample.weights), solution
     )
@@ -96,19 +97,23 @@ def fit_responses(
     with np.errstate(all="ignore"):
         rss = squares - np.einsum("ij,ij->j", along, along)
         coef = core.multiply(
-            Design.of(along.T), (solution.unit_loadings * solution.scale[:, None]).T
+            Design.of(along.T), (solution.unit_loadings * solution.scale[:, None])[kept].T
         )
         coef[:, 0] += shifts
         is_clear = (squares < MOST_CANCELLATION * rss) & (rss > 1e-200) & (n > p)
     facts = np.column_stack([np.zeros(len(rss)), np.full(len(rss), n), rss, rss])
-    found = Estimates(coef, np.full(coef.shape, solution.unscaled_se), facts)
+    found = Estimates(coef, np.full(coef.shape, solution.unscaled_se[kept]), facts)
     rest, nothing = np.flatnonzero(~is_clear), sample.design._replace(blocks=())
     try:
         found.put(
             rest,
-            core.fit_columns(sample.design, design, nothing, rest, sample.weights, np.empty(0), p),
+            core.fit_columns(independent, design, nothing, rest, sample.weights, np.empty(0), p),
         )
     except core.NonFiniteData:
         raise responses.infinity_error(rest) from None
+    if p < len(solution.coef):
+        coef, errors = np.full((2, len(facts), len(solution.coef)), np.nan)
+        coef[:, kept], errors[:, kept] = found.coef, found.errors
+        found = Estimates(coef, errors, facts)
     nobs = facts[:, 1].astype(np.int64)
     return finished(ManyFits(responses.keys, sample.encoder.names, found, nobs, p, True, shared))

@@ -22,8 +22,16 @@ if TYPE_CHECKING:
 
     from hatrix._many.columns import Permuter
 
-# In the order of `Status` in cpp/hatrix/many/models.h, and then one of Python's own.
-STATUSES = ("ok", "too few rows", "collinear", "separated", "not converged", "constant")
+# In the order of `Status` in cpp/hatrix/many/models.h.
+STATUSES = (
+    "ok",
+    "too few rows",
+    "collinear",
+    "separated",
+    "not converged",
+    "constant",
+    "out of range",
+)
 
 
 class Estimates(NamedTuple):
@@ -68,8 +76,8 @@ class ManyFits:
 
     @lazy
     def status(self) -> Array:
-        """For each model "ok", "too few rows", "collinear", "constant", "separated" or
-        "not converged"."""
+        """For each model "ok", "too few rows", "collinear", "constant", "separated",
+        "not converged" or "out of range"."""
         return np.asarray(np.array(STATUSES, object)[self._estimates.facts[:, 0].astype(int)])
 
     @lazy
@@ -190,7 +198,7 @@ class ManyFits:
         if self._permuter is None:
             raise ValueError("groups share no rows to permute; use table(adjust='holm')")
         total = check_resamples(check_count("n_resamples", n_resamples, 1), 1, progress)
-        usable = np.isfinite(self._estimates.coef[:, 0])
+        usable = self._estimates.facts[:, 0] == 0
         if (self._estimates.facts[usable, 1] != self._permuter.sample.design.n_rows).any():
             raise DataError(
                 "max-T needs the same rows in every model; fill in the missing values, or use "

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import as_vector, read_column
-from hatrix._data.reading import read_sample
+from hatrix._data.design import Design
+from hatrix._data.reading import read_covariates
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._glm.family import Family
@@ -21,7 +21,7 @@ from hatrix._many.columns import (
     Columns,
     Permuter,
     Projection,
-    check_rank,
+    independent_design,
     less_projection,
     orthonormal,
 )
@@ -92,58 +92,47 @@ def scan(
     array([-0.032,  0.929])
     """
     check_choice("family", family, ("gaussian", "binomial"))
-    if isinstance(covariates, str):
-        raise DataError("covariates must be an array or a data frame, not a name")
     columns, is_linear = Columns.read(features, "features"), family == "gaussian"
-    if covariates is None:
-        covariates = np.empty((len(as_vector(read_column(y, "y"), "y")), 0))
-    sample = read_sample(
-        covariates,
-        y,
-        intercept=True,
-        missing=missing,
-        options={"weights": weights},
-        two_level=not is_linear,
+    sample = read_covariates(
+        covariates, y, missing, options={"weights": weights}, two_level=not is_linear
     )
     design, after = columns.beside(sample, features), sample.design._replace(blocks=())
     model: Model | Floats | None = sample.weights
     if is_linear:
         null = fit_least_squares(sample, "auto")
-        check_rank(sample, null._solution, "covariates")
+        before = independent_design(null)
         frame = orthonormal(null._solution, sample.weights)
         shared = _Features(sample, design, sample.weights, frame, null.residuals("pearson"))
         after, start = after.with_column(sample.response), np.empty(0)
     else:
-        shared, model, start = _logistic_null(sample, design)
+        before, shared, model, start = _logistic_null(sample, design)
 
     found, rest = _linear_estimates(shared, is_linear)
     try:
-        found.put(rest, core.fit_columns(sample.design, design, after, rest, model, start, 1))
+        found.put(rest, core.fit_columns(before, design, after, rest, model, start, 1))
     except core.NonFiniteData:
         raise columns.infinity_error(rest) from None
     for j in np.flatnonzero(found.facts[:, 0] == STATUSES.index("collinear")).tolist():
         values = sample.used(columns.column(j))
         if np.nanmin(values) == np.nanmax(values):
             found.facts[j, 0] = STATUSES.index("constant")
-    nobs, p = found.facts[:, 1].astype(np.int64), len(sample.encoder.names) + 1
+    nobs, p = found.facts[:, 1].astype(np.int64), shared.frame.shape[1] + 1
     return finished(ManyFits(columns.keys, (), found, nobs, p, is_linear, shared))
 
 
-def _logistic_null(sample: Sample, design: Any) -> tuple[_Features, Model, Floats]:
+def _logistic_null(sample: Sample, design: Design) -> tuple[Design, _Features, Model, Floats]:
     family = Family.named("binomial", None, None)
     model = read_model(sample, family, (1e-8, 200))
     null = fit_sample(sample, family, model, np.empty(0))
-    check_rank(sample, null._solution, "covariates")
     if not null.converged:
         raise DataError(
             "y is constant, or the covariates alone separate it, so no model has a finite "
-            "estimate; "
-            "see hx.glm(covariates, y, family='binomial')"
+            "estimate; see hx.glm(covariates, y, family='binomial')"
         )
     weights = null._rows().expected * null._prior
     frame = orthonormal(null._solution, weights)
     shared = _Features(sample, design, weights, frame, null.residuals("pearson"))
-    return shared, model, np.r_[null.coef, 0.0]
+    return independent_design(null), shared, model, np.r_[null.coef[null._solution.kept], 0.0]
 
 
 def _linear_estimates(shared: _Features, is_linear: bool) -> tuple[Estimates, Array]:

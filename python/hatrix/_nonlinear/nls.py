@@ -148,6 +148,7 @@ def fit_nonlinear(
     is_near: bool = False,
 ) -> NonlinearFit:
     x, y = inputs.take(sample.rows), sample.own_response()
+    sample.check_response_size(float(np.abs(y).max()))
     problem = Problem(function, x, y, np.sqrt(sample.row_weights), *limits)
     minimum = problem.solve(start, is_near)
     # Derivatives that held at the start need not hold here.

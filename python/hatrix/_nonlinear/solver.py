@@ -107,7 +107,7 @@ class Problem:
             residuals, slopes = self.residuals(parameters), self.slopes(parameters)
             if not np.isfinite(slopes).all():
                 break
-            pull, norms = residuals @ slopes, np.linalg.norm(slopes, axis=0)
+            pull, norms = residuals @ slopes, _lengths(slopes)
             sigma = np.sqrt(rss / max(len(residuals) - len(parameters), 1))
             gap = np.where(pull > 0, upper - parameters, parameters - lower)
             reach = np.where(norms > 0, gap, 0.0) * norms  # the gap may be infinite
@@ -140,6 +140,12 @@ class Problem:
         return Minimum(parameters, rss, done, "iteration_limit" if is_spent else "stalled")
 
 
+def _lengths(columns: Floats) -> Floats:
+    """Without overflow in the squares."""
+    sizes = np.abs(columns).max(axis=0, initial=1e-300)
+    return np.asarray(np.linalg.norm(columns / sizes, axis=0) * sizes)
+
+
 def precision(function: Function) -> float:
     """A singular value of the Jacobian at unit column length is zero below this."""
     return 1e-8 if function.derivatives == "central differences" else 1e-11
@@ -149,7 +155,7 @@ def dependencies(slopes: Floats, function: Function) -> Floats:
     """A row for each combination of the free parameters that does not move the model."""
     free = function.lower < function.upper
     columns = np.nan_to_num(slopes[:, free])
-    norms = np.linalg.norm(columns, axis=0)
+    norms = _lengths(columns)
     square = np.linalg.qr(columns / np.where(norms > 0, norms, 1.0), mode="r")
     _, values, axes = np.linalg.svd(np.asarray(square))
     rank = np.count_nonzero(values > precision(function))

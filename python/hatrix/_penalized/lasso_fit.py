@@ -184,6 +184,7 @@ class LassoFit(CoefficientFit, Tuned):
         notes = (
             f"Family: {self.family}, penalty: {self.penalty:.4g}{rule}, l1_ratio: "
             f"{self.l1_ratio:g}",
+            *self._sample.event_notes(),
             f"Columns selected: {self.df:,} of {len(self.coef) - encoder.intercept:,}{more}",
             f"Deviance: {self.deviance:.6g}, against {self.null_deviance:.6g} with none",
             *([] if self.converged else [f"Did not converge: {self.path.stop_reason}"]),

@@ -119,6 +119,8 @@ class Problem:
             solution = blank_solution(sample, sample.design.with_column(sample.response), keeps)
         else:
             solution = in_units(*sample.stream.units, 0, sample.stream, len(sample.encoder.names))
+        if family.name == "gaussian":
+            sample.check_response_size(1 / float(solution.all_scales[-1]))
         if sparse is not None:
             zeros, ones = np.zeros(sparse.shape[1]), np.ones(sparse.shape[1])
             solution.all_shifts = np.insert(solution.all_shifts, -1, zeros)

@@ -50,11 +50,8 @@ class Points(NamedTuple):
         some = y[:: max(len(y) // 2000, 1)]
         y -= (centre := float(np.median(some)))
         spread = 1.4826 * float(np.median(np.abs(some)) or np.abs(y).mean()) or 1.0
-        if not 1e-140 < spread < 1e140 or max(y.max(), -y.min()) > 1e140 * min(spread, 1):
-            raise DataError(
-                f"the squares of {sample.response_name!r} are beyond the range of float64; "
-                "rescale it, or remove its extreme values"
-            )
+        sample.check_response_size(spread)
+        sample.check_response_size(float(max(y.max(), -y.min())) / min(spread, 1))
         y /= spread
         weights = np.ones(len(y)) if sample.weights is None else sample.weights[order]
         return Points(x, weights, y, order, centre, spread)

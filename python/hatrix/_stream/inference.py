@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hatrix._data.sample import Sample
-from hatrix._errors import DataError, warn
+from hatrix._errors import DataError
 from hatrix._glm.fit import GLMFit
 from hatrix._glm.model import read_model
 from hatrix._inference.clusters import cluster_covariance
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.fit import ParametricFit
-from hatrix._inference.sandwich import check_room, row_covariance, row_sums
+from hatrix._inference.sandwich import check_room, row_covariance, row_sums, warn_saturated
 from hatrix._inference.scores import Scores
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
@@ -44,9 +44,11 @@ def _on_rows(fit: _Fit, sample: Sample) -> _Fit:
     )
 
 
-def _row_part(fit: ParametricFit, kind: str, sample: Sample, _: int) -> tuple[Floats, Floats, int]:
+def _row_part(
+    fit: ParametricFit, kind: str, sample: Sample, place: int
+) -> tuple[Floats, Floats, list[str]]:
     meat, unknown, saturated = row_sums(_on_rows(fit, sample)._scores(), kind)
-    return meat, unknown, len(saturated)
+    return meat, unknown, [f"{row} of chunk {place}" for row in sample.rows[saturated].tolist()]
 
 
 def _cluster_part(
@@ -102,13 +104,9 @@ def covariance(fit: ParametricFit, stream: Stream, kind: str, cluster: Any) -> C
         ),
     )
     if kind.startswith("HC"):
-        meat, unknown, count = stream.run(partial(_row_part, light, kind))
-        if count:
-            warn(
-                f"{count:,} rows have leverage 1, as when a level occurs once, so {kind} has no "
-                "standard error for the coefficients that rest on them; merge levels, or use HC1"
-            )
-        return replace(row_covariance(frame, kind, meat, unknown), cluster=cluster)
+        meat, unknown, saturated = stream.run(partial(_row_part, light, kind))
+        warn_saturated(saturated, kind)
+        return row_covariance(frame, kind, meat, unknown)
     grouping = _clusters(stream, cluster)
     sums, (squares, weight) = stream.run(partial(_cluster_part, light, grouping), _merge_clusters)
     whitened = [totals @ fit._solution.basis for _, totals in sums]

@@ -6,8 +6,9 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 from hatrix._data.columns import read_column
@@ -60,9 +61,25 @@ class Dataset(Sequential):
         return [group for file in files for group in file.split_by_row_group()]
 
     def _decoded(self, group: Any, use_threads: bool) -> dict[str, Any]:
-        table = group.to_table(
-            self._data.schema, self._columns, batch_size=2**30, use_threads=use_threads
+        from pyarrow.dataset import ParquetFragmentScanOptions
+
+        read = partial(
+            group.to_table,
+            self._data.schema,
+            self._columns,
+            batch_size=2**30,
+            use_threads=use_threads,
         )
+        table = None
+        # From a local file, a page at a time is decoded while it is in cache. That sets aside the
+        # dataset's own options, which an encrypted file cannot do without.
+        if not self.needs_hash and self._data.format.default_fragment_scan_options.equals(
+            ParquetFragmentScanOptions()
+        ):
+            with suppress(OSError):
+                paged = ParquetFragmentScanOptions(pre_buffer=False, use_buffered_stream=True)
+                table = read(fragment_scan_options=paged)
+        table = read() if table is None else table
         return _as_columns(next(iter(table.combine_chunks().to_batches()), None))
 
     def reduce(self, task: Callable[[Chunk], _T], merge: Callable[[_T, _T], _T]) -> _T | None:

@@ -22,9 +22,8 @@ from hatrix._types import Floats
 
 # As in `GlmPass::Kind`, in cpp/hatrix/glm/likelihood.h.
 _OBSERVED, _NEAR_DATA = 1, 2
-# As in cpp/hatrix/many/models.cpp.
-_SEPARATED_VARIANCE = 1e10
-# The tolerance and steps that take a separated fit past that; and what it shows long before.
+# The tolerance and steps that take a separated fit past `core.SEPARATED_VARIANCE`; and what it
+# shows long before.
 _FULL_TOL, _FULL_STEPS, _SUSPECT_VARIANCE = 1e-8, 200, 20.0
 
 
@@ -160,7 +159,7 @@ def _separation(
         if (fields := likelihood.fit(likelihood.header(), model, start)[0]) is not None:
             further = read_solution(fields, likelihood.stream, likelihood.family, start)
             return _separation(likelihood, further, None)
-    lost, loadings = vectors[:, values > _SEPARATED_VARIANCE], solution.unit_loadings
+    lost, loadings = vectors[:, values > core.SEPARATED_VARIANCE], solution.unit_loadings
     unbounded = ((loadings @ lost) ** 2).sum(axis=1) > 0.5 * (loadings**2).sum(axis=1)
     return Separation.without_rows(unbounded) if unbounded.any() else None
 

@@ -91,6 +91,11 @@ class Stream(Elsewhere):
         value: _T = total.value
         return value
 
+    def clustered(self, sample: Sample, cluster: Any) -> StreamedSample:
+        """The same sample, remembering `cluster` if that is given."""
+        assert isinstance(sample, StreamedSample)
+        return sample if cluster is None else StreamedSample(self, cluster)
+
     def sample(self) -> NoReturn:
         raise DataError(
             "this needs all rows in memory, but the data come in chunks; load them and fit again, "
@@ -102,8 +107,9 @@ class Stream(Elsewhere):
 
 
 class StreamedSample(DetachedSample):
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: Stream, last_cluster: Any = None) -> None:
         vars(self).update(vars(stream.head.recipe), stream=stream)
+        self.last_cluster = last_cluster  # None for those of the fit's own call
         self.elsewhere = stream
 
     @property

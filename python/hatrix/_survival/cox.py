@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hatrix._data.formula import dot_without
 from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, SeparationWarning, listing, warn
@@ -19,9 +19,6 @@ from hatrix._native import core
 from hatrix._options import check_choice, check_limits
 from hatrix._survival.fit import CoxFit, Outcome, Settings
 from hatrix._survival.times import Times, attach_survival, strata_columns, survival_inputs
-
-# Quoted text, or in the group, a dot that stands alone.
-_DOT = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|(?<![\w.`)\]])(\.)(?![\w.`])""")
 
 
 def cox(
@@ -73,7 +70,7 @@ def cox(
     kind = choose_kind("CR0" if cov is None and cluster is not None else cov, cluster, None)
     limits = check_limits(tol, max_iter)
     sample = read_sample(
-        *pair_inputs(_without_outcome(formula, event, entry), data, X, y),
+        *pair_inputs(dot_without(formula, event, entry), data, X, y),
         intercept=True,
         missing=missing,
         options={"weights": weights, "offset": offset},
@@ -104,15 +101,6 @@ def cox(
     else:
         warn_unconverged(fit._outcome.termination, fit.n_iter)
     return fit._under(kind, None)
-
-
-def _without_outcome(formula: Any, *outcome: Any) -> Any:
-    """The event and the entry are part of the response, so `.` does not stand for them."""
-    names = [name for name in outcome if isinstance(name, str)]
-    if not (names and isinstance(formula, str)):
-        return formula
-    others = " - ".join([".", *(f"`{name}`" for name in names)])
-    return _DOT.sub(lambda match: f"({others})" if match[1] else match[0], formula)
 
 
 def fit_cox(sample: Sample, settings: Settings) -> CoxFit:

@@ -168,6 +168,11 @@ class LogisticRegression(ClassifierMixin, Estimator):  # type: ignore[misc]
         event = self._predict(X)
         return np.column_stack([1 - event, event])
 
+    def predict_log_proba(self, X: Any) -> Floats:
+        """Return their logarithms, which stay finite where a probability rounds to zero."""
+        odds = self.decision_function(X)
+        return np.asarray(-np.logaddexp(0.0, np.column_stack([odds, -odds])))
+
     def predict(self, X: Any) -> Array:
         """Return the more probable class."""
         is_event = self.decision_function(X) > 0
