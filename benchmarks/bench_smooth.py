@@ -33,23 +33,48 @@ def test_loess(benchmark, r):
     )
 
 
-def test_robust_loess(benchmark, r):
+@pytest.mark.parametrize("at_defaults", [False, True])
+def test_robust_loess(benchmark, r, at_defaults):
     x, y = wave(100_000)
     r.send(x=x, y=y)
     order = np.argsort(x)[::100]
-    model = fastlowess.Lowess(
-        fraction=0.3, iterations=3, delta=0.01, boundary_policy="noboundary", scaling_method="mar"
+    error = distance_from(hx.loess(x, y, 0.3, 1, True, "direct").fitted[order])
+
+    def ours():
+        return hx.loess(x, y, 0.3, 1, robust=True).fitted[order]
+
+    def by_r(delta):
+        code = f"lowess(x, y, 0.3, delta = {delta})$y[seq(1, length(x), 100)]"
+        return r.peer(f"R `lowess`, delta {delta:g},", code)
+
+    def by_fastlowess(delta):
+        model = fastlowess.Lowess(
+            fraction=0.3,
+            iterations=3,
+            delta=delta,
+            boundary_policy="noboundary",
+            scaling_method="mar",
+        )
+        return Peer(f"fastlowess, delta {delta:g},", lambda: np.asarray(model.fit(x, y).y)[order])
+
+    def matched(make):
+        """At the widest step of interpolation whose error is within three times ours."""
+        peers = map(make, (0.01, 0.007, 0.005, 0.004, 0.003, 0.002, 0.0015, 0.001, 0.0005))
+        return next(peer for peer in peers if error(peer.run()[1]) <= 3 * error(ours()))
+
+    workload = "robust linear loess, 100,000 points"
+    peers = (
+        [by_r(0.01), by_fastlowess(0.01)]
+        if at_defaults
+        else [matched(by_r), matched(by_fastlowess)]
     )
     race(
         benchmark,
-        "robust linear loess, 100,000 points",
-        lambda: hx.loess(x, y, 0.3, 1, robust=True).fitted[order],
-        [
-            r.peer("R `lowess`", "lowess(x, y, 0.3)$y[seq(1, length(x), 100)]"),
-            Peer("fastlowess", lambda: np.asarray(model.fit(x, y).y)[order]),
-        ],
-        target=2,
-        error=distance_from(hx.loess(x, y, 0.3, 1, True, "direct").fitted[order]),
+        workload + (", peers at their usual accuracy" if at_defaults else ", matched accuracy"),
+        ours,
+        peers,
+        target=None if at_defaults else 2,
+        error=error,
     )
 
 

@@ -24,6 +24,20 @@ void UpdatableCholesky::forward(Vector& x) const {
   }
 }
 
+void UpdatableCholesky::forward_all(Matrix& columns) const {
+  lower_.topLeftCorner(size_, size_).triangularView<Eigen::Lower>().solveInPlace(columns);
+}
+
+void UpdatableCholesky::forward_rest(Vector& x, Index done) const {
+  const Index rest = size_ - done;
+  if (rest == 0) return;
+  x.tail(rest) -= lower_.block(done, 0, rest, done) * x.head(done);
+  for (Index j = done; j < size_; ++j) {
+    x[j] /= lower_(j, j);
+    x.tail(size_ - j - 1) -= x[j] * lower_.col(j).segment(j + 1, size_ - j - 1);
+  }
+}
+
 void UpdatableCholesky::backward(Vector& x) const {
   for (Index j = size_ - 1; j >= 0; --j) {
     const Index rest = size_ - j - 1;

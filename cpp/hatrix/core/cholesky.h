@@ -13,6 +13,10 @@ class UpdatableCholesky {
   // x ← L⁻¹x and x ← L⁻ᵀx.
   void forward(Vector& x) const;
   void backward(Vector& x) const;
+  // `forward` of many columns, which reads the factor once.
+  void forward_all(Matrix& columns) const;
+  // `forward` of a vector whose first `done` entries have had it already.
+  void forward_rest(Vector& x, Index done) const;
   [[nodiscard]] Vector solve(Vector x) const {
     forward(x);
     backward(x);

@@ -33,12 +33,18 @@ template <class T>
 Index gather_row_major(const Strided source, const SourceRows& rows, const double* shift,
                        const double* scale, double* out) {
   // Several rows are read at once, which the hardware's prefetcher does not follow.
-  const Index ahead = 16 * source.row_stride;
+  constexpr Index kAhead = 16;
   const Index whole = rows.size() / kLanes * kLanes;
   for (Index i = 0; i < whole; i += kLanes) {
     std::array<const char*, kLanes> starts;
+    std::array<const char*, kLanes> upcoming;
     for (int k = 0; k < kLanes; ++k) {
-      starts[k] = source.data + rows.positions[i + k] * source.row_stride;
+      const Index row = rows.positions[i + k];
+      const Index later = rows.consecutive
+                              ? row + kAhead
+                              : rows.positions[std::min(i + k + kAhead, rows.size() - 1)];
+      starts[k] = source.data + row * source.row_stride;
+      upcoming[k] = source.data + later * source.row_stride;
     }
     for (Index next = 0; next < source.cols; next += kLanes) {
       const Index j = std::min(next, source.cols - kLanes);
@@ -48,7 +54,7 @@ Index gather_row_major(const Strided source, const SourceRows& rows, const doubl
 #pragma GCC unroll 8
       for (int k = 0; k < kLanes; ++k) {
         const char* at = starts[k] + j * sizeof(T);
-        prefetch_near(at + ahead);
+        prefetch_near(upcoming[k] + j * sizeof(T));
         square[k] = (read_lanes<T>(at) - shifts) * scales;
       }
       transpose(square);

@@ -23,8 +23,13 @@ class GroupedRows {
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
     order_.resize(codes.size());
     std::vector<Index> next = starts_;
-    for (Index i = 0; i < std::ssize(codes); ++i) order_[next[codes[i]]++] = i;
+    for (Index i = 0; i < size; ++i) {
+      if (i + 32 < size) prefetch(order_.data() + next[codes[i + 32]]);
+      order_[next[codes[i]]++] = i;
+    }
   }
+
+  [[nodiscard]] bool is_scattered() const { return !order_.empty(); }
 
   [[nodiscard]] Indices of(Index group, std::vector<std::int64_t>& buffer) const {
     const Index size = starts_[group + 1] - starts_[group];
@@ -54,7 +59,11 @@ void fit_groups(const Design& design, Codes codes, const ManyModel& model, ManyE
     for (Index first = task * batch; first < end; first += kLanes) {
       if (first % 32 < kLanes) checkpoint();
       const Index lanes = std::min<Index>(kLanes, end - first);
-      for (Index k = 0; k < lanes && small; ++k) small->load(k, groups.of(first + k, buffer));
+      for (Index k = 0; k < lanes && small; ++k) {
+        if (groups.is_scattered() && first + k + 1 < end)
+          small->fetch(groups.of(first + k + 1, buffer));
+        small->load(k, groups.of(first + k, buffer));
+      }
       if (small) small->solve();
       for (Index k = 0; k < lanes; ++k) {
         if (small && small->store(k, first + k, out)) continue;

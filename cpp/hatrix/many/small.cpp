@@ -18,6 +18,20 @@ SmallSolver::SmallSolver(const Design& design, RowValues weights)
       coef_(p_, 1),
       errors_(p_, 1) {}
 
+void SmallSolver::fetch(Indices rows) const {
+  if (std::ssize(rows) > kPanelRows) return;
+  for (const Block& block : design_.blocks()) {
+    for (const Factor& factor : block) {
+      const Strided& values = factor.values;
+      const bool is_dense = std::abs(values.col_stride) * (values.cols - 1) <= kCacheLine;
+      for (Index j = 0; j < values.cols; j += is_dense ? std::max<Index>(values.cols - 1, 1) : 1) {
+        const char* column = values.data + j * values.col_stride;
+        for (const Index row : rows) prefetch(column + design_.source_row(row) * values.row_stride);
+      }
+    }
+  }
+}
+
 void SmallSolver::load(Index lane, Indices rows) {
   const Index n = std::ssize(rows);
   counts_[lane] = 0;

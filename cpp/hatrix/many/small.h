@@ -11,6 +11,8 @@ class SmallSolver {
   // The design ends with the response.
   SmallSolver(const Design& design, RowValues weights);
 
+  // Asks for scattered rows ahead of their `load`.
+  void fetch(Indices rows) const;
   void load(Index lane, Indices rows);
   void solve();
   // Returns false if it declines that lane's group.

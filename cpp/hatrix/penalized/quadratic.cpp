@@ -59,6 +59,24 @@ void QuadraticLasso::drop(Index k) {
   active_.erase(active_.begin() + k);
 }
 
+// In one sweep of the factor. It stops at the first column that the active ones explain.
+void QuadraticLasso::admit_independent(const ColumnSet& entering, const Strength& strength) {
+  const Index known = std::ssize(active_);
+  Matrix rows = gram_(active_, entering);
+  factor_.forward_all(rows);
+  for (Index k = 0; k < rows.cols(); ++k) {
+    const Index j = entering[k];
+    Vector row = column(j)(active_);
+    row.head(known) = rows.col(k);
+    factor_.forward_rest(row, known);
+    const double diagonal = gram_(j, j) + strength.l2[j];
+    const double left = diagonal - row.squaredNorm();
+    if (!(left > kDependentPivot * diagonal)) return;
+    factor_.append(row, std::sqrt(left));
+    active_.push_back(j);
+  }
+}
+
 // A column that the active ones explain cannot join the factor. The coefficients then slide along
 // that dependency, which leaves the fit and the gradient as they are, until one of them is zero.
 void QuadraticLasso::admit(Index j, const Strength& strength, Vector& coef,
@@ -162,7 +180,18 @@ void QuadraticLasso::solve(const Strength& strength, double tol, int max_rounds,
       if (coef[active_[k]] == 0) drop(k);
     }
     const Vector before = coef;
+    ColumnSet entering;
     for (Index j = 0; j < size_; ++j) {
+      if (is_active[j] || coef[j] == 0) continue;
+      entering.push_back(j);
+    }
+    for (auto at = entering.begin(); entering.end() - at >= 4 && active_.size() >= 64;) {
+      checkpoint();
+      const auto end = at + std::min<Index>(entering.end() - at, 48);
+      admit_independent({std::exchange(at, end), end}, strength);
+    }
+    for (const Index j : active_) is_active[j] = true;
+    for (const Index j : entering) {
       if (is_active[j] || coef[j] == 0) continue;
       checkpoint();
       admit(j, strength, coef, gradient);

@@ -25,6 +25,7 @@ class QuadraticLasso {
  private:
   [[nodiscard]] auto column(Index j) const { return gram_.col(j).head(size_); }
   void drop(Index k);
+  void admit_independent(const ColumnSet& entering, const Strength& strength);
   void admit(Index j, const Strength& strength, Vector& coef, const Vector& gradient);
   void newton(const Strength& strength, bool is_bold, Vector& coef, const Vector& gradient);
   void follow(const Vector& change, Vector& gradient) const;

@@ -60,7 +60,7 @@ class Job(NamedTuple):
         return self._part(self.reader.sample(rows, found), place, screens=False)
 
     def _part(self, sample: Sample, place: int, screens: bool) -> Part:
-        content = 0
+        content, sample.owns_response = 0, True  # nothing here outlives the task
         if self.hashes:
             design = sample.design.with_column(sample.response)
             for values in sample.options.values():
