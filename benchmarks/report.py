@@ -1,4 +1,4 @@
-"""Runs the benchmarks and rewrites their tables in docs/performance.md.
+"""Runs the benchmarks and rewrites their rows of the table in docs/performance.md.
 
 python benchmarks/report.py [area ...]
 """
@@ -17,9 +17,10 @@ from hatrix._native import isa
 
 FOLDER = Path(__file__).resolve().parent
 PAGE = FOLDER.parent / "docs" / "performance.md"
+AREAS = "linear diagnostics glm robust resample shrinkage survival smooth many stream".split()
 HEADER = [
-    "| workload | hatrix | peer | ratio | goal | extra memory | other peers |",
-    "|---|--:|---|--:|--:|--:|---|",
+    "| area | workload | hatrix | peer | ratio | goal | extra memory | other peers |",
+    "|---|---|--:|---|--:|--:|--:|---|",
 ]
 
 
@@ -29,7 +30,7 @@ def duration(seconds: float) -> str:
     return f"{value:.{0 if value >= 20 else 1 if value >= 2 else 2}f} {unit}"
 
 
-def row(result: dict[str, Any]) -> str:
+def row(area: str, result: dict[str, Any]) -> str:
     facts = result["extra_info"]
     seconds = facts.get("seconds", result["stats"]["median"])
     peers = sorted(facts["peers"], key=lambda peer: peer[1])
@@ -43,10 +44,11 @@ def row(result: dict[str, Any]) -> str:
     memory = "" if facts["memory"] is None else f"{facts['memory'] / 1e6:.1f} MB"
     ours = duration(seconds / facts["calls"]) + errors.get("hatrix", "")
     cells = [facts["workload"], ours, "".join(named[:1]), ratio, goal, memory, ", ".join(named[1:])]
-    return f"| {' | '.join(cells)} |"
+    return f"| {area} | {' | '.join(cells)} |"
 
 
-def measure(area: str) -> str:
+def measure(area: str) -> tuple[list[str], str]:
+    """The area's rows, and the setting that they were measured in."""
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch) / "results.json"
         options = ["-q", "--benchmark-quiet", f"--benchmark-json={output}"]
@@ -63,14 +65,14 @@ def measure(area: str) -> str:
         f"{machine['cpu']['brand_raw']}, {hx.get_threads()} threads, {isa}; "
         f"Python {machine['python_version']}, {packages}, R {r_version}."
     )
-    return "\n".join([*HEADER, *map(row, results["benchmarks"]), "", setting])
+    return [row(area, result) for result in results["benchmarks"]], setting
 
 
 def draw_chart() -> None:
     """Every workload on the page that has a goal."""
     import matplotlib.pyplot as plt
 
-    cells = (line.strip("| ").split(" | ") for line in PAGE.read_text("utf-8").splitlines())
+    cells = (line.split(" | ")[1:] for line in PAGE.read_text("utf-8").splitlines())
     rows = [x for x in cells if len(x) > 4 and x[3].endswith("×") and "×" in x[4]]
     ratios, goals = ([float(x[k].partition("×")[0]) for x in rows] for k in (3, 4))
     figure, ax = plt.subplots(figsize=(9, 1 + 0.19 * len(rows)), layout="constrained")
@@ -83,12 +85,20 @@ def draw_chart() -> None:
     figure.savefig(PAGE.with_name("images") / "performance.png", dpi=80)
 
 
+def publish(area: str, rows: list[str], setting: str) -> None:
+    """Other areas keep their rows, unless those are from another setting."""
+    before, start, table, end, after = re.split("(<!-- /?table -->)", PAGE.read_text("utf-8"))
+    old = table.splitlines() if setting in table else []
+    kept = {x: [line for line in old if line.startswith(f"| {x} |")] for x in AREAS} | {area: rows}
+    table = "\n".join(["", *HEADER, *(line for x in AREAS for line in kept[x]), "", setting, ""])
+    PAGE.write_text(f"{before}{start}{table}{end}{after}", "utf-8")
+
+
 def main(areas: list[str]) -> None:
-    for area in areas or [path.stem.removeprefix("bench_") for path in FOLDER.glob("bench_*.py")]:
-        table = measure(area)
-        print(table)
-        before, start, _, end, after = re.split(f"(<!-- /?{area} -->)", PAGE.read_text("utf-8"))
-        PAGE.write_text(f"{before}{start}\n{table}\n{end}{after}", "utf-8")
+    for area in areas or AREAS:
+        rows, setting = measure(area)
+        print(*rows, sep="\n")
+        publish(area, rows, setting)
     draw_chart()
 
 
