@@ -34,6 +34,8 @@ def test_measures_and_sums_of_squares(case):
     measures, kept = fit.influence(), ~np.isnan(fit.coef)
     for name in "leverage standardized studentized cooks_distance dffits covratio".split():
         close(getattr(measures, name), expected[name])
+    leverage = np.array(expected["leverage"])
+    close(measures.semi_studentized, expected["standardized"] * np.sqrt(1 - leverage))
     close(measures.dfbeta[:, kept], expected["dfbeta"], atol=1e-13)
     close(measures.dfbetas[:, kept], expected["dfbetas"], atol=1e-13)
     assert measures.table()["influential"].tolist() == expected["influential"]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -12,23 +11,22 @@ import numpy as np
 from hatrix._data.design import Design
 from hatrix._data.detached import remembered
 from hatrix._data.sample import Sample
-from hatrix._errors import ConvergenceWarning, DataError, listing, warn
-from hatrix._glm.deviance import analysis_of_deviance, deviance_test, test_columns
+from hatrix._errors import listing
+from hatrix._glm import deviance as _deviance
+from hatrix._glm import profile as _profile
 from hatrix._glm.family import Family, Rows
-from hatrix._glm.model import Model, Outcome, Restricted, fit_restricted, null_deviance
-from hatrix._glm.profile import Profile
+from hatrix._glm.model import Model, Outcome, null_deviance
 from hatrix._glm.separation import Separation
 from hatrix._inference import collinearity as _collinearity
 from hatrix._inference.convergence import convergence_note
 from hatrix._inference.covariance import Covariance
-from hatrix._inference.distributions import t_multiplier
-from hatrix._inference.fit import ParametricFit
+from hatrix._inference.fit import ParametricFit, separated_names
 from hatrix._inference.hypothesis import HypothesisTest
 from hatrix._inference.influence import Influence
 from hatrix._inference.prediction import NewRows
 from hatrix._inference.scores import Scores
 from hatrix._native import core
-from hatrix._options import check_choice, check_level
+from hatrix._options import check_choice
 from hatrix._types import Floats, Mask, lazy
 
 if TYPE_CHECKING:
@@ -52,7 +50,10 @@ class GLMFit(ParametricFit):
     _has_free_terms = True
     _metric = "mean deviance"
 
+    anova = _deviance.anova
+    profile_conf_int = _profile.profile_conf_int
     vif = _collinearity.vif
+    separated = property(separated_names)
 
     @property
     def family(self) -> str:
@@ -73,12 +74,6 @@ class GLMFit(ParametricFit):
     def n_iter(self) -> int:
         """The number of steps taken on all rows."""
         return self._outcome.iterations
-
-    @property
-    def separated(self) -> list[str]:
-        """The names of the coefficients that have no finite estimate."""
-        unbounded = self._unbounded()
-        return [] if unbounded is None else np.array(self.names)[unbounded].tolist()
 
     @property
     def deviance(self) -> float:
@@ -268,26 +263,6 @@ class GLMFit(ParametricFit):
     def _df(self) -> float:
         return math.inf if self._family.has_fixed_dispersion else self.df_resid
 
-    def _restricted(self, matrix: Floats, targets: Floats) -> Restricted:
-        start = self._solution.working_coef if self.converged else None
-        result = fit_restricted(self._solution, self._model, matrix, targets, start)
-        if math.isnan(result.criterion):
-            warn("a restricted fit did not converge, so its test is NaN", ConvergenceWarning)
-        return result
-
-    def _least_criterion(self) -> float:
-        """What restricted fits are measured against. It also verifies the data for them."""
-        if self._outcome.termination not in ("converged", "boundary") and not self.separated:
-            raise DataError(
-                "the fit did not converge, so it has no likelihood tests; raise max_iter"
-            )
-        self._solution.verify()
-        if not self._model.firth:
-            return self.deviance
-        if self.link != ("logit" if self._family.is_binomial else "log"):
-            raise ValueError("with this link, Firth's fit maximises no likelihood; use Wald tests")
-        return self._restricted(np.empty((0, len(self.coef))), np.empty(0)).criterion
-
     def test(self, hypothesis: Any, r: Any = None, *, method: str = "wald") -> HypothesisTest:
         """Test the linear hypothesis R·β = r, given as in `ParametricFit.test`.
 
@@ -302,72 +277,7 @@ class GLMFit(ParametricFit):
         check_choice("method", method, ("wald", "lr", "score"))
         if method == "wald":
             return super().test(hypothesis, r)
-        if method == "score" and self._model.firth:
-            raise ValueError("Firth's fit has no score test; use method='lr'")
-        matrix, targets = self._restrictions(hypothesis, r)
-        least = self._least_criterion()
-        null = self._restricted(matrix, targets)
-        fall = null.criterion - least if method == "lr" else null.score_squares
-        name = "Likelihood-ratio test" if method == "lr" else "Score test"
-        return deviance_test(fall, len(matrix), self.dispersion, self._df, name)
-
-    def anova(self, type: int = 1) -> pd.DataFrame:
-        """Return the analysis of deviance: columns ``df deviance statistic pvalue``.
-
-        Type 1 adds the terms in turn, as R's `anova` does. Types 2 and 3 are `car::Anova`'s. The
-        last row, ``Residual``, holds the residual deviance.
-
-        Examples
-        --------
-        >>> hx.glm("am ~ wt + hp", mtcars, family="binomial").anova().round(4)
-                  df  deviance  statistic  pvalue
-        wt         1   24.0536    24.0536  0.0000
-        hp         1    9.1170     9.1170  0.0025
-        Residual  29   10.0591        NaN     NaN
-        """
-        import pandas as pd
-
-        if type not in (1, 2, 3):
-            raise ValueError(f"type must be 1, 2 or 3; got {type!r}")
-        if type > 1 and self.aliased:
-            raise DataError(f"type {type} needs full rank; remove {listing(self.aliased)}")
-        least, identity = self._least_criterion(), np.eye(len(self.coef))
-
-        @cache
-        def without(columns: frozenset[int]) -> float:
-            matrix = identity[sorted(columns)]
-            return self._restricted(matrix, np.zeros(len(matrix))).criterion if columns else least
-
-        terms, kept = self._sample.encoder.terms, self._solution.kept.tolist()
-        table = analysis_of_deviance(terms, kept, type, without, self.dispersion, self._df)
-        residual = pd.DataFrame({"df": self.df_resid, "deviance": self.deviance}, ["Residual"])
-        return (
-            pd.concat([table, residual]) if len(table) else residual.reindex(columns=table.columns)
-        )
-
-    def profile_conf_int(self, level: float = 0.95) -> Floats:
-        """Return profile-likelihood intervals, as an array of shape (p, 2): R's `confint`.
-
-        They assume the model, whatever `cov` is. Under separation one end is infinite.
-
-        Examples
-        --------
-        >>> hx.glm("am ~ wt", mtcars, family="binomial").profile_conf_int().round(2)
-        array([[ 5.21, 23.63],
-               [-7.7 , -1.83]])
-        """
-        check_level(level)
-        least, solution = self._least_criterion(), self._solution
-        margin = t_multiplier(level, math.inf) * math.sqrt(self.dispersion)
-        start = solution.working_coef if self.converged else None
-        bounds = np.full((len(self.coef), 2), np.nan)
-        for j in solution.kept.tolist() if margin > 0 else ():
-            bounds[j] = Profile(solution, self._model, j, least, margin, start).interval(
-                self._separation
-            )
-        if np.isnan(bounds[solution.kept]).any():
-            warn("some profiles could not be followed, so their bounds are NaN", ConvergenceWarning)
-        return bounds
+        return _deviance.likelihood_test(self, hypothesis, r, method)
 
     # What the shared result asks for.
 
@@ -414,19 +324,7 @@ class GLMFit(ParametricFit):
         return math.sqrt(self.dispersion) if is_linear else super()._noise()
 
     def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
-        estimates_theta = self._outcome.theta_se != 0
-        for fit in fits:
-            if fit._model.firth:
-                raise DataError("Firth fits have different penalties; use test(method='lr')")
-            both_estimate = estimates_theta and fit._outcome.theta_se != 0
-            if fit._family != self._family and not (both_estimate and fit.link == self.link):
-                raise DataError("the fits have different families or links; compare their aic")
-            fit._least_criterion()
-        criteria = [-2 * fit.loglik if estimates_theta else fit.deviance for fit in fits]
-        df_resid = np.array([fit.df_resid for fit in fits])
-        falls, counts = (-np.diff(x, prepend=np.nan) for x in (criteria, df_resid))
-        deviances = {"df_resid": df_resid, "deviance": [fit.deviance for fit in fits]}
-        return deviances | test_columns(falls, counts, self.dispersion, self._df)
+        return _deviance.nesting_table(self, fits)
 
     def _notes(self) -> list[str]:
         model = self._model

@@ -4,20 +4,28 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hatrix._errors import ConvergenceWarning, warn
+from hatrix._glm.deviance import least_criterion
 from hatrix._glm.model import Model, fit_restricted
 from hatrix._glm.separation import Separation
+from hatrix._inference.distributions import t_multiplier
 from hatrix._inference.solution import Solution
 from hatrix._native import core
+from hatrix._options import check_level
 from hatrix._types import Floats
+
+if TYPE_CHECKING:
+    from hatrix._glm.fit import GLMFit
 
 _MOST_WIDENINGS = 25
 
 
 @dataclass
-class Profile:
+class _Profile:
     """Of one coefficient. A bound is NaN if the refits fail to follow it."""
 
     solution: Solution
@@ -77,3 +85,28 @@ class Profile:
             near, failed = (near, far) if math.isnan(product) else (far, failed)
             far = min(2 * far, (near + failed) / 2)
         return math.copysign(math.inf, step) if failed == math.inf else math.nan
+
+
+def profile_conf_int(fit: GLMFit, level: float = 0.95) -> Floats:
+    """Return profile-likelihood intervals, as an array of shape (p, 2): R's `confint`.
+
+    They assume the model, whatever `cov` is. Under separation one end is infinite.
+
+    Examples
+    --------
+    >>> hx.glm("am ~ wt", mtcars, family="binomial").profile_conf_int().round(2)
+    array([[ 5.21, 23.63],
+           [-7.7 , -1.83]])
+    """
+    check_level(level)
+    least, solution = least_criterion(fit), fit._solution
+    margin = t_multiplier(level, math.inf) * math.sqrt(fit.dispersion)
+    start = solution.working_coef if fit.converged else None
+    bounds = np.full((len(fit.coef), 2), np.nan)
+    for j in solution.kept.tolist() if margin > 0 else ():
+        bounds[j] = _Profile(solution, fit._model, j, least, margin, start).interval(
+            fit._separation
+        )
+    if np.isnan(bounds[solution.kept]).any():
+        warn("some profiles could not be followed, so their bounds are NaN", ConvergenceWarning)
+    return bounds

@@ -165,7 +165,7 @@ class ParametricFit(CoefficientFit):
             return replace(self, _robust=None)
         if self._sample.stream is not None:
             sample = self._sample.stream.clustered(self._sample, cluster)
-            return replace(self, _sample=sample)._under(kind, lags, sample.last_cluster)
+            return replace(self, _sample=sample)._under(kind, lags)
         fit = self
         if cluster is not None:
             clusters = self._sample.read_clusters(cluster)
@@ -173,13 +173,13 @@ class ParametricFit(CoefficientFit):
         self._solution.verify()
         return fit._under(kind, lags)
 
-    def _under(self, kind: str, lags: int | None, streamed_cluster: Any = None) -> Self:
+    def _under(self, kind: str, lags: int | None) -> Self:
         if kind == "classical":
             return self
         if (stream := self._sample.stream) is not None:
             from hatrix._stream.inference import covariance
 
-            return replace(self, _robust=covariance(self, stream, kind, streamed_cluster))
+            return replace(self, _robust=covariance(self, stream, kind))
         request = Request(kind, self._sample.clusters, lags)
         return replace(self, _robust=sandwich(self._scores(), request))
 
@@ -376,6 +376,12 @@ class ParametricFit(CoefficientFit):
         from hatrix.plot import diagnostics
 
         return diagnostics(self, ax=ax)
+
+
+def separated_names(fit: ParametricFit) -> list[str]:
+    """The names of the coefficients that have no finite estimate."""
+    unbounded = fit._unbounded()
+    return [] if unbounded is None else np.array(fit.names)[unbounded].tolist()
 
 
 def warn_aliased(fit: ParametricFit) -> None:

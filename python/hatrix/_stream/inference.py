@@ -23,7 +23,7 @@ from hatrix._resample.linear import Linear
 from hatrix._resample.rows import Rows
 from hatrix._resample.scheme import Scheme
 from hatrix._stream.groupings import Grouping
-from hatrix._stream.stream import Stream
+from hatrix._stream.stream import Stream, StreamedSample
 from hatrix._types import Floats, Integers
 
 _MOST_SUMMARY_NUMBERS = 2**23
@@ -88,25 +88,18 @@ def _clusters(stream: Stream, cluster: Any) -> Grouping:
     return grouping
 
 
-def covariance(fit: ParametricFit, stream: Stream, kind: str, cluster: Any) -> Covariance:
+def covariance(fit: ParametricFit, stream: Stream, kind: str) -> Covariance:
     if kind in ("CR2", "CR3", "HAC"):
         raise DataError(f"{kind} needs all rows in memory; load them, or use HC0 to HC3 or CR1")
     check_room(kind, fit.nobs - fit.rank)
-    light, frame = (
-        fit._detached(),
-        Scores(
-            fit._sample,
-            fit._solution,
-            np.empty(0),
-            None,
-            fit._classical().df,
-            getattr(fit, "_bread", None),
-        ),
-    )
+    light, bread = fit._detached(), getattr(fit, "_bread", None)
+    frame = Scores(fit._sample, fit._solution, np.empty(0), None, fit._classical().df, bread)
     if kind.startswith("HC"):
         meat, unknown, saturated = stream.run(partial(_row_part, light, kind))
         warn_saturated(saturated, kind)
         return row_covariance(frame, kind, meat, unknown)
+    assert isinstance(fit._sample, StreamedSample)
+    cluster = fit._sample.last_cluster
     grouping = _clusters(stream, cluster)
     sums, (squares, weight) = stream.run(partial(_cluster_part, light, grouping), _merge_clusters)
     whitened = [totals @ fit._solution.basis for _, totals in sums]

@@ -106,8 +106,8 @@ class Reader:
                 return None
             if self.columns is not None and (odd := self.columns ^ set(frame.names)):
                 raise DataError(
-                    f"its columns differ from the first chunk's in "
-                    f"{listing(sorted(odd))}; give every chunk the same"
+                    f"its columns differ from the first chunk's in {listing(sorted(odd))}; give "
+                    "every chunk the same"
                 )
             source = RowSource(frame.what, frame.n_rows, frame, frame.index)
             rows = Gathered(source, self.two_level, self.outcomes)

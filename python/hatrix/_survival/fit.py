@@ -16,7 +16,7 @@ from hatrix._errors import DataError, listing
 from hatrix._inference.base import Fit
 from hatrix._inference.convergence import convergence_note
 from hatrix._inference.covariance import Covariance
-from hatrix._inference.fit import ParametricFit
+from hatrix._inference.fit import ParametricFit, separated_names
 from hatrix._inference.hypothesis import (
     HypothesisTest,
     nested_likelihood_tests,
@@ -71,6 +71,7 @@ class CoxFit(ParametricFit):
     _has_free_terms = True
 
     baseline_hazard = _curves.baseline_hazard
+    separated = property(separated_names)
     survival = _curves.survival
     test_proportional_hazards = _proportional.trend_tests
 
@@ -83,12 +84,6 @@ class CoxFit(ParametricFit):
     def n_iter(self) -> int:
         """The number of Newton steps."""
         return self._outcome.iterations
-
-    @property
-    def separated(self) -> list[str]:
-        """The names of the coefficients that have no finite estimate."""
-        unbounded = self._unbounded()
-        return [] if unbounded is None else np.array(self.names)[unbounded].tolist()
 
     @property
     def loglik(self) -> float:
@@ -262,7 +257,7 @@ class CoxFit(ParametricFit):
     def _classical(self) -> Covariance:
         return Covariance("classical", math.inf)
 
-    def _under(self, kind: str, lags: int | None, streamed_cluster: Any = None) -> Self:
+    def _under(self, kind: str, lags: int | None) -> Self:
         if kind not in ("classical", "HC0", "HC1", "CR0", "CR1"):
             raise ValueError(
                 f"a Cox fit has no {kind} covariance; use 'HC0', or cluster= with 'CR0'"
