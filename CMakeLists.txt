@@ -18,6 +18,14 @@ execute_process(COMMAND "${Python_EXECUTABLE}" "${PROJECT_SOURCE_DIR}/build_supp
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64)$" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   set(default_isas baseline v3)
+  # A third module costs half as much again to compile, so it is left out where it would not run.
+  if(NOT CMAKE_CROSSCOMPILING)
+    include(CheckCXXSourceRuns)
+    check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"avx512vl\"); }" HAS_AVX512)
+  endif()
+  if(HAS_AVX512 OR DEFINED ENV{CIBUILDWHEEL})
+    list(APPEND default_isas v4)
+  endif()
 else()
   set(default_isas baseline)
 endif()

@@ -14,7 +14,7 @@ from harness import Peer, correlated, orders, race, with_ones
 def estimates(model, *inputs, **options):
     def call():
         fits = model(*inputs, **options)
-        return np.r_[fits.coef.ravel(), fits.se.ravel()]
+        return fits.coef, fits.se
 
     return call
 
@@ -34,7 +34,7 @@ def test_groups(benchmark, is_shuffled):
         inverse = np.linalg.inv(design.mT @ design)
         coef = inverse @ (design.mT @ response)
         variance = ((response - design @ coef) ** 2).sum(axis=1) / (size - 6)
-        return np.r_[coef.ravel(), np.sqrt(variance * inverse.diagonal(0, 1, 2)).ravel()]
+        return coef[..., 0], np.sqrt(variance * inverse.diagonal(0, 1, 2))
 
     frame = pd.DataFrame(with_ones(x), columns=list("oabcde")).assign(y=y, key=keys)
     table = pl.from_pandas(frame)
@@ -42,12 +42,12 @@ def test_groups(benchmark, is_shuffled):
     def by_group():
         tables = (part.to_numpy() for _, part in frame.groupby("key"))
         fits = (sm.OLS(part[:, 6], part[:, :6]).fit() for part in tables)
-        return np.array([(fit.params, fit.bse) for fit in fits]).transpose(1, 0, 2).ravel()
+        return np.array([(fit.params, fit.bse) for fit in fits]).transpose(1, 0, 2)
 
     def by_polars():
         fit = polars_ols.compute_least_squares("y", *"oabcde", mode="coefficients")
         found = table.group_by("key", maintain_order=True).agg(fit.first().alias("coef"))
-        return found["coef"].struct.unnest().to_numpy().ravel()
+        return [found["coef"].struct.unnest().to_numpy()]
 
     peers = [
         Peer("batched NumPy", batched),
@@ -76,7 +76,7 @@ def test_scan(benchmark, order):
             )
         products, squares = np.hstack(parts)
         variance = (residuals @ residuals - products**2 / squares) / (5000 - 12)
-        return np.r_[products / squares, np.sqrt(variance / squares)]
+        return products / squares, np.sqrt(variance / squares)
 
     workload = f"scan, 5,000 × 50,000 int8, 10 covariates, {order} order"
     ours = estimates(hx.scan, features, y, z)
@@ -94,7 +94,7 @@ def test_responses(benchmark, order):
         inverse, effects = np.linalg.inv(r), q.T @ responses
         rss = np.einsum("ij,ij->j", responses, responses) - (effects**2).sum(axis=0)
         se = np.sqrt(np.outer(rss / (2000 - 21), (inverse**2).sum(axis=1)))
-        return np.r_[(inverse @ effects).T.ravel(), se.ravel()]
+        return (inverse @ effects).T, se
 
     workload = f"10,000 responses, 2,000 × 20, {order} order"
     ours = estimates(hx.fit_responses, x, responses)

@@ -219,3 +219,16 @@ def test_a_missing_value_is_named(shape, store):
     x[1, 2] = np.nan
     with pytest.raises(hx.DataError, match=r"'x3'.* row 1"):
         hx.lasso(store(x), y)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_wide_columns_of_any_size_and_origin(order):
+    x, y = simulate(83, 1203)
+    rng = np.random.default_rng(2)
+    x = np.asarray(
+        (x + rng.uniform(-1e3, 1e3, 1203)) * 10.0 ** rng.integers(-10, 30, 1203), order=order
+    )
+    weights = rng.integers(3, size=83).astype(float)
+    path = hx.lasso_path(x, y, weights=weights, n_penalties=15)
+    assert np.count_nonzero(path.coef[-1]) > 20
+    assert violations(x, y, path, weights=weights).max() < 1e-6

@@ -1,31 +1,9 @@
 #include "hatrix/core/gather.h"
 
-#include <cstring>
-#include <type_traits>
+#include "hatrix/core/scalars.h"
 
 namespace hatrix {
 namespace {
-
-// Through memcpy, because NumPy's arrays need not be aligned.
-template <class T>
-HATRIX_INLINE double read_number(const char* at) {
-  T value;
-  std::memcpy(&value, at, sizeof value);
-  return static_cast<double>(value);
-}
-
-template <class T>
-HATRIX_INLINE Vec read_lanes(const char* at) {
-  if constexpr (std::is_same_v<T, double>) {
-    return Vec::load(reinterpret_cast<const double*>(at));
-  } else if constexpr (std::is_same_v<T, std::int8_t>) {
-    return load_bytes(at);
-  } else {
-    std::array<double, kLanes> lanes;
-    for (int k = 0; k < kLanes; ++k) lanes[k] = read_number<T>(at + k * sizeof(T));
-    return Vec::load(lanes.data());
-  }
-}
 
 // Row-major sources: squares of kLanes × kLanes are transposed in registers. The last square of a
 // row overlaps the one before it. Returns the number of rows done.
@@ -128,13 +106,7 @@ SourceRows::SourceRows(Indices rows) : positions(rows) {
 
 void gather(const Strided& source, const SourceRows& rows, const double* shift, const double* scale,
             double* out) {
-  // In the order of `Scalar`.
-  static constexpr std::array kReaders = {gather_as<double>,        gather_as<float>,
-                                          gather_as<std::int64_t>,  gather_as<std::int32_t>,
-                                          gather_as<std::int16_t>,  gather_as<std::int8_t>,
-                                          gather_as<std::uint64_t>, gather_as<std::uint32_t>,
-                                          gather_as<std::uint16_t>, gather_as<std::uint8_t>};
-  kReaders[static_cast<std::size_t>(source.scalar)](source, rows, shift, scale, out);
+  with_scalar(source.scalar, [&]<class T>(T) { gather_as<T>(source, rows, shift, scale, out); });
 }
 
 }  // namespace hatrix

@@ -1,6 +1,5 @@
 #include "hatrix/core/kernels.h"
 
-#include <type_traits>
 #include <utility>
 
 #include "hatrix/core/parallel.h"
@@ -15,18 +14,6 @@ constexpr int kProductCols = 6 - 2 * kTileSpare;
 constexpr int kProductVecs = kRegisters / 8;
 // Panel columns that stay in L2 while all the others go past them.
 constexpr Index kResidentCols = kRegisters == 32 ? 192 : 96;
-
-// Calls `body` with `width`, which is between 1 and kMax, as a compile-time constant.
-template <int kMax, class Body>
-HATRIX_INLINE void with_width(Index width, const Body& body) {
-  if constexpr (kMax > 1) {
-    if (width < kMax) {
-      with_width<kMax - 1>(width, body);
-      return;
-    }
-  }
-  body(std::integral_constant<int, kMax>());
-}
 
 // Dot products of four columns of A with kCols columns of B, each lane summing its own rows.
 template <int kCols>

@@ -2,9 +2,23 @@
 // Pointers are to panel columns, kPanelStride apart, and `rows` is a multiple of kRowStep.
 #pragma once
 
+#include <type_traits>
+
 #include "hatrix/core/panel.h"
 
 namespace hatrix {
+
+// Calls `body` with `width`, which is between 1 and kMax, as a compile-time constant.
+template <int kMax, class Body>
+HATRIX_INLINE void with_width(Index width, const Body& body) {
+  if constexpr (kMax > 1) {
+    if (width < kMax) {
+      with_width<kMax - 1>(width, body);
+      return;
+    }
+  }
+  body(std::integral_constant<int, kMax>());
+}
 
 // A sum of X'WX over panels.
 class Gram {

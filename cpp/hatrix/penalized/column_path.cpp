@@ -106,7 +106,7 @@ class ColumnSolver final : public PathSolver {
         coef_.setZero();
         coef_(points[k].support) = points[k].values;
         gradient_ = gradients.col(k);
-        points[k].violation = penalty_.shortfall(penalties[k], gradient_, coef_);
+        points[k].violation = penalty_.shortfall(penalties[k], strength, gradient_, coef_);
         if (is_missing_a_column(strength)) solved = k;
       }
       if (k < solved && k + 1 < std::ssize(points)) continue;
@@ -121,13 +121,9 @@ class ColumnSolver final : public PathSolver {
   }
 
   [[nodiscard]] bool is_missing_a_column(const Strength& strength) const {
-    for (Index j = 0; j < coef_.size(); ++j) {
-      if (strength.violation(j, gradient_[j], coef_[j]) > tol_ &&
-          !std::ranges::binary_search(set_.candidates(), j)) {
-        return true;
-      }
-    }
-    return false;
+    Vector outside = strength.violations(gradient_, coef_);
+    outside(set_.candidates()).setZero();
+    return outside.maxCoeff() > tol_;
   }
 
   Columns& columns_;

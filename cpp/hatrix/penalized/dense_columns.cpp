@@ -2,6 +2,7 @@
 
 #include "hatrix/core/kernels.h"
 #include "hatrix/core/pass.h"
+#include "hatrix/core/wide.h"
 #include "hatrix/penalized/columns.h"
 
 namespace hatrix {
@@ -51,6 +52,11 @@ class DenseColumns final : public Columns {
   }
 
   [[nodiscard]] Moments moments(const Vector& weights) const override {
+    if (is_wide()) {
+      Matrix both(2, cols());
+      column_products(design_, weights.head(rows()), as_values(weights).first(rows()), both);
+      return {both.row(0), both.row(1)};
+    }
     const Matrix sums = sum_over_rows(all_, 2, [&](PanelReader& in, MatrixRef out) {
       const Index count = in.panel().padded_rows();
       for (Index k = 0; k < in.panel().cols(); ++k) {
@@ -71,7 +77,10 @@ class DenseColumns final : public Columns {
   }
 
   [[nodiscard]] Matrix correlate_all(const Matrix& values) const override {
-    return streamed_products(all_, values);
+    if (!is_wide()) return streamed_products(all_, values);
+    Matrix products(values.cols(), cols());
+    column_products(design_, values.topRows(rows()), {}, products);
+    return products.transpose();
   }
 
   [[nodiscard]] Vector correlate(const ColumnSet& set, const Vector& values) const override {
@@ -152,6 +161,8 @@ class DenseColumns final : public Columns {
   }
 
  private:
+  [[nodiscard]] bool is_wide() const { return cols() > rows(); }
+
   // `width` is the number of products that each value takes part in.
   void for_tiles(const ColumnSet& set, Index width,
                  const std::function<void(Index, const Design&)>& body) const {

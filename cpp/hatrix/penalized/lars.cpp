@@ -127,7 +127,7 @@ LassoPath lars_path(Columns& columns, const GlmData& data, const PenaltyShape& s
       const Vector gradient = rest + next * turn;
       PathPoint& point = path.points.emplace_back(path_point(coef));
       point.deviance = std::max(squares - coef.dot(target + gradient), 0.0);
-      point.violation = penalty.shortfall(next, gradient, coef);
+      point.violation = penalty.shortfall(next, penalty.at(next), gradient, coef);
       point.converged = true;
       knots.push_back(next);
     }

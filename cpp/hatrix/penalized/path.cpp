@@ -40,7 +40,7 @@ class GramSolver final : public PathSolver {
     gradient_ = left.head(cols_);
     point.deviance = squares(left);
     if (held_out_.size() > 0) point.held_out = squares(products(held_out_));
-    point.violation = penalty_.shortfall(penalties[0], gradient_, coef_);
+    point.violation = penalty_.shortfall(penalties[0], strength, gradient_, coef_);
     point.converged = point.violation <= std::max(limits_.tol * 2, 1e-6);
     return {point};
   }

@@ -28,12 +28,18 @@ double Strength::value(const Vector& coef) const {
   return total;
 }
 
-double Strength::violation(const Vector& gradient, const Vector& coef) const {
-  double worst = 0.0;
+Vector Strength::violations(const Vector& gradient, const Vector& coef) const {
+  Vector all = (gradient.cwiseAbs() - l1).cwiseQuotient(yardstick);
   for (Index j = 0; j < coef.size(); ++j) {
-    worst = std::max(worst, violation(j, gradient[j], coef[j]));
+    if (coef[j] != 0) all[j] = violation(j, gradient[j], coef[j]);
   }
-  return gradient.allFinite() ? worst : kInfinity;
+  return all;
+}
+
+double Strength::violation(const Vector& gradient, const Vector& coef) const {
+  if (coef.size() == 0) return 0.0;
+  if (std::isnan((0 * gradient).sum())) return kInfinity;
+  return std::max(0.0, violations(gradient, coef).maxCoeff());
 }
 
 Penalty::Penalty(const PenaltyShape& shape, const Moments& moments, double spread)
@@ -53,18 +59,20 @@ Penalty::Penalty(const PenaltyShape& shape, const Moments& moments, double sprea
 
 Strength Penalty::at(double lambda) const {
   const Index cols = factors_.size();
-  Strength strength{Vector::Zero(cols), Vector::Zero(cols), Vector(cols)};
-  for (Index j = 0; j < cols; ++j) {
-    strength.yardstick[j] =
-        std::clamp(lambda * units_[j], kLeastYardstick * sizes_[j], kMostYardstick * sizes_[j]);
-    if (factors_[j] == 0) continue;
-    if (factors_[j] == kInfinity || lambda == kInfinity) {
-      strength.l1[j] = kInfinity;
-      continue;
-    }
-    const double weight = lambda * factors_[j] * units_[j];
-    strength.l1[j] = weight * l1_ratio_;
-    strength.l2[j] = weight * (1 - l1_ratio_) * units_[j];
+  Strength strength{Vector(cols), Vector(cols), Vector()};
+  strength.yardstick =
+      (lambda * units_).cwiseMax(kLeastYardstick * sizes_).cwiseMin(kMostYardstick * sizes_);
+  const double share = l1_ratio_;
+  const bool is_null = lambda == kInfinity;
+  for (Index j = 0; j < cols; ++j) {  // without branches, since there may be very many columns
+    const double factor = factors_[j];
+    const double weight = lambda * factor * units_[j];
+    const double ridge = weight * (1 - share) * units_[j];
+    const bool is_out = (is_null ? kInfinity : factor) == kInfinity;
+    const double l1 = is_out ? kInfinity : weight * share;
+    const double l2 = is_out ? 0.0 : ridge;
+    strength.l1[j] = factor == 0 ? 0.0 : l1;
+    strength.l2[j] = factor == 0 ? 0.0 : l2;
   }
   return strength;
 }
@@ -77,8 +85,8 @@ double Penalty::largest(const Vector& gradient) const {
   return most / std::max(l1_ratio_, 1e-3);
 }
 
-double Penalty::shortfall(double lambda, const Vector& gradient, const Vector& coef) const {
-  Strength strength = at(lambda);
+double Penalty::shortfall(double lambda, Strength strength, const Vector& gradient,
+                          const Vector& coef) const {
   strength.yardstick = strength.yardstick.cwiseMax(lambda * units_);
   return strength.violation(gradient, coef);
 }

@@ -44,6 +44,8 @@ struct Strength {
                               : std::abs(gradient - l2[j] * coef - std::copysign(l1[j], coef));
     return excess / yardstick[j];
   }
+  [[nodiscard]] Vector violations(const Vector& gradient, const Vector& coef) const;
+  // The worst of those.
   [[nodiscard]] double violation(const Vector& gradient, const Vector& coef) const;
 
   // The minimum along column j, whose second derivative is `curvature`.
@@ -64,7 +66,8 @@ class Penalty {
   // The least λ at which no penalised column enters, from the gradient at an infinite λ.
   [[nodiscard]] double largest(const Vector& gradient) const;
   // The worst violation as a share of λ: the figure that is reported.
-  [[nodiscard]] double shortfall(double lambda, const Vector& gradient, const Vector& coef) const;
+  [[nodiscard]] double shortfall(double lambda, Strength strength, const Vector& gradient,
+                                 const Vector& coef) const;
 
  private:
   double l1_ratio_;

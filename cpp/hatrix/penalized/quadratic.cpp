@@ -158,12 +158,20 @@ void QuadraticLasso::follow(const Vector& change, Vector& gradient) const {
   for (Index j = 0; j < size_; ++j) {
     if (change[j] != 0) moved.push_back(j);
   }
-  const auto part = [&](Index k) { return change[moved[k]] * column(moved[k]); };
-  Index k = 0;
-  for (; k + 4 <= std::ssize(moved); k += 4) {
-    gradient -= (part(k) + part(k + 1)) + (part(k + 2) + part(k + 3));
-  }
-  for (; k < std::ssize(moved); ++k) gradient -= part(k);
+  // Each row has its own sum, so the cuts may depend on the threads.
+  const Index height = round_up(ceil_div(size_ + 1, available_threads()), 8);
+  parallel_for(ceil_div(size_, height), 12.0 * size_ * std::ssize(moved), [&](Index task) {
+    const Index top = task * height;
+    auto rows = gradient.segment(top, std::min(height, size_ - top));
+    const auto part = [&](Index k) {
+      return change[moved[k]] * gram_.col(moved[k]).segment(top, rows.size());
+    };
+    Index k = 0;
+    for (; k + 4 <= std::ssize(moved); k += 4) {
+      rows -= (part(k) + part(k + 1)) + (part(k + 2) + part(k + 3));
+    }
+    for (; k < std::ssize(moved); ++k) rows -= part(k);
+  });
 }
 
 void QuadraticLasso::solve(const Strength& strength, double tol, int max_rounds, Vector& coef,

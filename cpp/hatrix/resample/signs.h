@@ -16,13 +16,16 @@ class SignedSums {
   [[nodiscard]] const Matrix& totals() const { return totals_; }
 
  private:
-  // The tables of one word of signs, over this many columns, stay in L1.
+  // The tables of this many columns and rows fill at most half of L1.
   static constexpr Index kWidth = round_up(12, kLanes);
+  static constexpr Index kTableRows = 32;
   static constexpr Index kWordRows = 64;
-  using Row = std::array<Vec, kWidth / kLanes>;
-  using Tables = std::array<std::array<Row, 16>, kWordRows / 4>;
+  static constexpr Index kGroups = kTableRows / 4;
+  // By vector of columns, group of four rows, and their signs.
+  using Tables = std::array<std::array<std::array<Vec, 16>, kGroups>, kWidth / kLanes>;
 
   static void tabulate(const Panel& panel, Index first_row, Index first_col, Tables& tables);
+  static void look_up(const Tables& tables, std::uint64_t signs, double* totals);
 
   Matrix totals_;
 };

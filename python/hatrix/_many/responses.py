@@ -102,15 +102,16 @@ def fit_responses(
         coef[:, 0] += shifts
         is_clear = (squares < MOST_CANCELLATION * rss) & (rss > 1e-200) & (n > p)
     facts = np.column_stack([np.zeros(len(rss)), np.full(len(rss), n), rss, rss])
-    found = Estimates(coef, np.full(coef.shape, solution.unscaled_se[kept]), facts)
-    rest, nothing = np.flatnonzero(~is_clear), sample.design._replace(blocks=())
-    try:
-        found.put(
-            rest,
-            core.fit_columns(independent, design, nothing, rest, sample.weights, np.empty(0), p),
-        )
-    except core.NonFiniteData:
-        raise responses.infinity_error(rest) from None
+    found = Estimates(coef, np.broadcast_to(solution.unscaled_se[kept], coef.shape), facts)
+    if len(rest := np.flatnonzero(~is_clear)):
+        found, nothing = found._replace(errors=found.errors.copy()), design._replace(blocks=())
+        try:
+            fits = core.fit_columns(
+                independent, design, nothing, rest, sample.weights, np.empty(0), p
+            )
+        except core.NonFiniteData:
+            raise responses.infinity_error(rest) from None
+        found.put(rest, fits)
     if p < len(solution.coef):
         coef, errors = np.full((2, len(facts), len(solution.coef)), np.nan)
         coef[:, kept], errors[:, kept] = found.coef, found.errors
