@@ -23,16 +23,21 @@ def test_parquet(benchmark, tmp_path):
         (tmp_path / f"{k}.parquet").write_bytes((tmp_path / "0.parquet").read_bytes())
     dataset, expected = ds.dataset(tmp_path), np.linalg.lstsq(with_ones(x), y)[0]
 
-    def read():
-        assert sum(len(batch) for batch in dataset.to_batches()) == 50_000_000
+    def read(**options):
+        paging = ds.ParquetFragmentScanOptions(**options)
+        assert sum(map(len, dataset.to_batches(fragment_scan_options=paging))) == 50_000_000
         return expected
 
+    peers = [
+        Peer("pyarrow, only reading", lambda: read(pre_buffer=False, use_buffered_stream=True)),
+        Peer("the same with its default buffering", read, rounds=1),
+    ]
     try:
         race(
             benchmark,
             "least squares, 50,000,000 × 20 from Parquet",
             lambda: hx.ols("y ~ .", dataset).coef,
-            [Peer("pyarrow, only reading", read)],
+            peers,
             target=0.77,
             rounds=3,
         )

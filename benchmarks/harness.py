@@ -5,6 +5,7 @@ import gc
 import re
 import statistics
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ import pytest
 
 # BLAS and OpenMP threads spin for a while after a call. Each contestant waits them out.
 SETTLE_SECONDS = 0.25
+# A peer that takes longer than this needs no run to warm up.
+LONG_SECONDS = 3
 _R_LOOP = "i <- file('stdin', 'r'); while (length(l <- readLines(i, 1))) eval(parse(text = l))"
 
 
@@ -132,6 +135,8 @@ def peak_extra_bytes(call: Callable[[], Any]) -> int:
         )
 
     gc.collect()
+    if arrow := sys.modules.get("pyarrow"):
+        arrow.default_memory_pool().release_unused()
     ctypes.CDLL("libc.so.6").malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
     before = status("VmRSS")
@@ -166,7 +171,7 @@ def race(
             np.testing.assert_allclose(
                 answer[: len(theirs)], theirs, peer.rtol, atol, err_msg=peer.name
             )
-        if peer.rounds == 1:
+        if peer.rounds == 1 or seconds > LONG_SECONDS:
             times[peer.name].append(seconds)
 
     def run_peers() -> None:
