@@ -13,4 +13,9 @@ plugins:
       handlers:
         python:
           paths: [python]
-          options: {docstring_style: numpy, show_source: false, inherited_members: true}
+          options:
+            docstring_style: numpy
+            extensions: [docs/members.py]
+            filters: ["!^_"]
+            inherited_members: true
+            show_source: false

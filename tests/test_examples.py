@@ -1,6 +1,7 @@
 """The examples in docstrings, in the docs and in examples/ run, and print what they say."""
 
 import doctest
+import inspect
 import re
 import runpy
 from importlib.metadata import version
@@ -46,6 +47,12 @@ def test_pages(page):
 def test_links(page):
     targets = re.findall(r"\]\(([\w./-]+\.\w+)[#)]", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if isinstance(ITEMS[name], type)])
+def test_public_members_are_documented(name):
+    members = {x: inspect.getattr_static(ITEMS[name], x) for x in dir(ITEMS[name]) if x[0] != "_"}
+    assert {x for x, member in members.items() if not member.__doc__} <= set(dir(Exception))
 
 
 def test_quickstart(capsys):

@@ -48,6 +48,7 @@ def test_results_keep_names(mtcars):
         x, mtcars.am
     )
     close(model.predict_proba(x), theirs.predict_proba(x), 1e-6, 1e-12)
+    close(np.exp(model.predict_log_proba(x)), theirs.predict_proba(x), 1e-6, 1e-12)
     assert model.result_.names == ["Intercept", "wt", "hp"]
 
 

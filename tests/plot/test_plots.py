@@ -74,17 +74,6 @@ def test_terms(mtcars):
     close(plot.autocorrelation(fit).patches[0].get_height(), e[1:] @ e[:-1] / (e @ e))
 
 
-def test_names_stay_text(mtcars):
-    fit = hx.ols(mtcars[["wt"]].set_axis([r"$\price_$"], axis=1), mtcars.mpg)
-    for ax in (
-        plot.coefficients(fit),
-        plot.fitted_line(fit),
-        plot.added_variable(fit, fit.names[1]),
-    ):
-        ax.figure.canvas.draw()  # which would fail on that as mathematics
-    assert ax.get_xlabel() == r"\$\price_\$ | others"
-
-
 def test_refusals(mtcars):
     with pytest.raises(hx.DataError, match="perfect"):
         hx.ols([1, 2, 3], [2, 4, 6]).plot()

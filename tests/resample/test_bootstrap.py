@@ -243,7 +243,7 @@ def test_changed_data_are_noticed():
     [
         (hx.ols, {"n_resamples": 10**10}, "limit of 200,000,000"),
         (hx.ols, {"n_resamples": 0}, "whole number"),
-        (hx.ols, {"method": "residual", "cluster": "cyl"}, "use 'pairs' or 'wild'"),
+        (hx.ols, {"method": "residual", "cluster": "cyl"}, "use 'pairs' or 'bayesian'"),
         (hx.ols, {"multiplier": "webb"}, "would ignore"),
         (hx.ols, {"method": "block", "block_length": 32}, "below the number of rows"),
         (hx.ols, {"cluster": ["cyl", "am"]}, "one way only"),

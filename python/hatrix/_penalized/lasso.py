@@ -96,9 +96,9 @@ def lasso(
     if isinstance(penalty, str):
         raw, *errors = problem.solve(problem.read_folds(folds, seed), progress)
         curve = Curve("penalty", _RULES[penalty], raw.penalties[: len(errors[0])], *errors)
-        fit = LassoFit.at(problem, raw, curve.choose(penalty), curve)
+        fit = LassoFit._at(problem, raw, curve.choose(penalty), curve)
     else:
-        fit = LassoFit.at(problem, problem.solve(None, progress)[0], 0, Curve.empty("penalty"))
+        fit = LassoFit._at(problem, problem.solve(None, progress)[0], 0, Curve.empty("penalty"))
     _warn_unconverged(fit.path)
     return fit
 

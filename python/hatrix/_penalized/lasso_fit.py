@@ -53,7 +53,7 @@ class LassoFit(CoefficientFit, Tuned):
     _title = "Lasso"
 
     @staticmethod
-    def at(problem: Problem, raw: RawPath, place: int, curve: Curve) -> LassoFit:
+    def _at(problem: Problem, raw: RawPath, place: int, curve: Curve) -> LassoFit:
         path = path_of(problem, raw)
         working = path._working(slice(place, place + 1))[0]
         solution = problem.solution.moved_to(working, problem.solution.origin)
@@ -232,4 +232,4 @@ class LassoFit(CoefficientFit, Tuned):
     def _refit(self, sample: Sample) -> LassoFit:
         settings = self._settings._replace(penalties=np.array([self.penalty]), is_relative=False)
         problem = Problem.of(sample, self._sparse, self._family, settings, keeps=False)
-        return LassoFit.at(problem, problem.solve(None, False)[0], 0, self._curve)
+        return LassoFit._at(problem, problem.solve(None, False)[0], 0, self._curve)

@@ -90,7 +90,9 @@ def _on_rows(
 ) -> Scheme:
     rows, clusters = Rows(fit), read_cluster(fit, cluster)
     if clusters is not None and method not in ("pairs", "wild", "bayesian"):
-        raise ValueError(f"method={method!r} would break up the clusters; use 'pairs' or 'wild'")
+        raise ValueError(
+            f"method={method!r} would break up the clusters; use 'pairs' or 'bayesian'"
+        )
     length = 0
     if method == "block":
         usual = round(rows.count ** (1 / 3))

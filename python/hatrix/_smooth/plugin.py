@@ -14,6 +14,8 @@ from hatrix._smooth.search import SEARCH_TOLERANCE
 from hatrix._types import Floats
 
 _ROOT_PI = math.sqrt(math.pi)
+# Of the bandwidth that is best for estimating the variance.
+_VARIANCE_CONSTANT = ((2 + 8 * 2**0.5 - 16 / 3**0.5) / math.sqrt(2 * math.pi)) ** (1 / 9)
 
 
 def _quartics(points: Points, blocks: int) -> tuple[float, float]:
@@ -57,10 +59,7 @@ def plugin_bandwidth(whole: Points) -> float:
     ) ** (1 / 7)
     inner = points.x[(points.x > 0.05) & (points.x < 0.95)]
     bend = float(np.nansum(_local(points, 3, 2, min(pilot, 1e3), inner)[0] ** 2)) / n + 1e-300
-    constant = (4 * (0.5 + 2 * math.sqrt(2) - 4 / 3 * math.sqrt(3)) / math.sqrt(2 * math.pi)) ** (
-        1 / 9
-    )
-    h = min(constant * (variance / (bend * n)) ** (2 / 9), 1e3)
+    h = min(_VARIANCE_CONSTANT * (variance / (bend * n)) ** (2 / 9), 1e3)
     values, selves, variances = _local(points, 1, 0, h, points.x)
     left = n + np.sum(points.weights * (variances - 2 * selves))
     if left > 1:

@@ -88,8 +88,7 @@ class Writer:
         if not callable(value) or not module or "<" in name:
             raise DataError(
                 f"the fit's formula or levels hold a {type(value).__name__}, which cannot be "
-                "saved; "
-                "compute that column before the fit, or use a function that can be imported"
+                "saved; compute that column before the fit, or use a function that can be imported"
             )
         return {"import": [module, name]}
 

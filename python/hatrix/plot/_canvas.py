@@ -29,6 +29,11 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def legend_entry(text: object) -> str:
+    """A legend skips a label that starts with an underscore."""
+    return " " * str(text).startswith("_") + plain(text)
+
+
 def axes(ax: Axes | None, x: str, y: str, title: str = "") -> Axes:
     if ax is None:
         ax = plt.subplots(figsize=(5.5, 4), layout="constrained")[1]

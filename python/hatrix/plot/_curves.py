@@ -80,9 +80,8 @@ def survival(
     ax = canvas.axes(ax, "Time", "Survival")
     for label, time, value, band in curves:
         time, color = np.r_[min(time[0], 0), time], INK if len(curves) == 1 else None
-        line = ax.step(time, np.r_[1, value], where="post", color=color, label=canvas.plain(label))[
-            0
-        ]
+        entry = canvas.legend_entry(label)
+        line = ax.step(time, np.r_[1, value], where="post", color=color, label=entry)[0]
         if band is not None:
             lower, upper = np.vstack([[1, 1], band]).T
             ax.fill_between(

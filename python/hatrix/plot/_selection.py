@@ -40,7 +40,8 @@ def path(result: LassoPath | RidgePath, *, n_labels: int = 8, ax: Axes | None = 
     ax = canvas.axes(ax, "Penalty", "Coefficient")
     for k, j in enumerate(np.argsort(-sizes)[: min(np.count_nonzero(sizes), _MOST_LINES)]):
         if k < n_labels:
-            ax.plot(penalties, coef[:, j], linewidth=1.4, label=canvas.plain(names[j]), zorder=3)
+            entry = canvas.legend_entry(names[j])
+            ax.plot(penalties, coef[:, j], linewidth=1.4, label=entry, zorder=3)
         else:
             ax.plot(penalties, coef[:, j], linewidth=0.6, color=GUIDE, alpha=0.5)
     ax.set_xscale("log" if penalties[0] > 0 else "linear")
