@@ -168,7 +168,7 @@ def peak_slopes(x, a, place, width):
 def test_a_narrow_peak_far_from_zero(origin, model, jacobian):
     x, truth = np.arange(40) / 8, [2, 2.5, 0.5]
     slopes, noise = peak_slopes(x, *truth), np.sin(np.arange(40) ** 2) / 20
-    noise -= slopes @ np.linalg.lstsq(slopes, noise)[0]  # so that the truth is the minimum
+    noise -= slopes @ np.linalg.lstsq(slopes, noise, None)[0]  # so that the truth is the minimum
     fit = hx.nls(model, x + origin, peak(x, *truth) + noise, [1, origin + 2, 1], jacobian=jacobian)
     assert fit.converged
     close(fit.coef - [0, origin, 0], truth, 1e-6)

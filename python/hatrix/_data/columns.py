@@ -112,15 +112,16 @@ def read_narwhals(series: nw.Series[Any]) -> Column:
         if not levels:
             return Labels(np.full(len(series), -1, np.int32), [], declared)
         numbered = text.replace_strict(levels, list(range(len(levels))), return_dtype=nw.Int32)
-        return Labels(numbered.fill_null(-1).to_numpy(), levels, declared)
+        # Early versions of narwhals ignore that dtype for Arrow.
+        return Labels(np.asarray(numbered.fill_null(-1).to_numpy(), np.int32), levels, declared)
     if dtype.is_decimal() or isinstance(dtype, nw.Int128 | nw.UInt128):
         return series.cast(nw.Float64).to_numpy()
-    if series.null_count() and (dtype.is_integer() or dtype.is_boolean()):
+    if series.null_count() and (dtype.is_integer() or dtype == nw.Boolean):
         import pandas as pd
 
         # Not as floats: those would merge large identifiers and change the names of levels.
         mask = series.is_null().to_numpy()
-        if dtype.is_boolean():
+        if dtype == nw.Boolean:
             return pd.Series(pd.arrays.BooleanArray(series.fill_null(False).to_numpy(), mask))
         return pd.Series(pd.arrays.IntegerArray(series.fill_null(0).to_numpy(), mask))
     return series.to_numpy()

@@ -55,8 +55,8 @@ def influence(self: LinearFit) -> Influence:
 
     Examples
     --------
-    >>> hx.ols("mpg ~ wt", mtcars).influence().cooks_distance.max().round(3)
-    np.float64(0.532)
+    >>> print(hx.ols("mpg ~ wt", mtcars).influence().cooks_distance.max().round(3))
+    0.532
     """
     result = quiet_influence(self)
     if self._is_perfect:

@@ -41,7 +41,10 @@ def _local(points: Points, degree: int, derivative: int, h: float, places: Float
 
 def plugin_bandwidth(whole: Points) -> float:
     cut = len(whole.y) // 100  # the extremes of x would set the range
-    x, weights, y = (values[cut : len(whole.y) - cut] for values in whole[:3])
+    rows = np.arange(len(whole.y))
+    if not np.diff(whole.x).all():  # a block may end among ties, whose order the sort left open
+        rows = np.lexsort((whole.order, whole.x))
+    x, weights, y = (values[rows[cut : len(rows) - cut]] for values in whole[:3])
     n, width = len(x), float(x[-1] - x[0])
     if n < 10 or np.count_nonzero(np.diff(x)) < 5:
         raise DataError("the plug-in rule needs 10 rows and 6 distinct x; use bandwidth='cv'")
