@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 from wildboottest.wildboottest import wildboottest
 
 import hatrix as hx
-from harness import Peer, correlated, orders, race, with_ones
+from harness import Peer, alone, correlated, orders, race, with_ones
 
 B, BATCH = 1000, 100
 MONTE_CARLO = 0.15
@@ -138,4 +138,4 @@ def test_logistic(benchmark):
 def test_scale(benchmark, method, count):
     x, y, _ = problem(1_000_000)
     ours = errors(hx.ols, x, y, method=method, n_resamples=count)
-    race(benchmark, f"{method}, 1,000,000 × 10, B = {count:,}", ours, [], rounds=1)
+    alone(benchmark, f"{method}, 1,000,000 × 10, B = {count:,}", ours)

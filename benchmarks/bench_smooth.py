@@ -6,7 +6,7 @@ import pytest
 from statsmodels.nonparametric.kernel_regression import KernelReg
 
 import hatrix as hx
-from harness import Peer, race
+from harness import Peer, alone, race
 
 
 def wave(n):
@@ -122,4 +122,4 @@ def test_selection(benchmark, name, n):
     x, y = wave(n)
     options = {"span": "gcv"} if name == "loess" else {}
     workload = f"`{name}` with selection, {n:,} points"
-    race(benchmark, workload, lambda: getattr(hx, name)(x, y, **options).fitted, [], rounds=1)
+    alone(benchmark, workload, lambda: getattr(hx, name)(x, y, **options).fitted)

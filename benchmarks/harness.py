@@ -190,3 +190,14 @@ def race(
         memory=peak_extra_bytes(ours),
         peers=[(peer.name, statistics.median(times[peer.name])) for peer in peers],
     )
+
+
+def alone(benchmark: Any, workload: str, ours: Callable[[], Any]) -> None:
+    """One run of a long workload that has no peer gives both its time and its memory."""
+    facts = benchmark.extra_info
+
+    def timed() -> None:
+        facts["seconds"] = Peer("hatrix", ours).run()[0]
+
+    memory = benchmark.pedantic(peak_extra_bytes, (timed,))
+    facts.update(workload=workload, calls=1, memory=memory, peers=[])
