@@ -1,6 +1,7 @@
 """Threads, fork, Ctrl-C, memory, instruction sets and import."""
 
 import os
+import pickle
 import subprocess
 import sys
 import textwrap
@@ -157,3 +158,20 @@ def test_ctrl_c_stops_resampling(call):
             print("stopped")
     """
     assert run(code) == "stopped"
+
+
+def test_a_fit_unpickled_at_odd_addresses(mtcars):
+    """As Dask's workers receive them. UBSan sees the fault where x86 forgives it."""
+    data = mtcars.assign(mpg=mtcars.mpg.mask(mtcars.hp > 300))
+    fit = hx.glm("mpg ~ wt + C(cyl)", data, family="gamma", weights="hp", offset=data.am / 99)
+    buffers = []
+    pickled = pickle.dumps(fit, 5, buffer_callback=buffers.append)
+    moved = pickle.loads(pickled, buffers=[memoryview(b"." + x.raw())[1:] for x in buffers])
+    assert not moved.coef.flags.aligned
+    for use in (
+        lambda x: x.with_cov("HC3").se,
+        lambda x: x.predict_interval(data, offset=0),
+        lambda x: x.anova(),
+        lambda x: hx.bootstrap(x, "bayesian", 20, seed=1).draws,
+    ):
+        np.testing.assert_array_equal(use(moved), use(fit))

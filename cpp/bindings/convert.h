@@ -16,9 +16,12 @@ namespace hatrix::bindings {
 
 namespace py = pybind11;
 
+// An array that was unpickled from a network buffer can start at any byte, and is then copied.
+inline constexpr int kConverted = 0x110;  // NumPy's flags ALIGNED and FORCECAST
+
 template <class T>
-using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
-using ColumnMajor = py::array_t<double, py::array::f_style | py::array::forcecast>;
+using Array = py::array_t<T, py::array::c_style + kConverted>;
+using ColumnMajor = py::array_t<double, py::array::f_style + kConverted>;
 
 void require(bool condition, const char* message);
 
@@ -45,11 +48,13 @@ std::span<const T> to_span(const Array<T>& values) {
   return {values.data(), static_cast<std::size_t>(values.size())};
 }
 
-// The contents of an array that needs no conversion, and so lives as long as its owner.
+// The contents of an array that needs no conversion. They last until the call from Python returns.
 template <class T>
 std::span<const T> borrow(const py::handle& values) {
   require(py::isinstance<Array<T>>(values), "expected a contiguous array of another dtype");
-  return to_span(py::reinterpret_borrow<Array<T>>(values));
+  const Array<T> aligned(py::reinterpret_borrow<py::object>(values));
+  if (!aligned.is(values)) py::detail::loader_life_support::add_patient(aligned);
+  return to_span(aligned);
 }
 
 // Checks that each code is in [0, count).
