@@ -9,7 +9,6 @@ import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow.dataset as ds
 import pytest
 from distributed import Client, LocalCluster
@@ -48,6 +47,8 @@ def same(fit, expected, rtol=1e-9):
 
 @pytest.mark.parametrize("kind", ["chunks", "arrow", "polars", "dask"])
 def test_sources(kind, tmp_path):
+    import polars as pl  # here, since it crashes on import under ThreadSanitizer
+
     DATA.to_parquet(tmp_path / "data.parquet", row_group_size=250)
     source = {
         "chunks": chunks(),
