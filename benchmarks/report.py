@@ -72,10 +72,11 @@ def draw_chart() -> None:
     """Every workload on the page that has a goal."""
     import matplotlib.pyplot as plt
 
-    cells = (line.split(" | ")[1:] for line in PAGE.read_text("utf-8").splitlines())
+    lines = PAGE.read_text("utf-8").splitlines()
+    cells = (line.removeprefix("| ").replace(" | ", ": ", 1).split(" | ") for line in lines)
     rows = [x for x in cells if len(x) > 4 and x[3].endswith("×") and "×" in x[4]]
     ratios, goals = ([float(x[k].partition("×")[0]) for x in rows] for k in (3, 4))
-    figure, ax = plt.subplots(figsize=(9, 1 + 0.19 * len(rows)), layout="constrained")
+    figure, ax = plt.subplots(figsize=(10, 1 + 0.19 * len(rows)), layout="constrained")
     colours = ["C3" if "missed" in x[4] else "C0" for x in rows]
     ax.scatter(ratios, range(len(rows)), c=colours, zorder=3)
     ax.plot(goals, range(len(rows)), "k|")
