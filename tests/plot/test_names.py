@@ -71,3 +71,7 @@ def test_names_stay_text(name):
     assert all(text.count("$") == text.count(r"\$") > 0 for text in shown)
     if name == "survival":  # a legend skips labels that start with an underscore
         assert len(shown) == 2
+
+
+def test_a_label_is_escaped_and_otherwise_whole():
+    assert plot.added_variable(linear(), A).get_xlabel() == r"\$\odda_\$ <%& | others"
