@@ -1,6 +1,7 @@
 #include "hatrix/core/design.h"
 
 #include <cstring>
+#include <numeric>
 #include <utility>
 
 #include "hatrix/core/gather.h"
@@ -168,6 +169,13 @@ Design Design::columns(Indices columns) const {
   chosen.own_selection_ = own_selection_;
   chosen.scaling_ = {scaling_.shift(columns), scaling_.scale(columns)};
   return chosen;
+}
+
+Design Design::column_run(Index first, Index count) const {
+  if (count == cols()) return *this;
+  std::vector<Index> chosen(count);
+  std::iota(chosen.begin(), chosen.end(), first);
+  return columns(chosen);
 }
 
 Design Design::subset(Indices rows) const {

@@ -83,6 +83,7 @@ class Design {
   [[nodiscard]] Design subset(Indices rows) const;
   // The given columns, likewise. It is for packing only.
   [[nodiscard]] Design columns(Indices columns) const;
+  [[nodiscard]] Design column_run(Index first, Index count) const;
 
   // Packs at most kPanelRows rows, in working units.
   void pack(RowRange range, Panel& panel, Panel& scratch) const;

@@ -2,10 +2,10 @@
 
 #include <bit>
 #include <cmath>
-#include <numeric>
 
 #include "hatrix/core/dummies.h"
 #include "hatrix/core/pass.h"
+#include "hatrix/core/wide.h"
 
 namespace hatrix {
 namespace {
@@ -46,17 +46,14 @@ Scaling sample_scaling(const Design& design) {
   for (Index i = 0; i < count; ++i) rows[i] = (2 * i + 1) * design.rows() / (2 * count);
   const Design sample = design.subset(rows);
 
-  constexpr Index kTile = 128;  // a wide design goes a few columns at a time
   Scaling scaling = Scaling::identity(design.cols());
-  parallel_for(ceil_div(design.cols(), kTile), 100.0 * count * design.cols(), [&](Index tile) {
-    std::vector<Index> columns(std::min(kTile, design.cols() - tile * kTile));
-    std::iota(columns.begin(), columns.end(), tile * kTile);
-    Panel panel(std::ssize(columns));
-    Panel scratch(design.scratch_cols());
-    (design.cols() > kTile ? sample.columns(columns) : sample).pack({0, count}, panel, scratch);
+  for_column_tiles(sample, 100.0 * count * design.cols(), [&](Index first, const Design& tile) {
+    Panel panel(tile.cols());
+    Panel scratch(tile.scratch_cols());
+    tile.pack({0, count}, panel, scratch);
     if (!all_finite(panel)) throw NonFiniteData();
     for (Index k = 0; k < panel.cols() && count > 0; ++k) {
-      const Index j = columns[k];
+      const Index j = first + k;
       double* column = panel.col(k);
       if (design.has_intercept() && j > 0) {
         std::nth_element(column, column + count / 2, column + count);

@@ -1,7 +1,5 @@
 #include "hatrix/core/wide.h"
 
-#include <numeric>
-
 #include "hatrix/core/kernels.h"
 #include "hatrix/core/pass.h"
 #include "hatrix/core/scalars.h"
@@ -10,6 +8,9 @@ namespace hatrix {
 namespace {
 
 constexpr Index kPanelCols = 128;  // a panel of this many stays in L2
+// With fewer tiles than this, the rows are cut too, into parts of at least kLeastPartRows.
+constexpr Index kEnoughTasks = 64;
+constexpr Index kLeastPartRows = 2048;
 
 // A row-major matrix needs no panels: its lanes are columns, so nothing is transposed. It is read
 // in slabs of rows and columns, and each slab in groups of columns that fill the registers.
@@ -23,7 +24,7 @@ using GroupRow = std::array<Vec, kGroupVecs>;
 using Group = std::array<GroupRow, kSlabRows>;
 using SlabStarts = std::array<const char*, kSlabRows>;
 
-std::vector<Panel> as_panels(const Matrix& matrix) {
+std::vector<Panel> as_panels(const MatrixView& matrix) {
   std::vector<Panel> panels;
   for (Index first = 0; first < matrix.rows(); first += kPanelRows) {
     Panel& panel = panels.emplace_back(matrix.cols());
@@ -40,21 +41,18 @@ double weighted_squares(const double* values, const double* weights, Index rows)
   return dot(weighted.data(), values, rows);
 }
 
-Design column_run(const Design& design, Index first, Index count) {
-  std::vector<Index> chosen(count);
-  std::iota(chosen.begin(), chosen.end(), first);
-  return design.columns(chosen);
-}
-
-void products_by_panels(const Design& tile, const std::vector<Panel>& left, RowValues weights,
-                        MatrixRef out) {
-  const Index depth = left[0].cols();
+// `panels` are those of `left`. A single column needs none.
+void products_by_panels(const Design& tile, RowRange range, const MatrixView& left,
+                        const std::vector<Panel>& panels, RowValues weights, MatrixRef out) {
+  const Index depth = left.cols();
   Matrix sums = Matrix::Zero(round_up(tile.cols(), 4), depth + 1);
   PanelColumn buffer;
-  for (PanelReader in(tile, {0, tile.rows()}); in.next();) {
+  for (PanelReader in(tile, range); in.next();) {
     const Panel& panel = in.panel();
-    add_cross_product(panel.col(0), left[in.first() / kPanelRows].col(0), panel.padded_rows(),
-                      sums.leftCols(depth), in.lookahead());
+    const double* directions = depth == 1 ? in.read(RowValues(left.data(), left.rows()), buffer)
+                                          : panels[in.first() / kPanelRows].col(0);
+    add_cross_product(panel.col(0), directions, panel.padded_rows(), sums.leftCols(depth),
+                      in.lookahead());
     if (out.rows() == depth) continue;
     const double* w = weights.empty() ? nullptr : in.read(weights, buffer);
     for (Index j = 0; j < tile.cols(); ++j) {
@@ -106,7 +104,8 @@ void add_strip(const Group& group, Index rows, const double* left, Index left_st
 }
 
 // `left` has a column for each row of the tile.
-void products_by_rows(const Design& tile, const Matrix& left, RowValues weights, MatrixRef out) {
+void products_by_rows(const Design& tile, RowRange range, const Matrix& left, RowValues weights,
+                      MatrixRef out) {
   const Strided& source = tile.blocks()[0][0].values;
   const Index depth = left.rows();
   const Index groups = ceil_div(tile.cols(), kGroupCols);
@@ -129,9 +128,9 @@ void products_by_rows(const Design& tile, const Matrix& left, RowValues weights,
 
   std::vector<GroupRow> sums(groups * (depth + 1));
   Group group;
-  for (Index first = 0; first < tile.rows(); first += kSlabRows) {
+  for (Index first = range.begin; first < range.end; first += kSlabRows) {
     checkpoint();
-    const Index rows = std::min(kSlabRows, tile.rows() - first);
+    const Index rows = std::min(kSlabRows, range.end - first);
     const SlabStarts starts = starts_from(first);
     const SlabStarts next = starts_from(first + kSlabRows);
     for (Index g = 0; g < groups; ++g) {
@@ -191,32 +190,56 @@ std::vector<ColumnTile> cut_columns(const Design& design) {
 
 }  // namespace
 
-void column_products(const Design& design, const Matrix& left, RowValues weights, MatrixRef out) {
+void for_column_tiles(const Design& design, double work,
+                      const std::function<void(Index, const Design&)>& body) {
+  parallel_for(ceil_div(design.cols(), kPanelCols), work, [&](Index k) {
+    const Index first = k * kPanelCols;
+    body(first, design.column_run(first, std::min(kPanelCols, design.cols() - first)));
+  });
+}
+
+void column_products(const Design& design, const MatrixView& left, RowValues weights,
+                     MatrixRef out) {
   const std::vector<ColumnTile> tiles = cut_columns(design);
+  const Index across = std::ssize(tiles);
+  if (across == 0) return;
   const auto by_rows = std::ranges::count(tiles, true, &ColumnTile::is_by_rows);
   const Matrix transposed = by_rows > 0 ? Matrix(left.transpose()) : Matrix();
-  const auto panels = by_rows < std::ssize(tiles) ? as_panels(left) : std::vector<Panel>();
-  const auto work = static_cast<double>(design.rows() * design.cols() * (left.cols() + 16));
-  parallel_for(std::ssize(tiles), work, [&](Index k) {
-    const auto [first, count, is_by_rows] = tiles[k];
-    const Design tile = column_run(design, first, count);
+  const auto panels = by_rows < across && left.cols() > 1 ? as_panels(left) : std::vector<Panel>();
+  const Index height =
+      round_up(std::max(ceil_div(design.rows(), ceil_div(kEnoughTasks, across)), kLeastPartRows),
+               kPanelRows);
+  const Index tasks = across * std::max<Index>(ceil_div(design.rows(), height), 1);
+
+  // The first rows write to `out`, and later ones are added to it in order.
+  std::vector<Matrix> later(tasks);
+  const auto share = [&](Index k) {
+    return out.middleCols(tiles[k % across].first, tiles[k % across].count);
+  };
+  const auto multiply = [&](Index k) {
+    const auto [first, count, is_by_rows] = tiles[k % across];
+    const Design tile = design.column_run(first, count);
+    const RowRange range{k / across * height, std::min((k / across + 1) * height, design.rows())};
+    if (k >= across) later[k].resize(out.rows(), count);
+    const MatrixRef sums = k < across ? MatrixRef(share(k)) : MatrixRef(later[k]);
     if (is_by_rows) {
-      products_by_rows(tile, transposed, weights, out.middleCols(first, count));
+      products_by_rows(tile, range, transposed, weights, sums);
     } else {
-      products_by_panels(tile, panels, weights, out.middleCols(first, count));
+      products_by_panels(tile, range, left, panels, weights, sums);
     }
-  });
+  };
+  const auto work = static_cast<double>(design.rows() * design.cols() * (left.cols() + 16));
+  parallel_for(tasks, work, multiply);
+  for (Index k = across; k < tasks; ++k) share(k) += later[k];
 }
 
 Vector first_row(const Design& design) {
   Vector values(design.cols());
-  Panel panel(kPanelCols);
-  Panel scratch(design.scratch_cols());
-  for (Index first = 0; first < design.cols(); first += kPanelCols) {
-    const Index count = std::min(kPanelCols, design.cols() - first);
-    column_run(design, first, count).pack({0, 1}, panel, scratch);
-    values.segment(first, count) = panel.matrix().row(0).head(count);
-  }
+  for_column_tiles(design, 1000.0 * design.cols(), [&](Index first, const Design& tile) {
+    PanelReader in(tile, {0, 1});
+    in.next();
+    values.segment(first, tile.cols()) = in.panel().matrix().row(0);
+  });
   return values;
 }
 

@@ -8,8 +8,7 @@
 namespace hatrix {
 namespace {
 
-// A wide design is read this many columns at a time, so that a panel stays in cache.
-constexpr Index kTileCols = 96;
+constexpr Index kDotsATask = 96;
 
 struct MatrixSum {
   Matrix total;
@@ -18,8 +17,7 @@ struct MatrixSum {
 
 class DenseColumns final : public Columns {
  public:
-  explicit DenseColumns(const Design& design)
-      : design_(design), all_(column_range(0, design.cols())), held_(design.cols()) {}
+  explicit DenseColumns(const Design& design) : design_(design), held_(design.cols()) {}
 
   [[nodiscard]] Index rows() const override { return design_.rows(); }
   [[nodiscard]] Index cols() const override { return design_.cols(); }
@@ -41,7 +39,8 @@ class DenseColumns final : public Columns {
     kept.clear();
     std::ranges::sort(fresh);
     for (const Index j : fresh) held_[j].resize(padded_rows());
-    for_tiles(fresh, 1, [&](Index first, const Design& tile) {
+    const double work = 16.0 * std::ssize(fresh) * rows();
+    for_column_tiles(design_.columns(fresh), work, [&](Index first, const Design& tile) {
       for (PanelReader in(tile, {0, rows()}); in.next();) {
         for (Index k = 0; k < tile.cols(); ++k) {
           std::copy_n(in.panel().col(k), in.panel().padded_rows(),
@@ -52,43 +51,27 @@ class DenseColumns final : public Columns {
   }
 
   [[nodiscard]] Moments moments(const Vector& weights) const override {
-    if (is_wide()) {
-      Matrix both(2, cols());
-      column_products(design_, weights.head(rows()), as_values(weights).first(rows()), both);
-      return {both.row(0), both.row(1)};
-    }
-    const Matrix sums = sum_over_rows(all_, 2, [&](PanelReader& in, MatrixRef out) {
-      const Index count = in.panel().padded_rows();
-      for (Index k = 0; k < in.panel().cols(); ++k) {
-        std::array<Vec, 4> parts;
-        for (Index i = 0; i < count; i += Index{2} * kLanes) {
-          for (Index v = 0; v < 2; ++v) {
-            const Vec x = Vec::load(in.panel().col(k) + i + v * kLanes);
-            const Vec weighted = x * Vec::load(&weights[in.first() + i + v * kLanes]);
-            parts[v] = parts[v] + weighted;
-            parts[2 + v] = mul_add(weighted, x, parts[2 + v]);
-          }
-        }
-        out(k, 0) += (parts[0] + parts[1]).sum();
-        out(k, 1) += (parts[2] + parts[3]).sum();
-      }
-    });
-    return {sums.col(0), sums.col(1)};
+    Matrix both(2, cols());
+    column_products(design_, weights.head(rows()), as_values(weights).first(rows()), both);
+    return {both.row(0), both.row(1)};
   }
 
   [[nodiscard]] Matrix correlate_all(const Matrix& values) const override {
-    if (!is_wide()) return streamed_products(all_, values);
     Matrix products(values.cols(), cols());
     column_products(design_, values.topRows(rows()), {}, products);
     return products.transpose();
   }
 
   [[nodiscard]] Vector correlate(const ColumnSet& set, const Vector& values) const override {
-    if (!holds_) return streamed_products(set, values);
     const Index size = std::ssize(set);
+    if (!holds_) {
+      Matrix row(1, size);
+      column_products(design_.columns(set), values.head(rows()), {}, row);
+      return row.transpose();
+    }
     Vector products(size);
-    parallel_for(ceil_div(size, kTileCols), 4.0 * size * rows(), [&](Index tile) {
-      for (Index k = tile * kTileCols; k < std::min(size, (tile + 1) * kTileCols); ++k) {
+    parallel_for(ceil_div(size, kDotsATask), 4.0 * size * rows(), [&](Index task) {
+      for (Index k = task * kDotsATask; k < std::min(size, (task + 1) * kDotsATask); ++k) {
         products[k] = dot(set[k], values);
       }
     });
@@ -161,53 +144,6 @@ class DenseColumns final : public Columns {
   }
 
  private:
-  [[nodiscard]] bool is_wide() const { return cols() > rows(); }
-
-  // `width` is the number of products that each value takes part in.
-  void for_tiles(const ColumnSet& set, Index width,
-                 const std::function<void(Index, const Design&)>& body) const {
-    const Index size = std::ssize(set);
-    parallel_for(ceil_div(size, kTileCols), (16.0 + width) * size * rows(), [&](Index tile) {
-      const Index first = tile * kTileCols;
-      body(first, design_.columns(Indices(set).subspan(first, std::min(kTileCols, size - first))));
-    });
-  }
-
-  // Threads share the rows of a tall design, and the columns of a wide one.
-  [[nodiscard]] Matrix sum_over_rows(
-      const ColumnSet& set, Index width,
-      const std::function<void(PanelReader&, MatrixRef)>& add) const {
-    const Index size = std::ssize(set);
-    const auto summarize = [&](RowRange range) {
-      MatrixSum part{Matrix::Zero(round_up(size, 4), width)};
-      for_tiles(set, width, [&](Index first, const Design& tile) {
-        for (PanelReader in(tile, range); in.next();) {
-          add(in, part.total.middleRows(first, round_up(tile.cols(), 4)));
-        }
-      });
-      return part;
-    };
-    return Chunks(rows(), size * (16.0 + width), size).reduce(summarize).total.topRows(size);
-  }
-
-  [[nodiscard]] Matrix streamed_products(const ColumnSet& set, const Matrix& values) const {
-    if (values.cols() == 1) {
-      return sum_over_rows(set, 1, [&](PanelReader& in, const MatrixRef& out) {
-        add_cross_product(in.panel().col(0), &values(in.first(), 0), in.panel().padded_rows(), out);
-      });
-    }
-    std::vector<Panel> panels;
-    for (Index first = 0; first < rows(); first += kPanelRows) {
-      Panel& panel = panels.emplace_back(values.cols());
-      panel.resize(std::min(kPanelRows, rows() - first));
-      panel.matrix() = values.middleRows(first, panel.rows());
-    }
-    return sum_over_rows(set, values.cols(), [&](PanelReader& in, const MatrixRef& out) {
-      add_cross_product(in.panel().col(0), panels[in.first() / kPanelRows].col(0),
-                        in.panel().padded_rows(), out, in.lookahead());
-    });
-  }
-
   void pack_held(Indices set, Index first_row, Panel& panel) const {
     panel.resize(std::min(kPanelRows, rows() - first_row));
     for (Index k = 0; k < std::ssize(set); ++k) {
@@ -235,7 +171,6 @@ class DenseColumns final : public Columns {
   }
 
   Design design_;
-  ColumnSet all_;
   std::vector<Vector> held_;
   bool holds_ = false;
 };

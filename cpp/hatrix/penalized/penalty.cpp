@@ -38,7 +38,7 @@ Vector Strength::violations(const Vector& gradient, const Vector& coef) const {
 
 double Strength::violation(const Vector& gradient, const Vector& coef) const {
   if (coef.size() == 0) return 0.0;
-  if (std::isnan((0 * gradient).sum())) return kInfinity;
+  if (std::isnan((0 * gradient).sum())) return kInfinity;  // `allFinite` is not vectorised
   return std::max(0.0, violations(gradient, coef).maxCoeff());
 }
 
