@@ -20,6 +20,15 @@ def simulated(n, seed=0):
     return x, rng.exponential(np.exp(-x @ [0.5, -0.5, 0])), rng.random(n) < 0.7
 
 
+@pytest.mark.parametrize("terms", ["0 + celltype + age", "celltype + age - 1"])
+def test_a_formula_cannot_remove_the_baseline(terms):
+    veteran = dataset("veteran", "survival")
+    order = ["squamous", "smallcell", "adeno", "large"]
+    veteran = veteran.assign(celltype=veteran.celltype.astype("category").cat.set_categories(order))
+    by_coxph = [0.99187668587113, 1.15517702040810, 0.23534507204291, 0.00589723096892]
+    close(hx.cox(f"time ~ {terms}", veteran, event="status").coef, by_coxph, 1e-6)
+
+
 @pytest.mark.parametrize("code", range(16))
 @pytest.mark.parametrize("ties", ["efron", "breslow"])
 def test_against_coxph(ties, code):

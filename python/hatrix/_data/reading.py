@@ -49,13 +49,15 @@ def read_sample(
     beside: Sequence[tuple[str, Any]] = (),
     is_factored: bool = True,
     streams: bool = False,
+    has_baseline: bool = False,
 ) -> Sample:
     """Read and check all inputs. `options` are the numeric per-row options, None where not given.
 
     With `two_level`, the response may be labels: the second level then counts as 1. `beside` has
     the name and value of other per-row inputs, which join the row mask and are otherwise left
     alone. A model that never factors the design may have far more columns. With `streams`, the
-    data may come in chunks, and the sample then has a `stream`.
+    data may come in chunks, and the sample then has a `stream`. With `has_baseline`, the model has
+    a level of its own, so no formula can take the intercept out.
 
     A plain array under missing="raise" is not searched for bad values here, to save a pass. The
     kernel that meets one raises NonFiniteData, and the model then calls `explain_bad_value`.
@@ -69,7 +71,8 @@ def read_sample(
     if is_pandas(first, "Series") and first.dtype.kind not in "fiub":
         first = first.to_frame(first.name or "x1")
     if isinstance(first, str) or is_frame(first):
-        return _read_terms(first, second, intercept, missing, (options, cluster, beside), two_level)
+        per_row = (options, cluster, beside)
+        return _read_terms(first, second, intercept, missing, per_row, two_level, has_baseline)
 
     matrix = as_matrix(first, "X")
     is_series = is_pandas(first, "Series")
@@ -136,6 +139,7 @@ def _read_terms(
     missing: str | None,
     per_row: tuple[Mapping[str, Any], Any, Sequence[tuple[str, Any]]],
     two_level: bool,
+    has_baseline: bool,
 ) -> Sample:
     text = first if isinstance(first, str) else None
     frame = Frame(first, "X") if text is None else Frame(second)
@@ -143,6 +147,8 @@ def _read_terms(
     caller = calling_frame()[0]
     names = {} if text is None else ChainMap(caller.f_locals, caller.f_globals)
     bound = Bound.of(text, frame, names, intercept, "offset" in per_row[0])
+    if has_baseline:
+        bound = bound._replace(formula=bound.formula._replace(intercept=True))
     if frame.n_rows == 0:
         raise no_rows_error([], 0)
     scope = Scope(frame, names)

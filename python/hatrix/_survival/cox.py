@@ -76,11 +76,11 @@ def cox(
         options={"weights": weights, "offset": offset},
         cluster=cluster,
         beside=survival_inputs(event, entry, strata),
+        has_baseline=True,
     )
     labels = attach_survival(sample, event, entry, strata)
-    if sample.encoder.intercept:  # it has served to code the factors
-        sample.design = sample.design._replace(blocks=sample.design.blocks[1:])
-        sample.encoder = sample.encoder.without_intercept()
+    sample.design = sample.design._replace(blocks=sample.design.blocks[1:])
+    sample.encoder = sample.encoder.without_intercept()  # it has served to code the factors
     if not sample.encoder.names:
         raise DataError("the model has no columns; for the curve alone, use hx.kaplan_meier")
     if (
