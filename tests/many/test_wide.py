@@ -30,6 +30,19 @@ def test_responses_equal_numpy_s(layout, dtype, n, p, count):
     close(fits.deviance, rss)
 
 
+@pytest.mark.parametrize("layout", ["C", "F"])
+@pytest.mark.parametrize(("n", "p", "count"), [(2049, 0, 3), (9001, 4, 130), (4500, 2, 1030)])
+def test_long_responses_are_summed_over_parts_of_the_rows(layout, n, p, count):
+    rng = np.random.default_rng(n)
+    x, responses = rng.standard_normal((n, p)), LAYOUTS[layout](rng.uniform(0, 100, (n, count)))
+    weights = rng.uniform(0.5, 2, n)
+    roots = np.sqrt(weights[:, None])
+    coef, rss = np.linalg.lstsq(with_ones(x) * roots, responses * roots, None)[:2]
+    fits = hx.fit_responses(x, responses, weights=weights)
+    close(fits.coef, coef.T, atol=1e-11)
+    close(fits.deviance, rss)
+
+
 def test_a_missing_value_stays_in_its_column():
     x = simulate(50, 2)[0]
     responses = np.random.default_rng(1).standard_normal((50, 1100)) + 1e6
