@@ -63,8 +63,8 @@ class RowSource:
             check_index(value, what, self.index, self.what)
             table = Frame(value, what)
             ways: list[Any] = [table.column(name) for name in table.names]
-        elif isinstance(value, list | tuple) and len(value) != self.n_rows and len(value) <= 8:
-            ways = list(value) if all(isinstance(x, str) or np.ndim(x) for x in value) else [value]
+        elif self._lists_ways(value):
+            ways = list(value)
         else:
             column = read_column(value, what)
             ways = (
@@ -73,6 +73,17 @@ class RowSource:
         if len(ways) not in (1, 2):
             raise DataError(f"{what} must be one or two groupings of the rows; got {len(ways)}")
         return ways
+
+    def _lists_ways(self, value: Any) -> bool:
+        """Whether this is a list of groupings, and not of the rows' labels."""
+        if not isinstance(value, list | tuple) or len(value) > 8:
+            return False
+        if len(value) != self.n_rows:
+            return all(isinstance(x, str) or np.ndim(x) for x in value)
+        # A chunk may have just as many rows as there are groupings.
+        names = self.frame or ()
+        is_way = (x in names if isinstance(x, str) else getattr(x, "ndim", 0) for x in value)
+        return len(value) <= 2 and all(is_way)
 
 
 def new_row_values(new: Any, value: Any, what: str, n_rows: int) -> Floats:

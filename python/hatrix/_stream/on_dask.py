@@ -23,12 +23,21 @@ class Partitions(Source):
             data = data.rechunk({1: -1})
         self._data, self._parts = data, _delayed_parts(data)
         self._columns: list[str] = []
-        self._beside = {
-            name: _delayed_parts(_cut_like(x, data, name)) for name, x in beside.items()
-        }
-        for name, parts in self._beside.items():
-            if len(parts) != len(self._parts):
-                raise DataError(f"{name} is partitioned unlike the data; repartition it to match")
+        self._beside = {name: self._parts_of(values, name) for name, values in beside.items()}
+
+    def _parts_of(self, values: Any, name: str) -> list[Any]:
+        if name == "cluster" and isinstance(values, list | tuple) and 0 < len(values) <= 2:
+            ways = (self._way_parts(way) for way in values)
+            return [list(parts) for parts in zip(*ways, strict=True)]
+        parts = _delayed_parts(_cut_like(values, self._data, name))
+        if len(parts) != len(self._parts):
+            raise DataError(f"{name} is partitioned unlike the data; repartition it to match")
+        return parts
+
+    def _way_parts(self, way: Any) -> list[Any]:
+        if isinstance(way, str):
+            raise DataError("with Dask data, give two clusters as two names or as two collections")
+        return self._parts_of(way, "cluster")
 
     def keep_columns(self, names: list[str]) -> None:
         if (columns := list(dict.fromkeys([*self._columns, *names]))) != self._columns:
