@@ -6,8 +6,8 @@
 #include <condition_variable>
 #include <exception>
 #include <mutex>
-#include <system_error>
-#include <thread>
+
+#include "hatrix/core/crew.h"
 
 namespace hatrix {
 namespace {
@@ -16,12 +16,14 @@ using Clock = std::chrono::steady_clock;
 constexpr auto kPollInterval = std::chrono::milliseconds(50);
 // Starting and joining a thread takes about as long as this many multiply-adds.
 constexpr double kWorkPerThread = 2e6;
+constexpr double kWorkPerStartedThread = 2e5;
 constexpr Index kWaitingPerThread = 4;
 
 struct Cancelled : std::exception {};
 
 struct ThreadState {
   int threads = 1;
+  Crew* crew = nullptr;
   void (*poll)() = nullptr;
   Clock::time_point last_poll;
   const std::atomic<bool>* cancelled = nullptr;  // set inside a loop, and only there
@@ -64,10 +66,11 @@ class Loop {
  private:
   void wait_until_retired(Index count) {
     checkpoint();
+    const auto is_over = [&] { return retired_ >= count || cancelled_; };
     while (retired_ < count) {
-      {
+      if (!spin_until(is_over)) {
         std::unique_lock lock(waiting_);
-        changed_.wait_for(lock, kPollInterval, [&] { return retired_ >= count || cancelled_; });
+        changed_.wait_for(lock, kPollInterval, is_over);
       }
       checkpoint();
     }
@@ -106,12 +109,15 @@ class Loop {
 }  // namespace
 
 ExecutionScope::ExecutionScope(int threads, void (*poll)())
-    : outer_threads_(std::exchange(this_thread_state.threads, threads)),
+    : crew_(threads > 1 ? std::make_unique<Crew>() : nullptr),
+      outer_crew_(std::exchange(this_thread_state.crew, crew_.get())),
+      outer_threads_(std::exchange(this_thread_state.threads, threads)),
       outer_poll_(std::exchange(this_thread_state.poll, poll)) {
   this_thread_state.last_poll = Clock::now();
 }
 
 ExecutionScope::~ExecutionScope() {
+  this_thread_state.crew = outer_crew_;
   this_thread_state.threads = outer_threads_;
   this_thread_state.poll = outer_poll_;
 }
@@ -130,9 +136,13 @@ int available_threads() {
 }
 
 void parallel_for(Index tasks, double work, const Task& body, const Task& in_order) {
-  const auto affordable = static_cast<Index>(std::min(work / kWorkPerThread, 1e6));
-  const Index threads = std::min({Index{this_thread_state.threads}, tasks, affordable});
-  if (threads <= 1 || this_thread_state.cancelled != nullptr) {
+  Crew* const crew = this_thread_state.crew;
+  const double started = crew == nullptr ? 1.0 : 1.0 + static_cast<double>(crew->size());
+  const double affordable =
+      std::max(work / kWorkPerThread, std::min(work / kWorkPerStartedThread, started));
+  const Index threads =
+      std::min({Index{available_threads()}, tasks, static_cast<Index>(std::min(affordable, 1e6))});
+  if (threads <= 1) {
     for (Index task = 0; task < tasks; ++task) {
       checkpoint();
       body(task);
@@ -142,17 +152,10 @@ void parallel_for(Index tasks, double work, const Task& body, const Task& in_ord
   }
 
   Loop loop(tasks, threads, body, in_order);
-  std::vector<std::thread> helpers;
-  helpers.reserve(threads - 1);
-  for (Index k = 1; k < threads; ++k) {
-    try {
-      helpers.emplace_back([&loop] { loop.run(false); });
-    } catch (const std::system_error&) {
-      break;  // The system has no more threads to give; those that started do the work.
-    }
-  }
+  const std::function<void()> help = [&loop] { loop.run(false); };
+  crew->offer(help, threads - 1);
   loop.run(true);
-  for (std::thread& helper : helpers) helper.join();
+  crew->recall();
   loop.rethrow_failure();
 }
 

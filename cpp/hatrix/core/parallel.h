@@ -1,7 +1,7 @@
 // The one parallel loop, and the way a long computation is stopped.
 //
-// Threads live for a single loop. There is no pool and no shared state, so the loop works after
-// `fork` and from several callers at once.
+// Threads live for one `ExecutionScope`, which is one call from Python. Nothing outlasts it or is
+// shared, so the loop works after `fork` and from several callers at once.
 #pragma once
 
 #include <functional>
@@ -13,6 +13,8 @@
 
 namespace hatrix {
 
+class Crew;
+
 // While it lives, loops started by this thread may use `threads` threads, and `checkpoint` calls
 // `poll` on this thread about twenty times a second. `poll` stops the work by throwing.
 class ExecutionScope {
@@ -23,6 +25,8 @@ class ExecutionScope {
   ExecutionScope& operator=(const ExecutionScope&) = delete;
 
  private:
+  std::unique_ptr<Crew> crew_;
+  Crew* outer_crew_;
   int outer_threads_;
   void (*outer_poll_)();
 };
