@@ -7,25 +7,32 @@
 
 namespace hatrix {
 
-void UpdatableCholesky::forward(Vector& x) const {
-  Index j = 0;
-  for (; j + 4 <= size_; j += 4) {  // four columns for each pass over x
-    for (Index c = j; c < j + 4; ++c) {
-      x[c] /= lower_(c, c);
-      for (Index i = c + 1; i < j + 4; ++i) x[i] -= x[c] * lower_(i, c);
+void UpdatableCholesky::forward(MatrixRef columns) const {
+  for (Index j = 0; j < size_; j += 4) {  // four columns of the factor, which then stay in L1
+    const Index end = std::min(j + 4, size_);
+    for (Index k = 0; k < columns.cols(); ++k) {
+      double* x = &columns(0, k);
+      for (Index c = j; c < end; ++c) {
+        x[c] /= lower_(c, c);
+        for (Index i = c + 1; i < end; ++i) x[i] -= x[c] * lower_(i, c);
+      }
+      if (end == size_) continue;
+      const std::array<Vec, 4> factors{-x[j], -x[j + 1], -x[j + 2], -x[j + 3]};
+      const double* below = &lower_(0, j);
+      const Index stride = lower_.rows();
+      const Index count = size_;
+      Index i = end;
+      for (; i + kLanes <= count; i += kLanes) {
+        Vec sum = Vec::load(x + i);
+        for (Index c = 0; c < 4; ++c)
+          sum = mul_add(factors[c], Vec::load(below + c * stride + i), sum);
+        sum.store(x + i);
+      }
+      for (; i < count; ++i) {
+        for (Index c = j; c < end; ++c) x[i] -= x[c] * lower_(i, c);
+      }
     }
-    const Index rest = size_ - j - 4;
-    const auto part = [&](Index c) { return x[j + c] * lower_.col(j + c).segment(j + 4, rest); };
-    x.tail(rest) -= (part(0) + part(1)) + (part(2) + part(3));
   }
-  for (; j < size_; ++j) {
-    x[j] /= lower_(j, j);
-    for (Index i = j + 1; i < size_; ++i) x[i] -= x[j] * lower_(i, j);
-  }
-}
-
-void UpdatableCholesky::forward_all(Matrix& columns) const {
-  lower_.topLeftCorner(size_, size_).triangularView<Eigen::Lower>().solveInPlace(columns);
 }
 
 void UpdatableCholesky::forward_rest(Vector& x, Index done) const {

@@ -10,11 +10,10 @@ class UpdatableCholesky {
   [[nodiscard]] Index size() const { return size_; }
   void clear() { size_ = 0; }
 
-  // x ← L⁻¹x and x ← L⁻ᵀx.
-  void forward(Vector& x) const;
+  // x ← L⁻¹x for each column, reading the factor once.
+  void forward(MatrixRef columns) const;
+  // x ← L⁻ᵀx.
   void backward(Vector& x) const;
-  // `forward` of many columns, which reads the factor once.
-  void forward_all(Matrix& columns) const;
   // `forward` of a vector whose first `done` entries have had it already.
   void forward_rest(Vector& x, Index done) const;
   [[nodiscard]] Vector solve(Vector x) const {

@@ -85,11 +85,18 @@ class DenseColumns final : public Columns {
       if (coef[k] != 0) used.push_back(k);
     }
     if (holds_) {
-      const auto part = [&](std::size_t k) { return coef[used[k]] * held_[set[used[k]]]; };
-      std::size_t k = 0;
-      for (; k + 4 <= used.size(); k += 4)
-        sum += (part(k) + part(k + 1)) + (part(k + 2) + part(k + 3));
-      for (; k < used.size(); ++k) sum += part(k);
+      // Each row has its own sum, so the cuts may depend on the threads.
+      const Index height = round_up(ceil_div(sum.size(), available_threads()), kRowStep);
+      const Index count = std::ssize(used);
+      parallel_for(ceil_div(sum.size(), height), 4.0 * count * rows(), [&](Index task) {
+        auto own = sum.segment(task * height, std::min(height, sum.size() - task * height));
+        const auto part = [&](Index k) {
+          return coef[used[k]] * held_[set[used[k]]].segment(task * height, own.size());
+        };
+        Index k = 0;
+        for (; k + 4 <= count; k += 4) own += (part(k) + part(k + 1)) + (part(k + 2) + part(k + 3));
+        for (; k < count; ++k) own += part(k);
+      });
       return sum;
     }
     std::ranges::sort(used, {}, [&](Index k) { return set[k]; });

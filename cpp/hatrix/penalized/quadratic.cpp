@@ -63,7 +63,10 @@ void QuadraticLasso::drop(Index k) {
 void QuadraticLasso::admit_independent(const ColumnSet& entering, const Strength& strength) {
   const Index known = std::ssize(active_);
   Matrix rows = gram_(active_, entering);
-  factor_.forward_all(rows);
+  const Index width = ceil_div(rows.cols(), available_threads());  // columns do not mix
+  parallel_for(ceil_div(rows.cols(), width), 2.0 * known * rows.size(), [&](Index task) {
+    factor_.forward(rows.middleCols(task * width, std::min(width, rows.cols() - task * width)));
+  });
   for (Index k = 0; k < rows.cols(); ++k) {
     const Index j = entering[k];
     Vector row = column(j)(active_);

@@ -88,7 +88,7 @@ void WorkingSet::extend(const ColumnSet& fresh, bool renews) {
   }
 }
 
-bool WorkingSet::move_to(Vector target, const Strength& strength) {
+bool WorkingSet::move_to(Vector target, const Strength& strength, const ColumnSet& stale) {
   const Vector start = coef_(working_);
   const double before = state_.deviance / 2 + strength.value(start);
   Vector predictor = columns_.combine(working_, target);
@@ -97,7 +97,7 @@ bool WorkingSet::move_to(Vector target, const Strength& strength) {
     if (is_linear_ || trial.deviance / 2 + strength.value(target) <= before * (1 + 1e-13) + 1e-15) {
       state_ = std::move(trial);
       coef_(working_) = target;
-      gradient_(candidates_) = columns_.correlate(candidates_, state_.scores);
+      gradient_(stale) = columns_.correlate(stale, state_.scores);
       return true;
     }
     target = (target + start) / 2;
@@ -145,14 +145,21 @@ bool WorkingSet::solve(const Strength& strength) {
 
     const Strength local = strength.of(working_);
     Vector target = coef_(working_);
+    ColumnSet stale = candidates_;
     if (has_gram_) {
       Vector gradient = gradient_(working_);
       quadratic_.solve(local, limits_.tol / 2, limits_.max_iter, target, gradient);
+      // A linear model's quadratic is exact, and a pass over all columns checks it later.
+      if (is_linear_ && std::ssize(candidates_) < columns_.cols()) {
+        gradient_(working_) = gradient;
+        for (const Index j : fresh) is_working[j] = true;
+        std::erase_if(stale, [&](Index j) { return is_working[j]; });
+      }
     } else {
       const double tol = std::max(limits_.tol / 4, 1e-2 * previous);
       descend(columns_, working_, local, state_.curvature, state_.scores, tol, target);
     }
-    if (!move_to(std::move(target), local)) return false;
+    if (!move_to(std::move(target), local, stale)) return false;
   }
 }
 

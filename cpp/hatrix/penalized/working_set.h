@@ -38,7 +38,8 @@ class WorkingSet {
  private:
   void prune(const std::function<bool(Index)>& stays);
   void extend(const ColumnSet& fresh, bool renews);
-  bool move_to(Vector target, const Strength& strength);
+  // It renews the gradient of the `stale` columns.
+  bool move_to(Vector target, const Strength& strength, const ColumnSet& stale);
 
   Columns& columns_;
   const Likelihood& likelihood_;
