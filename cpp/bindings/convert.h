@@ -53,6 +53,7 @@ template <class T>
 std::span<const T> borrow(const py::handle& values) {
   require(py::isinstance<Array<T>>(values), "expected a contiguous array of another dtype");
   const Array<T> aligned(py::reinterpret_borrow<py::object>(values));
+  // pybind11's own converters keep their temporaries this way. It has no public equivalent.
   if (!aligned.is(values)) py::detail::loader_life_support::add_patient(aligned);
   return to_span(aligned);
 }
