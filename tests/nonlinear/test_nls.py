@@ -233,3 +233,8 @@ def test_an_unused_parameter_gives_one_warning():
         fit = hx.nls(lambda x, a, b, c: a + b * x, X, Y, [1, 1, 1])
     assert len(caught) == 1
     close(fit.coef[:2], np.polyfit(X, Y, 1)[::-1], 1e-8)
+
+
+def test_a_parameter_too_small_for_a_complex_step():
+    fit = hx.nls(lambda x, a, b: a + b * x, X * 1e150, Y * 1e-135, [1e-133, 1e-283])
+    close(fit.coef * [1e135, 1e285], np.polyfit(X, Y, 1)[::-1], 1e-7)

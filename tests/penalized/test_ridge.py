@@ -133,3 +133,15 @@ def test_pcr():
     close(fit.tuning()["error"][1:], expected["error"])
     assert fit.n_components == np.argmin(expected["error"]) + 1
     close(hx.pcr("medv ~ .", data, n_components=13).se, hx.ols("medv ~ .", data).se)
+
+
+@pytest.mark.parametrize("unit", [1e-170, 1e170])
+def test_predictors_whose_squares_leave_float64(unit):
+    x, y = simulate(40, 3)
+    for penalty in ("loo", 1.0):
+        with pytest.raises(hx.DataError, match="standardize=True"):
+            hx.ridge(x * unit, y, penalty=penalty, standardize=False)
+    expected = textbook(x, y, 1.0, np.ones(40))[0] @ y
+    close(hx.ridge(x * unit, y, penalty=1.0).coef[1:] * unit, expected[1:])
+    squares = np.linalg.eigvalsh(np.cov(x.T))[::-1]
+    close(hx.pca(x * unit, standardize=False).variance_ratio, squares / squares.sum())

@@ -132,6 +132,8 @@ class Function:
 
     def _complex(self, x: Inputs, parameters: Floats, j: int) -> Floats:
         step, moved = 1e-40 * (abs(parameters[j]) or 1.0), parameters.astype(complex)
+        if step < 1e-300:  # it would lose its digits to underflow
+            return self._central(x, parameters, j)
         moved[j] += 1j * step
         slopes = self.values(x, moved).imag / step
         return slopes if np.isfinite(slopes).all() else self._central(x, parameters, j)

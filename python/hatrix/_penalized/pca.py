@@ -63,7 +63,7 @@ class PCA:
     @lazy
     def variance_ratio(self) -> Floats:
         """Each component's share of the total variance."""
-        squares = self._spectrum.values**2
+        squares = (self._spectrum.values / self._spectrum.values[0]) ** 2
         return np.asarray(squares[: self.n_components] / squares.sum())
 
     @lazy

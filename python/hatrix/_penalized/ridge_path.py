@@ -11,6 +11,7 @@ import numpy as np
 from hatrix._data.design import Design
 from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
+from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._options import check_count, check_flag
 from hatrix._penalized.spectrum import Spectrum
@@ -30,15 +31,25 @@ def read_penalties(penalties: Any) -> Floats:
     return values
 
 
+def _squared_values(spectrum: Spectrum) -> Floats:
+    """What a penalty is added to."""
+    if len(spectrum.values) and not 1e-140 < spectrum.values[0] < 1e140:
+        raise DataError(
+            "the squares of the predictors are beyond the range of float64; rescale them, or pass "
+            "standardize=True"
+        )
+    return spectrum.values**2
+
+
 def usual_penalties(spectrum: Spectrum, count: int) -> Floats:
     """From one that leaves almost nothing of any direction to one that takes almost nothing."""
-    squares = spectrum.values**2 if len(spectrum.values) else np.ones(1)
+    squares = _squared_values(spectrum) if len(spectrum.values) else np.ones(1)
     return np.geomspace(1e3 * squares[0], 1e-4 * max(squares[-1], 1e-14 * squares[0]), count)
 
 
 def shares(spectrum: Spectrum, penalties: Floats) -> tuple[Floats, Floats]:
     """What each penalty keeps and removes of each direction, both to full precision."""
-    squares = spectrum.values[:, None] ** 2
+    squares = _squared_values(spectrum)[:, None]
     return squares / (squares + penalties), penalties / (squares + penalties)
 
 
