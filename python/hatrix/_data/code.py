@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from functools import lru_cache
 from types import CodeType
 from typing import Literal, NamedTuple
@@ -22,28 +22,16 @@ _LOGIC = (ast.BitAnd, ast.BitOr, ast.Invert)
 # Code that gives a column to one of these decides for itself what its missing values mean.
 _TESTS_MISSING = {"isna", "isnan", "isnull", "notna", "notnull", "isfinite"}
 _ABOUT_ORDER = {"lag", "shift", "diff", "pct_change", "rolling", "cumsum", "ffill", "bfill"}
-_HANDLES_MISSING = {"fillna", "nan_to_num", *_TESTS_MISSING, *_ABOUT_ORDER}
+_FILLS = {"fillna", "nan_to_num", "interpolate", "combine_first", "fmax", "fmin"}
+_HANDLES_MISSING = _FILLS | _TESTS_MISSING | _ABOUT_ORDER
 _SUMMARIES = re.compile(
-    "(nan)?(mean|median|std|var|sum|a?min|a?max|quantile|percentile)|average|mode|rank|qcut|len"
-    "|unique|factorize|value_counts|groupby|zscore|interpolate"
+    "(nan)?(mean|median|std|var|sum|a?min|a?max|quantile|percentile)|average|mode|rank|qcut"
+    "|unique|factorize|value_counts|groupby|zscore|interpolate|codes|categories"
 )
-_ELEMENTWISE = {
-    *(
-        "C",
-        "I",
-        "Q",
-        "offset",
-        "Treatment",
-        "treatment",
-        "log",
-        "log2",
-        "log10",
-        "log1p",
-        "exp",
-        "sqrt",
-    ),
-    *("abs", "center", "scale", "standardize", "poly", "bs", "ns", "cr", "cs", "cc"),
-}
+_KEEPS_MISSING = {"log", "log2", "log10", "log1p", "exp", "sqrt", "abs"}
+_ELEMENTWISE = _KEEPS_MISSING | set(
+    "C I Q offset Treatment treatment center scale standardize poly bs ns cr cs cc".split()
+)
 
 
 # What a formula from a file may hold, unless the caller trusts the file.
@@ -68,6 +56,7 @@ class Code(NamedTuple):
     slots: tuple[Slot, ...]  # slot k is the variable `_k`
     handled: frozenset[str]  # names whose missing values the code deals with
     summarized: frozenset[str]  # names of which it takes a mean, a quantile or the like
+    tables: frozenset[str]  # names that other names index, as in `base[id]`
     uses_order: bool
     is_elementwise: bool  # known to treat each row by itself
     is_known: bool  # has only arithmetic, comparisons, calls by name, and harmless attributes
@@ -94,15 +83,24 @@ def compile_code(text: str) -> Code:
     tree = ast.parse(_QUOTED.sub(placeholder, text).strip(), mode="eval")
     calls = [(_callee(node), node) for node in ast.walk(tree) if isinstance(node, ast.Call)]
     called = {name for name, _ in calls}
+    attributes = [(node.attr, node) for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
+    uses: list[tuple[str, ast.AST]] = [*calls, *attributes]
+
+    def names(nodes: Iterable[ast.AST]) -> frozenset[str]:
+        return frozenset(quoted.get(x.id, x.id) for x in nodes if isinstance(x, ast.Name))
 
     def given_to(chosen: Callable[[str], object]) -> frozenset[str]:
-        inside = (node for name, call in calls if chosen(name) for node in ast.walk(call))
-        return frozenset(quoted.get(x.id, x.id) for x in inside if isinstance(x, ast.Name))
+        return names(node for name, use in uses if chosen(name) for node in ast.walk(use))
 
-    handled = given_to(_HANDLES_MISSING.__contains__)
+    branches = _branches(tree)
+    only_chosen = names(branches) - names(set(ast.walk(tree)) - branches)
+    handled = given_to(_HANDLES_MISSING.__contains__) | only_chosen
     by_row = "axis=1" in text or "rolling" in called
     summarized = frozenset() if by_row else given_to(_SUMMARIES.fullmatch)
-    indexes = any(isinstance(node, ast.Subscript) for node in ast.walk(tree))
+    subscripts = [node for node in ast.walk(tree) if isinstance(node, ast.Subscript)]
+    lookups = (x for x in subscripts if not isinstance(x.slice, ast.Tuple | ast.Slice))
+    tables = names(x.value for x in lookups if names(ast.walk(x.slice)))
+    is_plain = not subscripts and {name for name, _ in attributes} <= _KNOWN_ATTRIBUTES
     is_known = all(map(_is_known, ast.walk(tree)))
     rewriter = _Rewriter(text, quoted, tree, given_to(_TESTS_MISSING.__contains__))
     tree.body = rewriter.rewrite(tree.body, "number")
@@ -111,10 +109,28 @@ def compile_code(text: str) -> Code:
         tuple(rewriter.slots),
         handled,
         summarized,
+        tables,
         uses_order=bool(called & _ABOUT_ORDER),
-        is_elementwise=called <= _ELEMENTWISE and not indexes,
+        is_elementwise=called <= _ELEMENTWISE and is_plain,
         is_known=is_known,
     )
+
+
+def _branches(tree: ast.AST) -> set[ast.AST]:
+    """The nodes whose missing values matter only in the rows where `np.where` picks them."""
+    found: set[ast.AST] = set()
+    for call in ast.walk(tree):
+        if isinstance(call, ast.Call) and _callee(call) == "where" and len(call.args) == 3:
+            for nodes in (list(ast.walk(branch)) for branch in call.args[1:]):
+                if all(map(_keeps_missing, nodes)):
+                    found.update(nodes)
+    return found
+
+
+def _keeps_missing(node: ast.AST) -> bool:
+    if isinstance(node, ast.Call):
+        return _callee(node) in _KEEPS_MISSING
+    return _is_known(node) and not isinstance(node, (ast.Compare, *_LOGIC))
 
 
 def _is_known(node: ast.AST) -> bool:
@@ -178,7 +194,9 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
         node.value, node.slice = self.visit(node.value), self.rewrite(node.slice, "exact")
-        return node
+        if isinstance(node.slice, ast.Tuple | ast.Slice) or not isinstance(node.ctx, ast.Load):
+            return node
+        return ast.Call(ast.Name("_looked_up", ast.Load()), [node.value, node.slice], [])
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         node.left = self._operand(node.left)

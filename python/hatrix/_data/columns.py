@@ -99,6 +99,8 @@ def read_narwhals(series: nw.Series[Any]) -> Column:
         declared = not isinstance(dtype, nw.String)
         if declared and series.implementation.is_pyarrow():
             merged = series.to_native().combine_chunks()
+            if getattr(merged.type.value_type, "storage_type", merged.type.value_type).num_fields:
+                raise DataError(f"column {series.name!r} has nested labels; convert them to text")
             codes = merged.indices.cast("int32").fill_null(-1).to_numpy()
             labels = Labels(codes, merged.dictionary.to_pylist(), declared)
             return labels.recoded([level for level in labels.levels if level is not None])
@@ -114,6 +116,10 @@ def read_narwhals(series: nw.Series[Any]) -> Column:
         numbered = text.replace_strict(levels, list(range(len(levels))), return_dtype=nw.Int32)
         # Early versions of narwhals ignore that dtype for Arrow.
         return Labels(np.asarray(numbered.fill_null(-1).to_numpy(), np.int32), levels, declared)
+    if isinstance(dtype, nw.Datetime) and dtype.time_zone:
+        in_utc = as_series(series.to_numpy()).dt.tz_localize("UTC")
+        zoned: pd.Series[Any] = in_utc.dt.tz_convert(dtype.time_zone)
+        return zoned
     if dtype.is_decimal() or isinstance(dtype, nw.Int128 | nw.UInt128):
         return series.cast(nw.Float64).to_numpy()
     if series.null_count() and (dtype.is_integer() or dtype == nw.Boolean):

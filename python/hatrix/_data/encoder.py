@@ -171,11 +171,12 @@ class TermEncoder(Encoder):
             first += block_width(block)
         uses = tuple(self.uses[k] for k in kept)
         needed = {use.symbol for block in uses for use in block}
+        left_out = {symbol.text for symbol in self.expressions.keys() - needed}
         encoder = replace(
             self._narrowed(terms),
             expressions={s: x for s, x in self.expressions.items() if s in needed},
             uses=uses,
-            unrepeatable=tuple(s.text for s in needed if s.text in self.unrepeatable),
+            unrepeatable=tuple(text for text in self.unrepeatable if text not in left_out),
         )
         return encoder, blocks[: self.intercept] + tuple(blocks[self.intercept + k] for k in kept)
 

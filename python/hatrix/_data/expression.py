@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.code import Role, compile_code, quote_dotted
-from hatrix._data.columns import Column, as_series, missing_rows, read_column, try_numbers
+from hatrix._data.code import compile_code, quote_dotted
+from hatrix._data.columns import Column, is_pandas, missing_rows, read_column, try_numbers
 from hatrix._data.formula import Symbol
-from hatrix._data.frames import Frame, is_frame
+from hatrix._data.frames import Frame, check_index, is_frame
 from hatrix._data.transforms import is_stateful, known_names, with_state
 from hatrix._errors import DataError
 from hatrix._types import Floats, Mask
@@ -44,9 +44,20 @@ class Expression:
     constants: dict[int, Any] = field(default_factory=dict)
     states: dict[int, dict[str, Any]] = field(default_factory=dict)
 
+    @property
+    def calls_own_function(self) -> bool:
+        """Whether it calls a function of the caller's, of which nothing is known."""
+        slots = compile_code(self.source).slots
+        return any(
+            slots[k].role == "function" and callable(x) and not hasattr(builtins, slots[k].name)
+            for k, x in self.constants.items()
+        )
+
     def evaluate(self, read: Callable[[str], Column], counts: Floats | None = None) -> Evaluated:
         if not self.symbol.is_code:
             return Evaluated(read(self.symbol.text))
+        from hatrix._data.operands import Operands
+
         code = compile_code(self.source)
         inputs = {name: _finite(read(name), name) for name in dict.fromkeys(self.columns.values())}
         if code.uses_order and counts is not None and (counts > 1).any():
@@ -60,17 +71,23 @@ class Expression:
         for name in gaps.keys() - code.handled:
             lacking |= gaps[name]
 
+        operands = Operands(inputs.values())
+
         def compared(operand: Any) -> Any:
             if np.ndim(operand) and len(operand) == len(undecided):
                 undecided[missing_rows(read_column(operand, self.symbol.text))] = True
-            return operand
+            return operands.checked(operand)
 
-        scope: dict[str, Any] = {"_counted": _counted, "_compared": compared}
+        scope: dict[str, Any] = {
+            "_counted": operands.counted,
+            "_compared": compared,
+            "_looked_up": operands.looked_up,
+        }
         for k, (name, role) in enumerate(code.slots):
             if k in self.columns:
                 # Whole numbers and truth values cannot hold the NaN that such code looks for.
                 needs_nan = role == "exact" and name in code.handled and gaps[name].any()
-                scope[f"_{k}"] = _operand(inputs[name], "number" if needs_nan else role)
+                scope[f"_{k}"] = operands.of(inputs[name], "number" if needs_nan else role)
                 continue
             value = self.constants[k] if k in self.constants else known_names()[name]
             if isinstance(value, ModuleName):
@@ -80,7 +97,7 @@ class Expression:
             scope[f"_{k}"] = value
         try:
             with np.errstate(all="ignore"):
-                result = eval(code.compiled, scope)
+                result = operands.result(eval(code.compiled, scope))
         except (Warning, MemoryError):
             raise
         except Exception as error:
@@ -117,13 +134,18 @@ class Scope:
         if not symbol.is_code:
             expression.columns[0] = symbol.text
             return expression
-        for k, (name, role) in enumerate(compile_code(expression.source).slots):
+        code = compile_code(expression.source)
+        for k, (name, role) in enumerate(code.slots):
             if role == "function" and name in known_names():
                 continue
-            if role != "function" and (name in self._frame or self._is_column(name)):
+            is_column = name in self._frame or (self._is_column(name) and name not in code.tables)
+            if role != "function" and is_column:
                 expression.columns[k] = name
             elif name in self._variables:
-                expression.constants[k] = _snapshot(self._variables[name])
+                value, frame = self._variables[name], self._frame
+                if is_frame(value):
+                    check_index(value, f"the variable {name!r}", frame.index, frame.what)
+                expression.constants[k] = _snapshot(value)
             elif name in known_names():
                 continue
             elif hasattr(builtins, name):
@@ -144,6 +166,8 @@ class Scope:
 def _snapshot(value: Any) -> Any:
     if isinstance(value, ModuleType):
         return ModuleName(value.__name__)
+    if is_pandas(value, "Series"):
+        return value.copy()
     return copy.copy(value) if isinstance(value, list | dict | set | np.ndarray) else value
 
 
@@ -159,27 +183,3 @@ def infinity_error(what: str, row: int) -> DataError:
         f"{what} is infinite in row {row}; remove the row, or set the value to NaN and pass "
         "missing='drop'"
     )
-
-
-def _operand(column: Column, role: Role) -> Any:
-    """A private copy of the column, wide enough that arithmetic does not overflow."""
-    if role == "labels":
-        return column
-    numbers = try_numbers(column)
-    if numbers is not None and numbers.ndim != 1:
-        return numbers.astype(float)
-    if numbers is None:
-        return as_series(column).copy()
-    if role == "exact":
-        series = as_series(column)
-        if series.dtype == object:
-            series = series.convert_dtypes()
-        if series.dtype.kind == "b":
-            return series.fillna(False).astype(bool)
-        if series.dtype.kind in "iu":
-            return series.fillna(0).astype(np.uint64 if numbers.dtype == np.uint64 else np.int64)
-    return as_series(read_column(numbers.astype(float), "a column"))
-
-
-def _counted(value: Any) -> Any:
-    return value.astype(np.int64) if getattr(value, "dtype", None) == np.bool_ else value

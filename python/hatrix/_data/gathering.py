@@ -16,6 +16,7 @@ from hatrix._data.columns import (
     as_vector,
     try_numbers,
 )
+from hatrix._data.dependence import depends_on_other_rows
 from hatrix._data.design import Block, Design
 from hatrix._data.encoder import Encoder
 from hatrix._data.expression import Expression, Scope
@@ -25,7 +26,7 @@ from hatrix._data.offsets import Offsets
 from hatrix._data.row_options import RowSource, check_weights, describe
 from hatrix._data.sample import Sample
 from hatrix._data.screening import Input, no_rows_error, screen
-from hatrix._data.variables import Variable, depends_on_other_rows, evaluate
+from hatrix._data.variables import Variable, evaluate
 from hatrix._errors import DataError, listing
 from hatrix._types import Array, Floats, Integers
 
@@ -73,8 +74,13 @@ class Bound(NamedTuple):
     def unrepeatable(
         self, read: Callable[[str], Column], variables: dict[Symbol, Variable]
     ) -> tuple[str, ...]:
-        pairs = self.expressions.items()
-        return tuple(s.text for s, x in pairs if depends_on_other_rows(x, read, variables[s]))
+        """`variables` are those of the terms and the offsets."""
+        used = (*self.expressions.values(), *self.offsets)
+        return tuple(
+            x.symbol.text
+            for x in used
+            if depends_on_other_rows(x, read, variables[x.symbol].values)
+        )
 
     def needs_whole_columns(self, frame: Frame) -> list[str]:
         """The code whose value in one row depends on others, as this frame shows."""
@@ -85,7 +91,9 @@ class Bound(NamedTuple):
             and (
                 any(x.states.values())
                 or compile_code(x.source).uses_order
-                or depends_on_other_rows(x, frame.column, evaluate(x, frame.column, frame.n_rows))
+                or depends_on_other_rows(
+                    x, frame.column, evaluate(x, frame.column, frame.n_rows).values
+                )
             )
         ]
 
@@ -100,6 +108,7 @@ class Gathered:
         self.two_level = two_level
         self.outcomes = outcomes  # given where several chunks must agree on them
         self.offsets: Offsets | None = None
+        self.offset_variables: dict[Symbol, Variable] = {}
         self.response_expression: Expression | None = None
         self.inputs: list[Input] = []
         self.options: dict[str, Floats] = {}
@@ -172,6 +181,7 @@ class Gathered:
     def add_offset(self, expression: Expression, variable: Variable) -> None:
         values = as_numbers(as_vector(variable.values, variable.what), variable.what)
         self.inputs.append(Input(variable.what, values))
+        self.offset_variables[expression.symbol] = variable
         self.options["offset"] = self.options.get("offset", 0.0) + values.astype(float)
         known = self.offsets or Offsets((), None, False)
         self.offsets = known._replace(terms=(*known.terms, expression))

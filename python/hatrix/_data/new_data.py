@@ -24,7 +24,8 @@ def labelled_rows(new: Any, needed: Collection[str]) -> Frame | None:
     """`new` as a table, if its columns have labels. A Series with such labels is one row."""
     if is_pandas(new, "Series"):
         labels = [label for label in new.index[:10_000] if isinstance(label, str)]
-        if labels and (len(needed) > 1 or not set(labels).isdisjoint(needed)):
+        named = map(str, new.index[:10_000]) if len(needed) > 1 else labels
+        if (labels and len(needed) > 1) or not set(named).isdisjoint(needed):
             new = new.to_dict()
     if isinstance(new, dict):  # single values stand for every row
         n_rows = next((len(v) for v in new.values() if np.ndim(v)), 1)

@@ -111,7 +111,9 @@ def with_state(
             values[present] = known[: present.sum()]
         if isinstance(result, Basis):
             return Basis(values, result.fields, result.spans_intercept)
-        return pd.Series(values, copy=False)
+        return pd.Series(
+            values, column.index if isinstance(column, pd.Series) else None, copy=False
+        )
 
     return transform
 

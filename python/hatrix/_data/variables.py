@@ -21,7 +21,6 @@ from hatrix._data.columns import (
 )
 from hatrix._data.expression import Expression
 from hatrix._data.formula import Symbol
-from hatrix._data.frames import is_frame
 from hatrix._data.transforms import Basis, Categorical, as_basis
 from hatrix._errors import DataError, listing, warn
 from hatrix._types import Array, Floats, Mask
@@ -55,7 +54,7 @@ def evaluate(
     """Evaluate a variable. `read` gives a column by name."""
     symbol = expression.symbol
     result, lacking, undecided = expression.evaluate(read, counts)
-    variable = _classify(symbol, result)
+    variable = classify(symbol, result)
     if variable.values.shape[:1] != (n_rows,) or len(variable.values.shape) > 2:
         raise DataError(
             f"{variable.what} has the shape {variable.values.shape}; it needs a value for each "
@@ -64,6 +63,12 @@ def evaluate(
     if lacking is None or undecided is None:
         return variable
     undefined = (missing_rows(variable.values) | undecided) & ~lacking
+    if expression.calls_own_function and (lost := lacking & ~missing_rows(variable.values)).any():
+        warn(
+            f"{variable.what} has a value in {lost.sum():,} rows that miss one of its inputs, "
+            f"first in row {lost.argmax()}; they count as missing. To keep them, compute the "
+            "column before the fit"
+        )
     lacking = lacking | undecided
     if undefined.any() and not compile_code(expression.source).handled:
         warn(
@@ -81,7 +86,7 @@ def _without(values: Array | Labels, rows: Mask) -> Array | Labels:
     return np.where(rows if values.ndim == 1 else rows[:, None], np.nan, values)
 
 
-def _classify(symbol: Symbol, result: Any) -> Variable:
+def classify(symbol: Symbol, result: Any) -> Variable:
     what = repr(symbol.text)
     if isinstance(result, Categorical):
         labels = result.labels
@@ -151,53 +156,3 @@ def check_factor(variable: Variable, levels: list[Any], n_rows: int) -> None:
             f"{variable.what} has {len(levels):,} levels in {n_rows:,} rows and looks like an "
             f"identifier, which would make a dummy for each; leave it out, or {remedy}"
         )
-
-
-def depends_on_other_rows(expression: Expression, read: Any, variable: Variable) -> bool:
-    """Whether code such as `x - x.mean()` gives a row another value once it stands alone.
-
-    Such a term would silently be computed from the new data in a prediction.
-    """
-    symbol, values = expression.symbol, variable.values
-    if not symbol.is_code:
-        return False
-    code = compile_code(expression.source)
-    names = set(expression.columns.values())
-    if not names or names & code.summarized or any(map(is_frame, expression.constants.values())):
-        return True
-    complete = np.flatnonzero(~missing_rows(values))
-    if code.uses_order or code.is_elementwise or not len(complete):
-        return False
-    columns = {name: read(name) for name in names}
-    probes = set(complete[:: max(len(complete) // 3, 1)])
-    for numbers in map(try_numbers, columns.values()):
-        if numbers is not None and numbers.ndim == 1:
-            known = numbers[complete]
-            probes.update(
-                complete[
-                    [known.argmax(), np.nan_to_num(known).argmin(), np.nan_to_num(known).argmax()]
-                ]
-            )
-    for row in probes:
-        alone = {name: _row(column, row) for name, column in columns.items()}
-        try:
-            again = _classify(symbol, expression.evaluate(alone.__getitem__)[0]).values
-        except DataError:
-            return True
-        if not _same_value(again, values, row):
-            return True
-    return False
-
-
-def _same_value(alone: Array | Labels, among: Array | Labels, row: int) -> bool:
-    if isinstance(alone, Labels) and isinstance(among, Labels):
-        return bool(alone.recoded(among.levels).codes[0] == among.codes[row])
-    if isinstance(alone, Labels) or isinstance(among, Labels):
-        return False
-    return alone.shape[1:] == among.shape[1:] and np.allclose(alone[0], among[row], 1e-9, 0)
-
-
-def _row(column: Column, row: int) -> Column:
-    if isinstance(column, Labels):
-        return replace(column, codes=column.codes[row : row + 1])
-    return column[row : row + 1] if isinstance(column, np.ndarray) else column.iloc[row : row + 1]

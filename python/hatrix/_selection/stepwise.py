@@ -221,7 +221,10 @@ def stepwise(
     if models.unconverged:
         warn(f"{models.unconverged:,} of the models tried did not converge", ConvergenceWarning)
     if not fit._may_have(len(models.terms)):
-        raise DataError("no term was chosen, and the model has no intercept; pass keep= with one")
+        raise DataError(
+            "no term improves the criterion, and without an intercept that leaves nothing to fit; "
+            "name a term in keep="
+        )
     return Stepwise(selected_fit(fit, list(models.terms)), rule.name, tuple(steps))
 
 

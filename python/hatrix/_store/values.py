@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import datetime
 import math
+import re
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from functools import reduce
 from importlib import import_module
@@ -48,6 +51,8 @@ class Writer:
             return {"float": repr(value)}
         if value is None or type(value) in (bool, int, float, str):
             return value
+        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "mM":
+            return {"ticks": self.value([value.dtype.str[1:], np.asarray(value).astype(np.int64)])}
         if isinstance(value, np.ndarray):
             return self._array(value)
         if type(value).__name__ in _SEQUENCES:
@@ -79,18 +84,30 @@ class Writer:
             return {"interval": self.value((value.left, value.right, value.closed))}
         if is_pandas(value, "Period"):
             return {"period": [str(value), value.freqstr]}
+        if is_pandas(value, "Series"):
+            return {"series": self.value((value.tolist(), value.index.tolist()))}
+        if is_pandas(value, "Index") or hasattr(value, "_from_sequence"):  # or a pandas array
+            return {"index": self.value((list(value),))}
         if isinstance(value, ModuleName):
             return {"import": [value.name, ""]}
-        module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", "<")
-        if isinstance(value, np.ufunc):
-            name = value.__name__
-            module = "numpy" if getattr(np, name, None) is value else None
-        if not callable(value) or not module or "<" in name:
+        if (address := _address(value)) is None:
             raise DataError(
                 f"the fit's formula or levels hold a {type(value).__name__}, which cannot be "
                 "saved; compute that column before the fit, or use a function that can be imported"
             )
-        return {"import": [module, name]}
+        return {"import": address}
+
+
+def _address(function: Any) -> list[str] | None:
+    """The module and name that give this very function, if there are any."""
+    modules, name = [getattr(function, "__module__", None)], getattr(function, "__qualname__", "")
+    if isinstance(function, np.ufunc):
+        modules, name = ["numpy", "scipy.special"], function.__name__
+    for module in filter(None, modules if callable(function) else ()):
+        with suppress(KeyError, AttributeError):
+            if reduce(getattr, name.split("."), sys.modules[module]) == function:
+                return [module, name]
+    return None
 
 
 class Reader:
@@ -154,6 +171,13 @@ def _pandas(name: str) -> Callable[[Any], Any]:
     return build
 
 
+def _times(content: Any) -> Any:
+    unit, ticks = content
+    if not re.fullmatch(r"[mM]8(\[\w+\])?", unit):
+        raise ValueError("times have an unknown unit")
+    return np.asarray(ticks, np.int64).astype(unit)[()]
+
+
 _LEAVES: dict[str, Callable[[Any], Any]] = {
     "float": float,
     "bytes": bytes.fromhex,
@@ -164,4 +188,7 @@ _LEAVES: dict[str, Callable[[Any], Any]] = {
     "span": _pandas("Timedelta"),
     "interval": _pandas("Interval"),
     "period": _pandas("Period"),
+    "series": _pandas("Series"),
+    "index": _pandas("Index"),
+    "ticks": _times,
 }

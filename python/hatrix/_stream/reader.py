@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hatrix._data.columns import Labels
+from hatrix._data.dependence import Columns, depends_across, needs_probing, one_row
 from hatrix._data.encoder import Encoder, MatrixEncoder, TermEncoder, check_size, learn_terms
+from hatrix._data.expression import Expression
 from hatrix._data.formula import Symbol
 from hatrix._data.gathering import Bound, Gathered
 from hatrix._data.new_data import as_matrix
@@ -51,18 +53,28 @@ class Look(NamedTuple):
     levels: dict[Symbol | None, Levels]  # None is the response
     n_used: int
     width: int  # of an array
+    probes: list[list[Columns]]  # for each of the reader's `probed`, a row from each of some chunks
 
     def merged(self, other: Look) -> Look:
         if self.levels.keys() != other.levels.keys():
             odd = next(iter(self.levels.keys() ^ other.levels.keys()))
             raise _type_error(odd.text if odd else "the response")
         levels = {key: own.merged(other.levels[key]) for key, own in self.levels.items()}
-        return self._replace(levels=levels, n_used=self.n_used + other.n_used)
+        probes = [a + b for a, b in zip(self.probes, other.probes, strict=True)]
+        probes = [rows[:16] + rows[16:][-16:] for rows in probes]
+        return self._replace(levels=levels, n_used=self.n_used + other.n_used, probes=probes)
 
 
 def _type_error(name: str) -> DataError:
     return DataError(
         f"{name!r} holds numbers in some chunks and labels in others; give it one type"
+    )
+
+
+def _whole_column_error(terms: list[str]) -> DataError:
+    return DataError(
+        f"{listing(terms)} depends on a whole column, and would be learned from one chunk; "
+        "compute it beforehand, or write it with fixed numbers, as in I(x - 3.2)"
     )
 
 
@@ -87,6 +99,11 @@ class Reader:
     two_level: bool
     encoder: Encoder | None = None
     outcomes: list[Any] | None = None
+
+    @property
+    def probed(self) -> list[Expression]:
+        """The code that one chunk cannot show to treat each row by itself."""
+        return list(filter(needs_probing, self.bound.all_expressions if self.bound else ()))
 
     def gather(self, chunk: Chunk) -> tuple[Gathered, Any] | None:
         """The chunk's rows, not yet screened, and its variables or matrix; None if it is empty."""
@@ -125,10 +142,7 @@ class Reader:
         if self.bound is None:
             width, found = found.reshape(len(found), -1).shape[1], {}
         elif whole := self.bound.needs_whole_columns(chunk.frame()):
-            raise DataError(
-                f"{listing(whole)} depends on a whole column, and would be learned from one chunk; "
-                "compute it beforehand, or write it with fixed numbers, as in I(x - 3.2)"
-            )
+            raise _whole_column_error(whole)
         else:
             width = 0
         levels: dict[Symbol | None, Levels] = {
@@ -139,9 +153,15 @@ class Reader:
         if rows.outcomes is not None and rows.response.dtype != bool:
             codes = np.nan_to_num(rows.response).astype(np.int32)
             levels[None] = Levels.of(Labels(codes, rows.outcomes, False), rows.selection)
-        return Look({s: _emptied(x, []) for s, x in found.items()}, levels, rows.n_used, width)
+        first = 0 if rows.selection is None else rows.selection[0]
+        probes = [[one_row(x, chunk.frame().column, first)] for x in self.probed]
+        variables = {s: _emptied(x, []) for s, x in found.items()}
+        return Look(variables, levels, rows.n_used, width, probes)
 
     def taught(self, look: Look) -> Reader:
+        pairs = zip(self.probed, look.probes, strict=True)
+        if whole := [x.symbol.text for x, rows in pairs if depends_across(x, rows)]:
+            raise _whole_column_error(whole)
         outcomes = look.levels[None].ordered("the response") if None in look.levels else None
         if outcomes is not None and len(outcomes) != 2:
             raise DataError(

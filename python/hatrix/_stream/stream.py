@@ -187,7 +187,7 @@ def open_stream(
             source.keep_columns(list(filter(None, needed)))
 
     look = source.first(partial(_quiet_look, reader))
-    if look is not None and look.levels:
+    if look is not None and (look.levels or look.probes):
         look = source.reduce(partial(_quiet_look, reader), partial(merge_known, Look.merged))
     if look is None:
         raise no_rows
