@@ -18,6 +18,14 @@ Role = Literal["function", "labels", "exact", "number"]
 
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 DOTTED = re.compile(_QUOTED.pattern + r"|(?<![\w.])([^\W\d]\w*(?:\.\w+)+)")
+_RELATIONS = {
+    ast.Eq: "eq",
+    ast.NotEq: "ne",
+    ast.Lt: "lt",
+    ast.LtE: "le",
+    ast.Gt: "gt",
+    ast.GtE: "ge",
+}
 _LOGIC = (ast.BitAnd, ast.BitOr, ast.Invert)
 # Code that gives a column to one of these decides for itself what its missing values mean.
 _TESTS_MISSING = {"isna", "isnan", "isnull", "notna", "notnull", "isfinite"}
@@ -28,6 +36,8 @@ _SUMMARIES = re.compile(
     "(nan)?(mean|median|std|var|sum|a?min|a?max|quantile|percentile)|average|mode|rank|qcut"
     "|unique|factorize|value_counts|groupby|zscore|interpolate|codes|categories"
 )
+_LOOKUPS = {"map", "isin"}
+_CHOICES = {"where", "mask", "select"}
 _KEEPS_MISSING = {"log", "log2", "log10", "log1p", "exp", "sqrt", "abs"}
 _ELEMENTWISE = _KEEPS_MISSING | set(
     "C I Q offset Treatment treatment center scale standardize poly bs ns cr cs cc".split()
@@ -51,9 +61,30 @@ class Slot(NamedTuple):
     role: Role
 
 
+class Callee(NamedTuple):
+    name: str
+    is_method: bool
+    # What it does with missing values: reads a table that is not a column; picks by a condition;
+    # deals with them or passes them on; or, for all that is known, turns them into data.
+    kind: Literal["looks up", "chooses", "carries", "hides"]
+
+    @staticmethod
+    def of(call: ast.Call) -> Callee:
+        name, is_method = _callee(call), isinstance(call.func, ast.Attribute)
+        if is_method and name in _LOOKUPS | _CHOICES:
+            return Callee(name, True, "looks up" if name in _LOOKUPS else "chooses")
+        tests = any(
+            isinstance(x, ast.Call) and _callee(x) in _TESTS_MISSING for x in ast.walk(call)
+        )
+        carries = name in _HANDLES_MISSING | _ELEMENTWISE or _SUMMARIES.fullmatch(name)
+        is_logic = tests and name.startswith("logical_")
+        return Callee(name, is_method, "carries" if carries or is_logic else "hides")
+
+
 class Code(NamedTuple):
     compiled: CodeType
     slots: tuple[Slot, ...]  # slot k is the variable `_k`
+    callees: tuple[Callee, ...]
     handled: frozenset[str]  # names whose missing values the code deals with
     summarized: frozenset[str]  # names of which it takes a mean, a quantile or the like
     tables: frozenset[str]  # names that other names index, as in `base[id]`
@@ -102,11 +133,12 @@ def compile_code(text: str) -> Code:
     tables = names(x.value for x in lookups if names(ast.walk(x.slice)))
     is_plain = not subscripts and {name for name, _ in attributes} <= _KNOWN_ATTRIBUTES
     is_known = all(map(_is_known, ast.walk(tree)))
-    rewriter = _Rewriter(text, quoted, tree, given_to(_TESTS_MISSING.__contains__))
+    rewriter = _Rewriter(text, quoted, tree)
     tree.body = rewriter.rewrite(tree.body, "number")
     return Code(
         compile(ast.fix_missing_locations(tree), "<formula>", "eval"),
         tuple(rewriter.slots),
+        tuple(rewriter.callees),
         handled,
         summarized,
         tables,
@@ -144,11 +176,9 @@ def _callee(call: ast.Call) -> str:
 
 
 class _Rewriter(ast.NodeTransformer):
-    def __init__(
-        self, text: str, quoted: dict[str, str], tree: ast.AST, tested: frozenset[str]
-    ) -> None:
+    def __init__(self, text: str, quoted: dict[str, str], tree: ast.AST) -> None:
         self.slots: list[Slot] = []
-        self._tested = tested
+        self.callees: list[Callee] = []
         self._text = text
         self._quoted = quoted
         self._role: Role = "number"
@@ -184,32 +214,43 @@ class _Rewriter(ast.NodeTransformer):
         first = node.args[0] if node.args else None
         if name == "Q" and isinstance(first, ast.Constant):
             return self._slot(str(first.value), self._role)
+        number = len(self.callees)
+        self.callees.append(callee := Callee.of(node))
         node.func = self.rewrite(node.func, "function" if name else self._role)
         role = self._role
         if name == "C":
             role = "labels" if isinstance(first, ast.Name) else "exact"
-        node.args = [self.rewrite(argument, role) for argument in node.args]
-        node.keywords = [self.visit(keyword) for keyword in node.keywords]
-        return node
+        rewrite = self.rewrite if callee.kind == "looks up" else self._argument
+        node.args = [rewrite(argument, role) for argument in node.args]
+        owner = node.func.value if isinstance(node.func, ast.Attribute) else node.func
+        call = _helper("_called", ast.Constant(number), owner, *node.args)
+        call.keywords = [ast.keyword(x.arg, rewrite(x.value, self._role)) for x in node.keywords]
+        return call
+
+    def _argument(self, node: ast.expr, role: Role) -> ast.expr:
+        first = len(self.slots)
+        argument = self.rewrite(node, role)
+        if isinstance(argument, ast.Name | ast.Constant | ast.Starred):
+            return argument
+        slots: list[ast.expr] = [ast.Constant(k) for k in range(first, len(self.slots))]
+        return _helper("_passed", argument, ast.Tuple(slots, ast.Load()))
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
         node.value, node.slice = self.visit(node.value), self.rewrite(node.slice, "exact")
         if isinstance(node.slice, ast.Tuple | ast.Slice) or not isinstance(node.ctx, ast.Load):
             return node
-        return ast.Call(ast.Name("_looked_up", ast.Load()), [node.value, node.slice], [])
+        return _helper("_looked_up", node.value, node.slice)
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
-        node.left = self._operand(node.left)
-        node.comparators = [self._operand(side) for side in node.comparators]
-        return node
-
-    def _operand(self, node: ast.expr) -> ast.expr:
         # Identifiers beyond 2^53 must be compared as they are.
-        operand = self.rewrite(node, "exact" if isinstance(node, ast.Name) else "number")
-        if isinstance(node, ast.Name) and self._quoted.get(node.id, node.id) in self._tested:
-            return operand
-        # NaN > 0 is False, where it should be unknown: `_compared` notes such rows.
-        return ast.Call(ast.Name("_compared", ast.Load()), [operand], [])
+        node.left, *node.comparators = (
+            self.rewrite(side, "exact" if isinstance(side, ast.Name) else "number")
+            for side in (node.left, *node.comparators)
+        )
+        if len(node.ops) > 1 or type(node.ops[0]) not in _RELATIONS:  # of single values only
+            return node
+        relation = ast.Constant(_RELATIONS[type(node.ops[0])])
+        return _helper("_compared", relation, node.left, *node.comparators)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         if isinstance(node.op, ast.BitXor):
@@ -229,5 +270,9 @@ class _Rewriter(ast.NodeTransformer):
     def _arithmetic(self, operand: ast.expr, operator: ast.AST) -> ast.expr:
         if isinstance(operator, _LOGIC):
             return self.rewrite(operand, "exact")
-        # NumPy adds truth values as `or`: (a > 0) + (b > 0) must be able to reach 2.
-        return ast.Call(ast.Name("_counted", ast.Load()), [self.visit(operand)], [])
+        return _helper("_counted", self.visit(operand), ast.Constant(self._role == "number"))
+
+
+def _helper(name: str, *arguments: ast.expr) -> ast.Call:
+    """A call of a function that `Expression.evaluate` supplies."""
+    return ast.Call(ast.Name(name, ast.Load()), list(arguments), [])

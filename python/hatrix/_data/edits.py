@@ -11,12 +11,13 @@ import numpy as np
 from hatrix._data.columns import as_numbers, as_vector, is_pandas
 from hatrix._data.design import Design
 from hatrix._data.detached import Elsewhere
+from hatrix._data.encoder import TermEncoder
 from hatrix._data.new_data import labelled_rows
 from hatrix._data.row_options import RowSource, check_weights, new_row_values
 from hatrix._data.sample import Sample, Tally
 from hatrix._data.screening import Input, screen
 from hatrix._data.variables import evaluate
-from hatrix._errors import DataError
+from hatrix._errors import DataError, listing
 from hatrix._types import Array, Floats, Integers, lazy
 
 
@@ -51,6 +52,15 @@ class Piece(NamedTuple):
 def read_piece(sample: Sample, data: Any, y: Any, given: Mapping[str, Any]) -> Piece:
     """Private copies of new rows. Incomplete ones are dropped after a formula, or else refused."""
     expression = sample.response_expression
+    terms = sample.encoder.expressions.values() if isinstance(sample.encoder, TermEncoder) else ()
+    joined = [x.symbol.text for x in (*terms, expression) if x and x.uses_order]
+    if sample.formula is not None and expression is None:
+        joined.append(sample.response_name)
+    if joined:
+        raise DataError(
+            f"{listing(joined)} depends on other rows than its own, which added rows would not "
+            "see; compute the column before the fit, or fit all the rows together"
+        )
     if (expression is None) == (y is None):
         raise TypeError("give the new rows as the fit's were: (data) after a formula, or (X, y)")
     design, unknown = sample.encoder.encode(data, "raise")

@@ -14,6 +14,7 @@ import numpy as np
 
 from hatrix._data.coding import code_levels, split_terms
 from hatrix._data.columns import Labels, as_labels, as_numbers
+from hatrix._data.dependence import depends_on_other_rows
 from hatrix._data.design import Block, Design, block_width
 from hatrix._data.expression import Expression
 from hatrix._data.formula import Formula, Symbol
@@ -194,11 +195,7 @@ class TermEncoder(Encoder):
 
     def encode(self, new: Any, unseen: str) -> Encoded:
         if self.unrepeatable:
-            raise DataError(
-                f"{listing(self.unrepeatable)} depends on more than its own row of the data, so "
-                "new data would change its meaning; use column names with center(), scale() or "
-                "fixed numbers there, and refit"
-            )
+            raise _unrepeatable_error(self.unrepeatable)
         frame = self._frame(new)
         variables = {symbol: self._evaluate(symbol, frame, unseen) for symbol in self.expressions}
         inputs = [Input(variable.what, variable.values) for variable in variables.values()]
@@ -217,7 +214,12 @@ class TermEncoder(Encoder):
         if symbol in self.levels and not symbol.is_code:
             variable = Variable(symbol, as_labels(frame.column(symbol.text), repr(symbol.text)))
         else:
-            variable = evaluate(self.expressions[symbol], frame.column, frame.n_rows)
+            expression = self.expressions[symbol]
+            variable = evaluate(expression, frame.column, frame.n_rows)
+            # The training rows may not have shown it, as when none was far enough out to clip.
+            is_doubtful = expression.calls_own_function and frame.n_rows > 1
+            if is_doubtful and depends_on_other_rows(expression, frame.column, variable.values):
+                raise _unrepeatable_error([symbol.text])
         values = variable.values
         if symbol not in self.levels:
             if as_numbers(values, variable.what).shape[1:] != self.shapes[symbol]:
@@ -234,6 +236,13 @@ class TermEncoder(Encoder):
                 "Pass unseen='nan' to predict NaN there."
             )
         return Variable(symbol, known)
+
+
+def _unrepeatable_error(terms: Sequence[str]) -> DataError:
+    return DataError(
+        f"{listing(terms)} depends on more than its own row of the data, so new data would change "
+        "its meaning; use column names with center(), scale() or fixed numbers there, and refit"
+    )
 
 
 def learn_terms(

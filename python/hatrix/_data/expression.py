@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import builtins
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from types import ModuleType
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hatrix._data.code import compile_code, quote_dotted
-from hatrix._data.columns import Column, is_pandas, missing_rows, read_column, try_numbers
+from hatrix._data.columns import Column, is_pandas, missing_rows, try_numbers
 from hatrix._data.formula import Symbol
 from hatrix._data.frames import Frame, check_index, is_frame
 from hatrix._data.transforms import is_stateful, known_names, with_state
@@ -31,7 +31,7 @@ class ModuleName:
 class Evaluated(NamedTuple):
     value: Any
     lacking: Mask | None = None  # rows that miss an input
-    undecided: Mask | None = None  # rows where a comparison met a missing value
+    overruled: Sequence[Mask] = ()  # rows where a function made a value of a missing one
 
 
 @dataclass(eq=False)
@@ -47,15 +47,20 @@ class Expression:
     @property
     def calls_own_function(self) -> bool:
         """Whether it calls a function of the caller's, of which nothing is known."""
-        slots = compile_code(self.source).slots
+        slots = compile_code(self.source).slots if self.symbol.is_code else ()
         return any(
             slots[k].role == "function" and callable(x) and not hasattr(builtins, slots[k].name)
             for k, x in self.constants.items()
         )
 
+    @property
+    def uses_order(self) -> bool:
+        return self.symbol.is_code and compile_code(self.source).uses_order
+
     def evaluate(self, read: Callable[[str], Column], counts: Floats | None = None) -> Evaluated:
         if not self.symbol.is_code:
             return Evaluated(read(self.symbol.text))
+        from hatrix._data.calls import Calls
         from hatrix._data.operands import Operands
 
         code = compile_code(self.source)
@@ -65,29 +70,22 @@ class Expression:
                 f"{self.symbol.text} depends on the order of rows, which freq leaves unclear; "
                 "compute the column before the fit"
             )
-        gaps = {name: missing_rows(column) for name, column in inputs.items()}
-        none = np.zeros_like(next(iter(gaps.values()), np.zeros(0, bool)))
-        lacking, undecided = none.copy(), none
-        for name in gaps.keys() - code.handled:
-            lacking |= gaps[name]
+        lacking = np.zeros(len(next(iter(inputs.values()), ())), bool)
+        for name in inputs.keys() - code.handled:
+            lacking |= missing_rows(inputs[name])
 
         operands = Operands(inputs.values())
-
-        def compared(operand: Any) -> Any:
-            if np.ndim(operand) and len(operand) == len(undecided):
-                undecided[missing_rows(read_column(operand, self.symbol.text))] = True
-            return operands.checked(operand)
-
+        calls = Calls(operands, code.callees, self.columns)
         scope: dict[str, Any] = {
+            "_called": calls.called,
+            "_passed": calls.passed,
+            "_compared": calls.compared,
             "_counted": operands.counted,
-            "_compared": compared,
             "_looked_up": operands.looked_up,
         }
         for k, (name, role) in enumerate(code.slots):
             if k in self.columns:
-                # Whole numbers and truth values cannot hold the NaN that such code looks for.
-                needs_nan = role == "exact" and name in code.handled and gaps[name].any()
-                scope[f"_{k}"] = operands.of(inputs[name], "number" if needs_nan else role)
+                scope[f"_{k}"] = operands.of(inputs[name], role)
                 continue
             value = self.constants[k] if k in self.constants else known_names()[name]
             if isinstance(value, ModuleName):
@@ -102,7 +100,7 @@ class Expression:
             raise
         except Exception as error:
             raise DataError(f"cannot evaluate {self.symbol.text}: {error}") from error
-        return Evaluated(result, lacking, undecided) if inputs else Evaluated(result)
+        return Evaluated(result, lacking if inputs else None, calls.overruled)
 
 
 class Scope:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.code import compile_code
 from hatrix._data.columns import (
     Column,
     Labels,
@@ -90,7 +89,7 @@ class Bound(NamedTuple):
             if x.symbol.is_code
             and (
                 any(x.states.values())
-                or compile_code(x.source).uses_order
+                or x.uses_order
                 or depends_on_other_rows(
                     x, frame.column, evaluate(x, frame.column, frame.n_rows).values
                 )
@@ -177,6 +176,12 @@ class Gathered:
         variables = {s: evaluate(x, read, n_rows, counts) for s, x in bound.expressions.items()}
         self.inputs += [Input(variable.what, variable.values) for variable in variables.values()]
         return variables
+
+    def forget_dependent_response(self, read: Callable[[str], Column]) -> None:
+        """Added rows cannot be given a response such as `y - y.mean()`."""
+        expression = None if self.two_level else self.response_expression
+        if expression and depends_on_other_rows(expression, read, self.response):
+            self.response_expression = None
 
     def add_offset(self, expression: Expression, variable: Variable) -> None:
         values = as_numbers(as_vector(variable.values, variable.what), variable.what)

@@ -26,46 +26,89 @@ class Operands:
     def of(self, column: Column, role: Role) -> Any:
         if role == "labels":
             return column
-        operand = _widened(column, role)
+        operand = _operand(column, role)
         if is_pandas(operand, "Series"):
             operand.index = self._index
         return operand
 
     def _has_rows(self, value: Any) -> bool:
-        is_labelled = is_pandas(value, "Series") or is_pandas(value, "DataFrame")
+        is_labelled = isinstance(value, pd.Series | pd.DataFrame)
         return is_labelled and self._index is not None and len(value) == len(self._index)
 
+    def has_same_rows(self, value: Any) -> bool:
+        """Whether it has a value for each row of the data, in their order."""
+        if isinstance(value, np.ndarray):
+            return self._index is not None and value.shape[:1] == (len(self._index),)
+        return self._has_rows(value) and value.index.equals(self._index)
+
+    def series(self, values: Any) -> pd.Series[Any]:
+        return values if isinstance(values, pd.Series) else pd.Series(values, self._index)
+
     def checked(self, value: Any) -> Any:
-        if self._has_rows(value) and not value.index.equals(self._index):
+        if self._has_rows(value) and not self.has_same_rows(value):
             raise DataError(
                 "part of it has another index than the data, so its rows may not correspond; "
                 "compute the column before the fit, or give an array in the data's order"
             )
         return value
 
-    def counted(self, value: Any) -> Any:
-        is_truth = getattr(value, "dtype", None) == np.bool_
-        return self.checked(value.astype(np.int64) if is_truth else value)
+    def widened(self, value: Any, to_float: bool) -> Any:
+        """Whole numbers such as `day.dt.year` come in types that would soon wrap around."""
+        if not self.has_same_rows(value) or isinstance(value, pd.DataFrame):
+            return value
+        if value.dtype.kind not in "iu" or (value.dtype.itemsize == 8 and not to_float):
+            return value
+        return with_nan(value).astype(float) if to_float else _as_whole(value)
+
+    def counted(self, value: Any, to_float: bool) -> Any:
+        """An operand of arithmetic. NumPy would add truth values as `or`."""
+        is_truth = getattr(getattr(value, "dtype", None), "kind", None) == "b"
+        if is_truth or (isinstance(value, np.integer) and value.itemsize < 8):
+            return _as_whole(self.checked(value))
+        return self.widened(self.checked(value), to_float)
 
     def looked_up(self, table: Any, key: Any) -> Any:
         """`table[key]`, whose rows are the key's if that is a column."""
+        if not self._has_rows(key) or key.ndim != 1:
+            return table[key]
+        if key.dtype.kind == "b":
+            return table[key.fillna(False).astype(bool)]
+        if key.dtype.kind in "iu" and has_gaps(key):
+            places = np.where(key.isna(), -1, key.notna().cumsum() - 1)
+            known = np.asarray(table[key.dropna().to_numpy(np.int64)])
+            found = pd.api.extensions.take(known, places, allow_fill=True)
+            return pd.Series(found, key.index) if found.ndim == 1 else found
         found = table[key]
-        if self._has_rows(found) and self._has_rows(key) and np.asarray(key).dtype != bool:
-            return found.set_axis(key.index)
-        return found
+        return found.set_axis(key.index) if self._has_rows(found) else found
 
     def result(self, value: Any) -> Any:
         """A series that a function made afresh has the default index, and goes by position."""
         own = self._index
-        if own is None or not self._has_rows(value) or value.index.equals(own):
+        if own is None or not self._has_rows(value) or self.has_same_rows(value):
             return value
         is_fresh = value.index.equals(pd.RangeIndex(len(own)))
         # If the data have those labels in another order, it may as well have been sorted.
         is_ambiguous = own.dtype.kind in "iu" and own.is_unique and own.isin(value.index).all()
-        return value if is_fresh and not is_ambiguous else self.checked(value)
+        return value.set_axis(own) if is_fresh and not is_ambiguous else self.checked(value)
 
 
-def _widened(column: Column, role: Role) -> Any:
+def has_gaps(value: Any) -> bool:
+    return isinstance(value, pd.Series) and value.hasnans
+
+
+def with_nan(value: Any) -> Any:
+    """Nullable numbers as floats, unless that would merge large identifiers."""
+    if not has_gaps(value) or value.dtype.kind not in "biuf":
+        return value
+    floats = pd.Series(value.to_numpy(float, na_value=np.nan), value.index)
+    return value if value.dtype.kind in "iu" and (floats.abs() >= 2**53).any() else floats
+
+
+def _as_whole(values: Any) -> Any:
+    return values.astype("Int64" if has_gaps(values) else np.int64)
+
+
+def _operand(column: Column, role: Role) -> Any:
     """A private copy of the column, wide enough that arithmetic does not overflow."""
     numbers = try_numbers(column)
     if numbers is not None and numbers.ndim != 1:
@@ -77,7 +120,9 @@ def _widened(column: Column, role: Role) -> Any:
         if series.dtype == object:
             series = series.convert_dtypes()
         if series.dtype.kind == "b":
-            return series.fillna(False).astype(bool)
+            return series.astype("boolean" if series.hasnans else bool)
+        if series.dtype.kind == "u" and getattr(series.dtype, "itemsize", 8) == 8:
+            return series.astype("UInt64" if series.hasnans else np.uint64)
         if series.dtype.kind in "iu":
-            return series.fillna(0).astype(np.uint64 if numbers.dtype == np.uint64 else np.int64)
+            return _as_whole(series)
     return as_series(read_column(numbers.astype(float), "a column"))

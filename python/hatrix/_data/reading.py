@@ -156,6 +156,7 @@ def _read_terms(
     variables = rows.read_variables(bound, scope.column, second)
     rows.select(missing or ("raise" if text is None else "drop"), search=True)
     rows.require_rows()
+    rows.forget_dependent_response(scope.column)
     unrepeatable = bound.unrepeatable(scope.column, variables | rows.offset_variables)
     encoder = learn_terms(
         bound.formula, bound.expressions, variables, rows.selection, rows.n_used, unrepeatable

@@ -53,23 +53,25 @@ def evaluate(
 ) -> Variable:
     """Evaluate a variable. `read` gives a column by name."""
     symbol = expression.symbol
-    result, lacking, undecided = expression.evaluate(read, counts)
+    result, lacking, overruled = expression.evaluate(read, counts)
     variable = classify(symbol, result)
     if variable.values.shape[:1] != (n_rows,) or len(variable.values.shape) > 2:
         raise DataError(
             f"{variable.what} has the shape {variable.values.shape}; it needs a value for each "
             f"of the {n_rows:,} rows"
         )
-    if lacking is None or undecided is None:
+    if lacking is None:
         return variable
-    undefined = (missing_rows(variable.values) | undecided) & ~lacking
-    if expression.calls_own_function and (lost := lacking & ~missing_rows(variable.values)).any():
+    missing = missing_rows(variable.values)
+    lost = (lacking & ~missing) | (missing & np.any(overruled, axis=0))
+    undefined = missing & ~lacking
+    if expression.calls_own_function and lost.any():
+        undefined &= ~lost
         warn(
             f"{variable.what} has a value in {lost.sum():,} rows that miss one of its inputs, "
             f"first in row {lost.argmax()}; they count as missing. To keep them, compute the "
             "column before the fit"
         )
-    lacking = lacking | undecided
     if undefined.any() and not compile_code(expression.source).handled:
         warn(
             f"{variable.what} is undefined in {undefined.sum():,} rows, first in row "

@@ -24,7 +24,8 @@ def add_rows(
 
     Call it as ``add_rows(data)`` after a formula, and otherwise as ``add_rows(X, y)``. The new rows
     take the positions after the last of the data. Factor levels and spline bases stay as they were.
-    A robust covariance is formed again, which does take a pass.
+    A robust covariance is formed again, which does take a pass. A formula with a lag, or other code
+    that reads several rows, is refused.
 
     Examples
     --------
