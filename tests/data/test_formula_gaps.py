@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import hatrix as hx
@@ -49,6 +50,16 @@ CASES = {
     ),
     "I(wt.where(lag(x) > 0, 0))": known(D.wt * (X.shift() > 0), X.shift()),
     "center(lag(x) > 0)": known(X.shift() > 0, X.shift()) - (X.shift().dropna() > 0).mean(),
+    "I((x.diff() > 0).expanding().mean())": pd.Series(known(X.diff() > 0, X.diff()))
+    .expanding()
+    .mean(),
+    "I(lag(s).str.contains('a'))": known(np.tile([0, 1, 0, 0], 8), D.s.shift()),
+    "I(lag(day).dt.year.astype(str) == '2001')": known(YEAR.shift() == 2001, YEAR.shift()),
+    "np.select(condlist=[x < 0, x < 1], choicelist=[1, 2])": known((X < 1) * (2 - (X < 0)), X),
+    "np.log(x, where=x > 0, out=np.zeros(32))": known(np.log(X.where(X > 0, 1)), X),
+    "I(lag(day).dt.isocalendar().week)": WEEK.shift(),
+    "I(pd.get_dummies(lag(s)).b)": known(np.tile([0, 0, 1, 0], 8), D.s.shift()),
+    "np.exp(wt > 3)": np.where(D.wt > 3, np.e, 1),
     # Code that deals with its gaps keeps the rows.
     "I(x.isna() | (x > 0))": ~(X <= 0),
     "I(np.isnan(u) | (u > 150))": ~(U <= 150),
@@ -57,11 +68,18 @@ CASES = {
     "np.select([x.isna(), x > 0], [5, 1])": np.where(X.isna(), 5, X > 0),
     "I(~f.fillna(False))": F != 1,
     "I(log(lag(wt)).fillna(0))": np.log(D.wt.shift(fill_value=1)),
+    "I((x > 0).fillna(0))": X > 0,
+    "I(x.diff().replace(np.nan, 0))": X.diff().fillna(0),
+    "I(x.add(lag(x), fill_value=0))": X.add(X.shift(), fill_value=0),
+    "I(lag(x).apply(lambda v: 0 if pd.isna(v) else v))": X.shift().fillna(0),
     # Missing whole numbers are not zeros.
     "C(pd.qcut(u, 2, labels=False))": known(U.median() < U, U),
     "C(pd.cut(u, 2))": known((U.min() + U.max()) / 2 < U, U),
     "I(u.gt(u.median()) & (wt > 0))": known(U.median() < U, U),
     "I(BASE[u] - BASE[u].mean())": np.sin(U) - np.sin(U).mean(),
+    "I(BASE[np.minimum(u, 200)])": np.sin(U.clip(upper=200)),
+    "I(BASE[np.where(u > 200, 200, u)])": np.sin(U.clip(upper=200)),
+    "np.take(BASE, np.digitize(x, [0]))": known(np.sin(1.0 * (X >= 0)), X),
     # pandas gives the parts of a date as 32-bit numbers.
     "I(day.dt.isocalendar().week - 26)": WEEK - 26,
     "I(day.dt.isocalendar().week.sub(26))": WEEK - 26,
@@ -85,9 +103,41 @@ def test_levels_keep_their_names():
     assert hx.ols("mpg ~ C(np.where(lag(x) > 0, 7, 3))", D).names[1].endswith("[T.7]")
 
 
+@pytest.mark.parametrize(
+    "code", ["np.sign(u - 200)", "np.where(u < 200, -1, u // u)", "sign(u - 200)"]
+)
+@pytest.mark.filterwarnings("ignore:.*miss one of its inputs")
+def test_a_gap_changes_no_name(code):
+    assert hx.ols(f"mpg ~ C({code})", D).names[1].endswith("[T.1]")
+
+
+@pytest.mark.parametrize("form", ["arrow", "pandas on arrow", "polars"])
+def test_levels_keep_their_order(form):
+    levels, codes = ["low", "mid", "high"], CARS.gear.to_numpy() - 3
+    table = pa.Table.from_pandas(
+        D[["mpg"]].assign(g=pd.Categorical.from_codes(codes, levels, True))
+    )
+    data = {
+        "arrow": table,
+        "pandas on arrow": table.to_pandas(types_mapper=pd.ArrowDtype),
+        "polars": pl.DataFrame(
+            {"mpg": D.mpg, "g": pl.Series(np.take(levels, codes), dtype=pl.Enum(levels))}
+        ),
+    }[form]
+    assert hx.ols("mpg ~ g", data).names == ["Intercept", "g[T.mid]", "g[T.high]"]
+    fit = hx.ols("mpg ~ I(g >= 'mid')", data)
+    close(fit.coef[1], D.mpg[codes > 0].mean() - D.mpg[codes == 0].mean())
+
+
+def test_gaps_in_other_columns_of_a_frame():
+    assert hx.ols("mpg ~ I(D.eval('2 * wt'))", D).nobs == 32
+
+
 def test_a_function_of_a_lag():
     with pytest.warns(hx.HatrixWarning, match="value in 4 rows that miss one of its inputs"):
         assert hx.ols("mpg ~ sign(lag(x))", D).nobs == 28
+    with pytest.warns(hx.HatrixWarning, match="first in row 0"):
+        assert hx.ols("mpg ~ I(lag(day).dt.year.apply(lambda v: v in (2001, 2002)))", D).nobs == 31
 
 
 @pytest.mark.parametrize("around", ["ns({}, 2)", "C({}.round())", "np.where(wt > 0, {}, 0)"])

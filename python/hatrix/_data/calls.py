@@ -8,13 +8,12 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Container, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hatrix._data.code import Callee
+from hatrix._data.callees import Callee
 from hatrix._data.operands import Operands, has_gaps, with_nan
 from hatrix._types import Mask
 
@@ -31,27 +30,43 @@ class Calls:
 
     def called(self, number: int, owner: Any, /, *arguments: Any, **keywords: Any) -> Any:
         """`owner` is the function, or for a method the object that has it."""
-        name, is_method, kind = self._callees[number]
-        widened = partial(self._operands.widened, to_float=name in ("pow", "power", "square"))
-        owner, given = widened(owner), [widened(x) for x in arguments]
-        if kind in ("carries", "chooses"):
-            function = getattr(owner, name) if is_method else owner
-            if kind == "chooses" and given:
-                choices = (_each(with_nan, x) for x in given[1:])
-                result = function(_each(_plain, given[0]), *choices, **keywords)
-                conditions = given[0] if name == "select" else given[:1]
-                return self._without(result, self._undecided(conditions))
-            given = [_each(with_nan, x) for x in given] if owner is np else given
-            return _typed(function(*given, **keywords))
-        function = getattr(_filled(owner), name) if is_method else owner
-        if kind == "looks up":
-            return self._with_gaps_of([owner], function(*given, **keywords))
-        named = {key: _each(_plain, x) for key, x in keywords.items()}
-        result = function(*(_each(_plain, x) for x in given), **named)
-        kept = self._with_gaps_of([owner, *given, *keywords.values()], result)
-        if kept is not result and not is_method:
+        callee = self._callees[number]
+        owner, *given = (
+            self._operands.widened(x, callee.needs_floats) for x in (owner, *arguments)
+        )
+        if callee.kind == "chooses":
+            return self._chosen(callee.find(owner), given, keywords)
+        if callee.kind == "carries":
+            if owner is np:
+                given = [_each(with_nan, x) for x in given]
+            elif callee.path == "fillna" and given and not _can_hold(owner, given[0]):
+                owner = with_nan(owner)
+            return _typed(callee.find(owner)(*given, **keywords))
+        result = _tried(callee, owner, given, keywords)
+        others = () if callee.kind == "looks up" else (*given, *keywords.values())
+        kept = self._with_gaps_of([owner, *others], result)
+        is_own = not callee.path or any(callable(x) and not isinstance(x, type) for x in given)
+        if is_own and self._operands.has_same_rows(result) and kept is not result:
             self.overruled.append(_gaps(kept) & ~_gaps(result))
         return kept
+
+    def part(self, owner: Any, path: str) -> Any:
+        """Such as `day.dt.year`, which pandas would give as floats if a day were missing."""
+        found = operator.attrgetter(path)(owner)
+        if has_gaps(found) and found.dtype.kind == "f":
+            found = found.astype("Int64")
+        return self._with_gaps_of([owner], found)
+
+    def _chosen(self, function: Any, given: list[Any], keywords: dict[str, Any]) -> Any:
+        named = (keywords.pop(key) for key in ("cond", "condlist") if key in keywords)
+        first, *choices = (*named, *given)
+        keywords = {key: _each(with_nan, x) for key, x in keywords.items()}
+        result = function(_each(_filled, first), *(_each(with_nan, x) for x in choices), **keywords)
+        if isinstance(result, np.ndarray) and result.ndim == 1 and result.dtype.kind == "f":
+            each = (x for choice in choices for x in (choice if type(choice) is list else [choice]))
+            if choices and all(_is_whole(x) for x in each) and self._operands.has_same_rows(result):
+                result = self._operands.series(result).convert_dtypes()
+        return self._without(result, self._undecided(first if type(first) is list else [first]))
 
     def compared(self, relation: str, left: Any, right: Any) -> Any:
         checked = self._operands.checked
@@ -71,14 +86,15 @@ class Calls:
     def _with_gaps_of(self, inputs: list[Any], result: Any) -> Any:
         if self._operands.has_same_rows(result):
             for value in filter(self._operands.has_same_rows, inputs):
-                result = self._without(result, _gaps(value))
+                if not isinstance(value, pd.DataFrame):  # whose gaps may be in columns not read
+                    result = self._without(result, _gaps(value))
         return _typed(result)
 
     def _without(self, values: Any, rows: Mask) -> Any:
         if not rows.any() or not self._operands.has_same_rows(values):
             return values
         if isinstance(values, pd.DataFrame):
-            return values.astype(float).mask(np.broadcast_to(rows[:, None], values.shape))
+            return values.apply(self._without, rows=rows)
         if values.ndim != 1:
             return np.where(rows, np.nan, values.T).T
         series = self._operands.series(values)
@@ -105,6 +121,33 @@ def _filled(value: Any) -> Any:
 def _plain(value: Any) -> Any:
     """In NumPy's types, which any function takes."""
     return with_nan(_filled(value))
+
+
+def _kind(value: Any) -> str:
+    return str(getattr(getattr(value, "dtype", None), "kind", "O"))
+
+
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, int) or _kind(value) in "iu"
+
+
+def _can_hold(column: Any, fill: Any) -> bool:
+    is_truth = has_gaps(column) and column.dtype.kind == "b"
+    return isinstance(fill, bool | np.bool_ | pd.Series) if is_truth else _is_whole(fill)
+
+
+def _tried(callee: Callee, owner: Any, given: list[Any], keywords: dict[str, Any]) -> Any:
+    """With nullable columns as they are, or else, as much code needs, in NumPy's types."""
+    function = callee.find(owner)
+    if isinstance(function, np.ufunc) and "e->e" in function.types and "?->?" not in function.types:
+        given = [1.0 * x if _kind(x) == "b" else x for x in given]  # or it would work in float16
+    elif function is np.take or function is np.choose:
+        given = [x.fillna(0).to_numpy(int) if has_gaps(x) and _is_whole(x) else x for x in given]
+    try:
+        return function(*given, **keywords)
+    except (TypeError, ValueError):
+        named = {key: _each(_plain, x) for key, x in keywords.items()}
+        return callee.find(_plain(owner))(*(_each(_plain, x) for x in given), **named)
 
 
 def _typed(value: Any) -> Any:

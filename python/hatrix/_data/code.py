@@ -9,6 +9,16 @@ from functools import lru_cache
 from types import CodeType
 from typing import Literal, NamedTuple
 
+from hatrix._data.callees import (
+    ABOUT_ORDER,
+    ELEMENTWISE,
+    KEEPS_MISSING,
+    SUMMARIES,
+    Callee,
+    handles_missing,
+    name_of,
+    split_owner,
+)
 from hatrix._errors import DataError
 
 # How a name is used, which decides where it is looked up and what a column is converted to:
@@ -27,22 +37,6 @@ _RELATIONS = {
     ast.GtE: "ge",
 }
 _LOGIC = (ast.BitAnd, ast.BitOr, ast.Invert)
-# Code that gives a column to one of these decides for itself what its missing values mean.
-_TESTS_MISSING = {"isna", "isnan", "isnull", "notna", "notnull", "isfinite"}
-_ABOUT_ORDER = {"lag", "shift", "diff", "pct_change", "rolling", "cumsum", "ffill", "bfill"}
-_FILLS = {"fillna", "nan_to_num", "interpolate", "combine_first", "fmax", "fmin"}
-_HANDLES_MISSING = _FILLS | _TESTS_MISSING | _ABOUT_ORDER
-_SUMMARIES = re.compile(
-    "(nan)?(mean|median|std|var|sum|a?min|a?max|quantile|percentile)|average|mode|rank|qcut"
-    "|unique|factorize|value_counts|groupby|zscore|interpolate|codes|categories"
-)
-_LOOKUPS = {"map", "isin"}
-_CHOICES = {"where", "mask", "select"}
-_KEEPS_MISSING = {"log", "log2", "log10", "log1p", "exp", "sqrt", "abs"}
-_ELEMENTWISE = _KEEPS_MISSING | set(
-    "C I Q offset Treatment treatment center scale standardize poly bs ns cr cs cc".split()
-)
-
 
 # What a formula from a file may hold, unless the caller trusts the file.
 _KNOWN_NODES = (
@@ -59,26 +53,6 @@ _KNOWN_ATTRIBUTES = frozenset(
 class Slot(NamedTuple):
     name: str
     role: Role
-
-
-class Callee(NamedTuple):
-    name: str
-    is_method: bool
-    # What it does with missing values: reads a table that is not a column; picks by a condition;
-    # deals with them or passes them on; or, for all that is known, turns them into data.
-    kind: Literal["looks up", "chooses", "carries", "hides"]
-
-    @staticmethod
-    def of(call: ast.Call) -> Callee:
-        name, is_method = _callee(call), isinstance(call.func, ast.Attribute)
-        if is_method and name in _LOOKUPS | _CHOICES:
-            return Callee(name, True, "looks up" if name in _LOOKUPS else "chooses")
-        tests = any(
-            isinstance(x, ast.Call) and _callee(x) in _TESTS_MISSING for x in ast.walk(call)
-        )
-        carries = name in _HANDLES_MISSING | _ELEMENTWISE or _SUMMARIES.fullmatch(name)
-        is_logic = tests and name.startswith("logical_")
-        return Callee(name, is_method, "carries" if carries or is_logic else "hides")
 
 
 class Code(NamedTuple):
@@ -112,7 +86,7 @@ def compile_code(text: str) -> Code:
         return key
 
     tree = ast.parse(_QUOTED.sub(placeholder, text).strip(), mode="eval")
-    calls = [(_callee(node), node) for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    calls = [(name_of(node), node) for node in ast.walk(tree) if isinstance(node, ast.Call)]
     called = {name for name, _ in calls}
     attributes = [(node.attr, node) for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
     uses: list[tuple[str, ast.AST]] = [*calls, *attributes]
@@ -120,14 +94,14 @@ def compile_code(text: str) -> Code:
     def names(nodes: Iterable[ast.AST]) -> frozenset[str]:
         return frozenset(quoted.get(x.id, x.id) for x in nodes if isinstance(x, ast.Name))
 
-    def given_to(chosen: Callable[[str], object]) -> frozenset[str]:
-        return names(node for name, use in uses if chosen(name) for node in ast.walk(use))
+    def given_to(chosen: Callable[[ast.AST], object]) -> frozenset[str]:
+        return names(node for _, use in uses if chosen(use) for node in ast.walk(use))
 
     branches = _branches(tree)
     only_chosen = names(branches) - names(set(ast.walk(tree)) - branches)
-    handled = given_to(_HANDLES_MISSING.__contains__) | only_chosen
-    by_row = "axis=1" in text or "rolling" in called
-    summarized = frozenset() if by_row else given_to(_SUMMARIES.fullmatch)
+    handled = given_to(handles_missing) | only_chosen
+    by_row = "axis=" in text or "rolling" in called
+    summarized = frozenset() if by_row else given_to(lambda x: SUMMARIES.fullmatch(name_of(x)))
     subscripts = [node for node in ast.walk(tree) if isinstance(node, ast.Subscript)]
     lookups = (x for x in subscripts if not isinstance(x.slice, ast.Tuple | ast.Slice))
     tables = names(x.value for x in lookups if names(ast.walk(x.slice)))
@@ -142,8 +116,8 @@ def compile_code(text: str) -> Code:
         handled,
         summarized,
         tables,
-        uses_order=bool(called & _ABOUT_ORDER),
-        is_elementwise=called <= _ELEMENTWISE and is_plain,
+        uses_order=bool(called & ABOUT_ORDER),
+        is_elementwise=called <= ELEMENTWISE and is_plain,
         is_known=is_known,
     )
 
@@ -152,7 +126,7 @@ def _branches(tree: ast.AST) -> set[ast.AST]:
     """The nodes whose missing values matter only in the rows where `np.where` picks them."""
     found: set[ast.AST] = set()
     for call in ast.walk(tree):
-        if isinstance(call, ast.Call) and _callee(call) == "where" and len(call.args) == 3:
+        if isinstance(call, ast.Call) and name_of(call) == "where" and len(call.args) == 3:
             for nodes in (list(ast.walk(branch)) for branch in call.args[1:]):
                 if all(map(_keeps_missing, nodes)):
                     found.update(nodes)
@@ -161,7 +135,7 @@ def _branches(tree: ast.AST) -> set[ast.AST]:
 
 def _keeps_missing(node: ast.AST) -> bool:
     if isinstance(node, ast.Call):
-        return _callee(node) in _KEEPS_MISSING
+        return name_of(node) in KEEPS_MISSING
     return _is_known(node) and not isinstance(node, (ast.Compare, *_LOGIC))
 
 
@@ -171,14 +145,11 @@ def _is_known(node: ast.AST) -> bool:
     return isinstance(node, _KNOWN_NODES)
 
 
-def _callee(call: ast.Call) -> str:
-    return str(getattr(call.func, "attr", None) or getattr(call.func, "id", ""))
-
-
 class _Rewriter(ast.NodeTransformer):
     def __init__(self, text: str, quoted: dict[str, str], tree: ast.AST) -> None:
         self.slots: list[Slot] = []
         self.callees: list[Callee] = []
+        self._methods: set[ast.expr] = set()
         self._text = text
         self._quoted = quoted
         self._role: Role = "number"
@@ -207,7 +178,9 @@ class _Rewriter(ast.NodeTransformer):
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
         is_library = isinstance(node.value, ast.Name) and node.value.id in ("np", "contr")
         node.value = self.rewrite(node.value, "function" if is_library else self._role)
-        return node
+        owner, path = split_owner(node)
+        is_part = "." in path and node not in self._methods
+        return _helper("_part", owner, ast.Constant(path)) if is_part else node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         name = node.func.id if isinstance(node.func, ast.Name) else None
@@ -215,15 +188,15 @@ class _Rewriter(ast.NodeTransformer):
         if name == "Q" and isinstance(first, ast.Constant):
             return self._slot(str(first.value), self._role)
         number = len(self.callees)
-        self.callees.append(callee := Callee.of(node))
+        self.callees.append(callee := Callee.of(node, self._role == "number"))
+        self._methods.add(node.func)
         node.func = self.rewrite(node.func, "function" if name else self._role)
         role = self._role
         if name == "C":
             role = "labels" if isinstance(first, ast.Name) else "exact"
         rewrite = self.rewrite if callee.kind == "looks up" else self._argument
         node.args = [rewrite(argument, role) for argument in node.args]
-        owner = node.func.value if isinstance(node.func, ast.Attribute) else node.func
-        call = _helper("_called", ast.Constant(number), owner, *node.args)
+        call = _helper("_called", ast.Constant(number), split_owner(node.func)[0], *node.args)
         call.keywords = [ast.keyword(x.arg, rewrite(x.value, self._role)) for x in node.keywords]
         return call
 

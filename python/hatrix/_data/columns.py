@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -25,6 +25,7 @@ class Labels:
     codes: Integers
     levels: list[Any]
     declared: bool  # whether the user made it categorical, or it is merely text
+    is_ordered: bool = False  # whether a formula's code may compare its levels
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -38,8 +39,8 @@ class Labels:
         position = {level: k for k, level in enumerate(levels)}
         table = np.array([*(position.get(level, -1) for level in self.levels), -1], np.int32)
         if np.array_equal(table[:-1], np.arange(len(self.levels))):
-            return Labels(self.codes, levels, self.declared)
-        return Labels(table[self.codes], levels, self.declared)
+            return replace(self, levels=levels)
+        return replace(self, codes=table[self.codes], levels=levels)
 
     def used(self, rows: Integers | None) -> list[Any]:
         """The levels that occur in the given rows, none of which is missing."""
@@ -59,15 +60,16 @@ def is_pandas(value: object, kind: str) -> bool:
 
 def read_column(value: Any, what: str) -> Column:
     """Bring any array-like to one of three forms, sharing its memory where that is possible."""
-    if type(value) is np.ndarray or isinstance(value, Labels) or is_pandas(value, "Series"):
-        return value  # type: ignore[no-any-return]
+    if type(value) is np.ndarray or isinstance(value, Labels):
+        return value
+    if is_pandas(value, "Series"):
+        return _with_declared_levels(value)
     refuse_stream(value, what)
     library = type(value).__module__.partition(".")[0]
     if is_pandas(value, "MultiIndex"):
         value = value.to_flat_index()
     if library == "pandas" and getattr(value, "ndim", 0) == 1:
-        series: pd.Series[Any] = sys.modules["pandas"].Series(value)
-        return series
+        return _with_declared_levels(sys.modules["pandas"].Series(value))
     if library in ("polars", "pyarrow"):
         import narwhals as nw
 
@@ -91,6 +93,14 @@ def read_column(value: Any, what: str) -> Column:
     return np.array(value, object) if is_text_list else array
 
 
+def _with_declared_levels(series: pd.Series[Any]) -> pd.Series[Any]:
+    """pandas sorts and compares an Arrow dictionary by its values, whatever its order."""
+    if not hasattr(getattr(series.dtype, "pyarrow_dtype", None), "ordered"):
+        return series
+    labels = read_column(sys.modules["pyarrow"].array(series.array), f"column {series.name!r}")
+    return type(series)(as_series(labels).array, series.index, name=series.name)
+
+
 def read_narwhals(series: nw.Series[Any]) -> Column:
     import narwhals as nw
 
@@ -102,7 +112,7 @@ def read_narwhals(series: nw.Series[Any]) -> Column:
             if getattr(merged.type.value_type, "storage_type", merged.type.value_type).num_fields:
                 raise DataError(f"column {series.name!r} has nested labels; convert them to text")
             codes = merged.indices.cast("int32").fill_null(-1).to_numpy()
-            labels = Labels(codes, merged.dictionary.to_pylist(), declared)
+            labels = Labels(codes, merged.dictionary.to_pylist(), declared, merged.type.ordered)
             return labels.recoded([level for level in labels.levels if level is not None])
         # The order of a polars Categorical is an accident of the process, so it is sorted.
         text = series.cast(nw.String)
@@ -115,7 +125,8 @@ def read_narwhals(series: nw.Series[Any]) -> Column:
             return Labels(np.full(len(series), -1, np.int32), [], declared)
         numbered = text.replace_strict(levels, list(range(len(levels))), return_dtype=nw.Int32)
         # Early versions of narwhals ignore that dtype for Arrow.
-        return Labels(np.asarray(numbered.fill_null(-1).to_numpy(), np.int32), levels, declared)
+        codes = np.asarray(numbered.fill_null(-1).to_numpy(), np.int32)
+        return Labels(codes, levels, declared, isinstance(dtype, nw.Enum))
     if isinstance(dtype, nw.Datetime) and dtype.time_zone:
         in_utc = as_series(series.to_numpy()).dt.tz_localize("UTC")
         zoned: pd.Series[Any] = in_utc.dt.tz_convert(dtype.time_zone)
@@ -226,7 +237,7 @@ def as_series(column: Column) -> pd.Series[Any]:
     import pandas as pd
 
     if isinstance(column, Labels):
-        values = pd.Categorical.from_codes(column.codes, pd.Index(column.levels))
+        values = pd.Categorical.from_codes(column.codes, pd.Index(column.levels), column.is_ordered)
         return pd.Series(values) if column.declared else pd.Series(values).astype(object)
     if isinstance(column, np.ndarray):
         numbers = try_numbers(column) if column.dtype.kind != "O" else None

@@ -78,6 +78,7 @@ class Expression:
         calls = Calls(operands, code.callees, self.columns)
         scope: dict[str, Any] = {
             "_called": calls.called,
+            "_part": calls.part,
             "_passed": calls.passed,
             "_compared": calls.compared,
             "_counted": operands.counted,

@@ -63,10 +63,11 @@ def evaluate(
     if lacking is None:
         return variable
     missing = missing_rows(variable.values)
-    lost = (lacking & ~missing) | (missing & np.any(overruled, axis=0))
-    undefined = missing & ~lacking
-    if expression.calls_own_function and lost.any():
-        undefined &= ~lost
+    lost = missing & np.any(overruled, axis=0)
+    if expression.calls_own_function:
+        lost |= lacking & ~missing
+    undefined = missing & ~lacking & ~lost
+    if lost.any():
         warn(
             f"{variable.what} has a value in {lost.sum():,} rows that miss one of its inputs, "
             f"first in row {lost.argmax()}; they count as missing. To keep them, compute the "
