@@ -5,7 +5,7 @@ import pytest
 from sklearn import linear_model
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import hatrix as hx
@@ -45,6 +45,15 @@ def test_a_search_agrees_with_scikit_learn():
             for model, name in ((ours, "penalty"), (theirs, "alpha"))
         ]
         close(*(search.cv_results_["mean_test_score"] for search in searches), 1e-6)
+
+
+def test_the_lasso_takes_an_encoder_s_sparse_matrix(mtcars):
+    x, models = (
+        mtcars[["cyl", "carb"]],
+        [hx.sklearn.Lasso(0.3, standardize=False), linear_model.Lasso(0.3, tol=1e-12)],
+    )
+    fitted = (make_pipeline(OneHotEncoder(), m).fit(x, mtcars.mpg).predict(x) for m in models)
+    close(*fitted, 1e-6)
 
 
 def test_results_keep_names(mtcars):

@@ -19,6 +19,15 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 
     _model: ClassVar[str]
     _least_rows: ClassVar[int] = 1
+    _sparse_formats: ClassVar[tuple[str, ...]] = ()
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = bool(self._sparse_formats)
+        return tags
+
+    def _validated(self, *data: Any, **options: Any) -> Any:
+        return validate_data(self, *data, accept_sparse=self._sparse_formats or False, **options)
 
     def _row_options(self, n_rows: int, weights: Floats | None) -> dict[str, Any]:
         return {"weights": weights}
@@ -35,13 +44,13 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 
     def _read(self, X: Any, y: Any, is_numeric: bool) -> tuple[Any, Any]:
         # A copy, since the fit borrows its data, and a pipeline may reuse the memory.
-        X, y = validate_data(
-            self, X, y, y_numeric=is_numeric, copy=True, ensure_min_samples=self._least_rows
+        X, y = self._validated(
+            X, y, y_numeric=is_numeric, copy=True, ensure_min_samples=self._least_rows
         )
         return X, np.array(y)
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> Self:
-        if hasattr(self, "feature_names_in_"):
+        if hasattr(self, "feature_names_in_") and isinstance(X, np.ndarray):
             X = dict(zip(self.feature_names_in_, X.T, strict=True))
         weights = None if sample_weight is None else np.asarray(sample_weight, float)
         if weights is not None and weights.ndim == 0:
@@ -58,7 +67,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
     def _predict(self, X: Any, **options: Any) -> Floats:
         check_is_fitted(self)
         with held_warnings():  # `fit` has named the aliased columns
-            return np.asarray(self.result_.predict(validate_data(self, X, reset=False), **options))
+            return np.asarray(self.result_.predict(self._validated(X, reset=False), **options))
 
 
 class Regressor(RegressorMixin, Estimator):  # type: ignore[misc]

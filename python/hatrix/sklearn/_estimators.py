@@ -42,9 +42,12 @@ class Ridge(Regressor):
 
 
 class Lasso(Regressor):
-    """`hx.lasso`. With ``standardize=False``, `penalty` is scikit-learn's `alpha`."""
+    """`hx.lasso`. With ``standardize=False``, `penalty` is scikit-learn's `alpha`.
 
-    _model = "lasso"
+    X may be sparse.
+    """
+
+    _model, _sparse_formats = "lasso", ("csc", "csr")
 
     def __init__(
         self,
