@@ -31,7 +31,9 @@ def test_nist(name, copies, method):
     problem = json.loads(NIST.read_text())["linear"][name]
     x, y = np.array(problem["x"], float), np.array(problem["y"], float)
     if problem["degree"]:
-        x = x ** np.arange(1, problem["degree"] + 1)
+        # NumPy 1's powers can miss the last bit, even of whole numbers.
+        powers = range(1, problem["degree"] + 1)
+        x = np.array([[Fraction(value) ** k for k in powers] for value in x.ravel()], float)
     x, y = np.tile(x, (copies, 1)), np.tile(y, copies)
     fit = hx.ols(x, y, intercept=problem["intercept"], method=method)
     assert fit.rank == len(problem["coef"])
