@@ -257,6 +257,8 @@ def missing_rows(column: Column) -> Mask:
 
 def is_stream(value: object) -> bool:
     """Whether the rows come in chunks, without importing the libraries that make such data."""
+    if type(value) is np.ndarray:
+        return False
     library, kind = type(value).__module__.partition(".")[0], type(value).__name__
     if library == "pyarrow":
         return kind.endswith("Dataset")

@@ -32,6 +32,8 @@ class RowSource:
     index: Any = None  # of the first pandas object seen
 
     def column(self, value: Any, what: str) -> Column:
+        if type(value) is np.ndarray and value.shape == (self.n_rows,) and not value.dtype.names:
+            return value
         if isinstance(value, str):
             if self.frame is None:
                 raise DataError(

@@ -114,7 +114,8 @@ class Sample:
 
     @property
     def nobs(self) -> int:
-        return self.design.n_rows if self.freq is None else int(self.freq.sum())
+        freq = self.options.get("freq")
+        return self.design.n_rows if freq is None else int(freq.sum())
 
     @property
     def rows(self) -> Integers:

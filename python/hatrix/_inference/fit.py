@@ -134,6 +134,8 @@ class ParametricFit(CoefficientFit):
     @lazy
     def statistic(self) -> Floats:
         """Each coefficient over its standard error."""
+        if 0.0 not in self.se.tolist():  # the usual case, which need not pay for errstate
+            return self.coef / self.se
         # A standard error is zero in a perfect fit, and for a constant column under a penalty.
         with np.errstate(divide="ignore", invalid="ignore"):
             return self.coef / self.se
