@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from hatrix._data.callees import Callee
-from hatrix._data.operands import Operands, has_gaps, with_nan
+from hatrix._data.operands import Operands, dtype_kind, filled, has_gaps, with_nan
 from hatrix._types import Mask
 
 
@@ -61,7 +61,7 @@ class Calls:
         named = (keywords.pop(key) for key in ("cond", "condlist") if key in keywords)
         first, *choices = (*named, *given)
         keywords = {key: _each(with_nan, x) for key, x in keywords.items()}
-        result = function(_each(_filled, first), *(_each(with_nan, x) for x in choices), **keywords)
+        result = function(_each(filled, first), *(_each(with_nan, x) for x in choices), **keywords)
         if isinstance(result, np.ndarray) and result.ndim == 1 and result.dtype.kind == "f":
             each = (x for choice in choices for x in (choice if type(choice) is list else [choice]))
             if choices and all(_is_whole(x) for x in each) and self._operands.has_same_rows(result):
@@ -78,9 +78,9 @@ class Calls:
         rows, is_open = np.zeros(1, bool), np.ones(1, bool)
         for condition in conditions:
             if self._operands.has_same_rows(condition) and condition.ndim == 1:
-                rows = rows | (_gaps(condition) & is_open)
-                is_open = is_open & ~_gaps(condition)
-                is_open &= ~np.asarray(_plain(condition), bool)
+                gaps = _gaps(condition)
+                rows = rows | (gaps & is_open)
+                is_open = is_open & ~gaps & ~np.asarray(_plain(condition), bool)
         return rows
 
     def _with_gaps_of(self, inputs: list[Any], result: Any) -> Any:
@@ -113,22 +113,13 @@ def _gaps(values: Any) -> Mask:
     return np.asarray(missing.any(axis=tuple(range(1, missing.ndim))))
 
 
-def _filled(value: Any) -> Any:
-    is_truth = isinstance(value, pd.Series) and value.dtype.kind == "b"
-    return value.fillna(False).astype(bool) if is_truth else value
-
-
 def _plain(value: Any) -> Any:
     """In NumPy's types, which any function takes."""
-    return with_nan(_filled(value))
-
-
-def _kind(value: Any) -> str:
-    return str(getattr(getattr(value, "dtype", None), "kind", "O"))
+    return with_nan(filled(value))
 
 
 def _is_whole(value: Any) -> bool:
-    return isinstance(value, int) or _kind(value) in "iu"
+    return isinstance(value, int) or dtype_kind(value) in "iu"
 
 
 def _can_hold(column: Any, fill: Any) -> bool:
@@ -140,7 +131,9 @@ def _tried(callee: Callee, owner: Any, given: list[Any], keywords: dict[str, Any
     """With nullable columns as they are, or else, as much code needs, in NumPy's types."""
     function = callee.find(owner)
     if isinstance(function, np.ufunc) and "e->e" in function.types and "?->?" not in function.types:
-        given = [1.0 * x if _kind(x) == "b" else x for x in given]  # or it would work in float16
+        given = [
+            1.0 * x if dtype_kind(x) == "b" else x for x in given
+        ]  # or it would work in float16
     elif function is np.take or function is np.choose:
         given = [x.fillna(0).to_numpy(int) if has_gaps(x) and _is_whole(x) else x for x in given]
     try:

@@ -86,16 +86,16 @@ def compile_code(text: str) -> Code:
         return key
 
     tree = ast.parse(_QUOTED.sub(placeholder, text).strip(), mode="eval")
-    calls = [(name_of(node), node) for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    called = {name for name, _ in calls}
-    attributes = [(node.attr, node) for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
-    uses: list[tuple[str, ast.AST]] = [*calls, *attributes]
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    called = set(map(name_of, calls))
+    attributes = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
+    uses: list[ast.AST] = [*calls, *attributes]
 
     def names(nodes: Iterable[ast.AST]) -> frozenset[str]:
         return frozenset(quoted.get(x.id, x.id) for x in nodes if isinstance(x, ast.Name))
 
     def given_to(chosen: Callable[[ast.AST], object]) -> frozenset[str]:
-        return names(node for _, use in uses if chosen(use) for node in ast.walk(use))
+        return names(node for use in uses if chosen(use) for node in ast.walk(use))
 
     branches = _branches(tree)
     only_chosen = names(branches) - names(set(ast.walk(tree)) - branches)
@@ -105,7 +105,7 @@ def compile_code(text: str) -> Code:
     subscripts = [node for node in ast.walk(tree) if isinstance(node, ast.Subscript)]
     lookups = (x for x in subscripts if not isinstance(x.slice, ast.Tuple | ast.Slice))
     tables = names(x.value for x in lookups if names(ast.walk(x.slice)))
-    is_plain = not subscripts and {name for name, _ in attributes} <= _KNOWN_ATTRIBUTES
+    is_plain = not subscripts and {x.attr for x in attributes} <= _KNOWN_ATTRIBUTES
     is_known = all(map(_is_known, ast.walk(tree)))
     rewriter = _Rewriter(text, quoted, tree)
     tree.body = rewriter.rewrite(tree.body, "number")

@@ -62,8 +62,7 @@ class Operands:
 
     def counted(self, value: Any, to_float: bool) -> Any:
         """An operand of arithmetic. NumPy would add truth values as `or`."""
-        is_truth = getattr(getattr(value, "dtype", None), "kind", None) == "b"
-        if is_truth or (isinstance(value, np.integer) and value.itemsize < 8):
+        if dtype_kind(value) == "b" or (isinstance(value, np.integer) and value.itemsize < 8):
             return _as_whole(self.checked(value))
         return self.widened(self.checked(value), to_float)
 
@@ -72,7 +71,7 @@ class Operands:
         if not self._has_rows(key) or key.ndim != 1:
             return table[key]
         if key.dtype.kind == "b":
-            return table[key.fillna(False).astype(bool)]
+            return table[filled(key)]
         if key.dtype.kind in "iu" and has_gaps(key):
             places = np.where(key.isna(), -1, key.notna().cumsum() - 1)
             known = np.asarray(table[key.dropna().to_numpy(np.int64)])
@@ -90,6 +89,16 @@ class Operands:
         # If the data have those labels in another order, it may as well have been sorted.
         is_ambiguous = own.dtype.kind in "iu" and own.is_unique and own.isin(value.index).all()
         return value.set_axis(own) if is_fresh and not is_ambiguous else self.checked(value)
+
+
+def dtype_kind(value: Any) -> str:
+    return str(getattr(getattr(value, "dtype", None), "kind", "O"))
+
+
+def filled(value: Any) -> Any:
+    """Truth values with False where they are unknown."""
+    is_truth = isinstance(value, pd.Series) and value.dtype.kind == "b"
+    return value.fillna(False).astype(bool) if is_truth else value
 
 
 def has_gaps(value: Any) -> bool:
