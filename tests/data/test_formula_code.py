@@ -98,6 +98,7 @@ def test_missing_values_in_the_branch_not_taken():
         "I(hp / len(hp))",
         "demean(lag(hp, 1))",
         "I(hp.cumsum())",
+        "I(hp.clip(upper=np.mean(hp, axis=0) + 9 * np.std(hp, axis=0)))",
     ],
 )
 def test_predict_refuses_what_other_rows_would_change(term):
@@ -130,6 +131,11 @@ def test_chunks_refuse_it_however_they_are_cut(term, parts):
     factors = np.arange(16.0)  # noqa: F841 (the formula reads it)
     with pytest.raises(hx.DataError, match="whole column"):
         hx.ols(f"mpg ~ {term}", hx.Chunks(lambda: parts))
+
+
+def test_a_mean_over_a_list_of_columns_is_by_row():
+    fit = hx.ols("mpg ~ np.mean([wt, drat], axis=0)", CARS)
+    close(fit.predict(CARS[:3]), fit.fitted[:3])
 
 
 def test_chunks_allow_a_function_of_each_row():

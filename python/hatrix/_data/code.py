@@ -100,7 +100,8 @@ def compile_code(text: str) -> Code:
     branches = _branches(tree)
     only_chosen = names(branches) - names(set(ast.walk(tree)) - branches)
     handled = given_to(handles_missing) | only_chosen
-    by_row = "axis=" in text or "rolling" in called
+    stacks = "axis=" in text and any(x.args and isinstance(x.args[0], ast.List) for x in calls)
+    by_row = stacks or "axis=1" in text or "rolling" in called
     summarized = frozenset() if by_row else given_to(lambda x: SUMMARIES.fullmatch(name_of(x)))
     subscripts = [node for node in ast.walk(tree) if isinstance(node, ast.Subscript)]
     lookups = (x for x in subscripts if not isinstance(x.slice, ast.Tuple | ast.Slice))
