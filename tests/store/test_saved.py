@@ -5,94 +5,66 @@ import pickle
 import zipfile
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import hatrix as hx
+from store.cases import DATA, MODELS, NEW, fit_case, load_case, readings
 from support import close
 
 FIXTURES = Path(__file__).parent / "format1"
-STEPS = np.arange(60)
-DATA = pd.DataFrame({"x": 1 + STEPS / 20, "u": 2 + np.sin(STEPS), "f": list("abc") * 20})
-DATA["y"] = 3 + np.log(DATA.x) + DATA.u + np.cos(STEPS**2)
-DATA["k"], DATA["g"] = (STEPS * 7) % 5, STEPS // 6
-NEW, KNOT = DATA[5:8].assign(x=[1.3, 2.2, 3.1]), 2.0
 
 
-def curve(x, a, b):
-    return a * x**b
-
-
-MODELS = {
-    "ols": lambda d: hx.ols(
-        "y ~ bs(x, df=4) + C(f, contr.sum) * center(u) + I(x > KNOT)", d, cluster="g"
-    ),
-    "array": lambda d: hx.ols(d[["x", "u"]].to_numpy(), d.y.to_numpy(), weights=d.u.to_numpy()),
-    "gls_known": lambda d: hx.gls("y ~ poly(x, 2)", d, sigma="u"),
-    "gls_ar1": lambda d: hx.gls("y ~ x", d, errors="ar1"),
-    "gls_unequal": lambda d: hx.gls("y ~ x", d, errors="heteroskedastic", variance="u"),
-    "glm": lambda d: hx.glm("k ~ ns(x, 3) + f + offset(np.log(u))", d, family="poisson", cov="HC3"),
-    "robust": lambda d: hx.robust("y ~ x + scale(u)", d, method="mallows", seed=1),
-    "quantile": lambda d: hx.quantile("y ~ x + u", d, q=0.4),
-    "ridge": lambda d: hx.ridge("y ~ x + u + f", d),
-    "pcr": lambda d: hx.pcr("y ~ x + u + k", d, n_components=2),
-    "lasso": lambda d: hx.lasso("y ~ x + u + f", d, folds="g", n_penalties=8),
-    "cox": lambda d: hx.cox("y ~ x + u", d, event=d.k > 0, strata="f"),
-    "nls": lambda d: hx.nls(curve, d.x.to_numpy(), d.y.to_numpy(), [4, 0.5]),
-    "kernel": lambda d: hx.local_polynomial("y ~ x", d, bandwidth=0.4),
-    "loess": lambda d: hx.loess("y ~ x + u", d, robust=True),
-    "spline": lambda d: hx.smoothing_spline("y ~ x", d, weights="u"),
-}
-
-
-def numbers(name, fit):
-    new = {"array": NEW[["x", "u"]].to_numpy(), "nls": NEW.x.to_numpy()}.get(name, NEW)
-    parts = [fit.predict(new)]
-    parts += [getattr(fit, x) for x in ("coef", "se", "pvalue", "aic", "sigma") if hasattr(fit, x)]
-    if name != "lasso":
-        parts.append(fit.predict_interval(new))
-    if hasattr(fit, "test") and name != "pcr":
-        parts.append(fit.test(np.eye(len(fit.coef))[-1:]).pvalue)
-    if name == "cox":
-        parts.append(fit.survival(new, [5, 6]))
-    return np.concatenate([np.ravel(part) for part in parts])
-
-
-def text(fit):
-    return str(fit.summary() if hasattr(fit, "summary") else fit)
-
-
-def load(path, name):
-    return hx.load(path, function=curve if name == "nls" else None)
+def same(actual, expected, rtol, where=""):
+    """Text must be equal, and numbers close."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            same(actual.get(key, "is gone"), value, rtol, key)
+    elif isinstance(expected, list) and isinstance(actual, list):
+        for pair in zip(actual, expected, strict=True):
+            same(*pair, rtol, where)
+    elif isinstance(expected, float):
+        assert actual == pytest.approx(expected, rel=rtol, abs=rtol / 100, nan_ok=True), where
+    else:
+        assert actual == expected, where
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_round_trips(name, tmp_path):
-    fit = MODELS[name](DATA)
+    fit = fit_case(name)
     fit.save(tmp_path / "first")
-    load(tmp_path / "first", name).save(tmp_path / "second")
-    loaded = load(tmp_path / "second", name)
+    load_case(tmp_path / "first", name).save(tmp_path / "second")
+    loaded, expected = load_case(tmp_path / "second", name), readings(fit, name)
+    frozen = json.loads((FIXTURES / f"{name}.json").read_text())
     for other in (loaded, pickle.loads(pickle.dumps(fit)), pickle.loads(pickle.dumps(loaded))):
-        assert (type(other), text(other)) == (type(fit), text(fit))
-        close(numbers(name, other), numbers(name, fit), 1e-13)
+        assert type(other) is type(fit)
+        same(readings(other, name), {key: expected[key] for key in frozen}, 1e-13)
     if hasattr(fit, "coef"):
         for call in (loaded.residuals, lambda: loaded.fitted, lambda: hx.cross_validate(loaded)):
             with pytest.raises(hx.DataError, match="saved fit does not keep"):
                 call()
         with zipfile.ZipFile(tmp_path / "first") as archive:
             lengths = {member.file_size for member in archive.infolist()}
-        assert name == "cox" or 8 * len(DATA) not in lengths
+        assert name.startswith("cox") or 8 * len(DATA) not in lengths
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_files_of_format_1_open(name):
-    """These files are never rewritten. Each must match a fresh fit, which other tests verify."""
-    loaded, fit = load(FIXTURES / f"{name}.hatrix", name), MODELS[name](DATA)
-    close(numbers(name, loaded), numbers(name, fit), 1e-5, 1e-9)
-    assert text(loaded).splitlines()[:2] == text(fit).splitlines()[:2]
+def test_files_of_format_1_open_whole(name):
+    """These files are never rewritten. Beside each is all that its own release read from it."""
+    loaded = readings(load_case(FIXTURES / f"{name}.hatrix", name), name)
+    same(loaded, json.loads((FIXTURES / f"{name}.json").read_text()), 1e-9)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_files_of_format_1_match_a_fresh_fit(name):
+    loaded = readings(load_case(FIXTURES / f"{name}.hatrix", name), name)
+    fresh = readings(fit_case(name), name)
+    keys = {"names", "nobs", "coef", "se", "aic", "sigma", "call predict"} & loaded.keys()
+    if "separated" in name:  # where such a fit stops is a matter of rounding
+        keys = {"names", "nobs", "separated"}
+    same(loaded, {key: fresh[key] for key in keys}, 1e-5)
 
 
 def test_levels_of_any_type(tmp_path):
@@ -163,10 +135,10 @@ def test_a_changed_byte_is_noticed_or_harmless(tmp_path_factory, name, place, bi
     content[int(place * len(content))] ^= bits
     path.write_bytes(content)
     try:
-        fit = load(path, name)
+        fit = load_case(path, name)
     except hx.DataError:
         return
-    close(numbers(name, fit), numbers(name, load(good, name)), 0)
+    same(readings(fit, name), readings(load_case(good, name), name), 0)
 
 
 def test_a_failed_save_names_the_path_given(tmp_path):
