@@ -63,6 +63,13 @@ def warn(message: str, category: type[HatrixWarning] = HatrixWarning) -> None:
     warnings.warn(message, category, stacklevel=calling_frame()[1] + 1)
 
 
+def infinity_error(what: str, row: int) -> DataError:
+    return DataError(
+        f"{what} is infinite in row {row}; remove the row, or set the value to NaN and pass "
+        "missing='drop'"
+    )
+
+
 def changed_data_error() -> DataError:
     return DataError(
         "the data have changed since this fit, which keeps no copy of them; fit again, or fit on a "

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.columns import as_numbers, as_vector, is_pandas
 from hatrix._data.design import Design
 from hatrix._data.detached import Elsewhere
 from hatrix._data.encoder import TermEncoder
-from hatrix._data.new_data import labelled_rows
-from hatrix._data.row_options import RowSource, check_weights, new_row_values
 from hatrix._data.sample import Sample, Tally
 from hatrix._data.screening import Input, screen
-from hatrix._data.variables import evaluate
 from hatrix._errors import DataError, listing
+from hatrix._formula.variables import evaluate
+from hatrix._table.columns import as_numbers, as_vector, is_pandas
+from hatrix._table.new_data import labelled_rows
+from hatrix._table.row_options import RowSource, check_weights, new_row_values
 from hatrix._types import Array, Floats, Integers, lazy
 
 

@@ -12,17 +12,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hatrix._data.coding import code_levels, split_terms
-from hatrix._data.columns import Labels, as_labels, as_numbers
-from hatrix._data.dependence import depends_on_other_rows
 from hatrix._data.design import Block, Design, block_width
-from hatrix._data.expression import Expression
-from hatrix._data.formula import Formula, Symbol
-from hatrix._data.frames import Frame
-from hatrix._data.new_data import labelled_rows, plain_rows
 from hatrix._data.screening import Input, screen
-from hatrix._data.variables import Variable, check_factor, evaluate
 from hatrix._errors import DataError, listing
+from hatrix._formula.coding import code_levels, split_terms
+from hatrix._formula.dependence import depends_on_other_rows
+from hatrix._formula.expression import Expression
+from hatrix._formula.formula import Formula, Symbol
+from hatrix._formula.variables import Variable, check_factor, evaluate
+from hatrix._table.columns import Labels, as_labels, as_numbers
+from hatrix._table.frames import Frame
+from hatrix._table.new_data import labelled_rows, plain_rows
 from hatrix._types import Array, Integers, Mask
 
 # The factorisation holds min(n, p) × p numbers, and a panel 264 × p.

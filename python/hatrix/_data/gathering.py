@@ -7,7 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.columns import (
+from hatrix._data.design import Block, Design
+from hatrix._data.encoder import Encoder
+from hatrix._data.offsets import Offsets
+from hatrix._data.sample import Sample
+from hatrix._data.screening import Input, no_rows_error, screen
+from hatrix._errors import DataError, listing
+from hatrix._formula.dependence import depends_on_other_rows
+from hatrix._formula.expression import Expression, Scope
+from hatrix._formula.formula import Formula, Symbol, parse_formula
+from hatrix._formula.variables import Variable, evaluate
+from hatrix._table.columns import (
     Column,
     Labels,
     as_labels,
@@ -15,18 +25,8 @@ from hatrix._data.columns import (
     as_vector,
     try_numbers,
 )
-from hatrix._data.dependence import depends_on_other_rows
-from hatrix._data.design import Block, Design
-from hatrix._data.encoder import Encoder
-from hatrix._data.expression import Expression, Scope
-from hatrix._data.formula import Formula, Symbol, parse_formula
-from hatrix._data.frames import Frame
-from hatrix._data.offsets import Offsets
-from hatrix._data.row_options import RowSource, check_weights, describe
-from hatrix._data.sample import Sample
-from hatrix._data.screening import Input, no_rows_error, screen
-from hatrix._data.variables import Variable, evaluate
-from hatrix._errors import DataError, listing
+from hatrix._table.frames import Frame
+from hatrix._table.row_options import RowSource, check_weights, describe
 from hatrix._types import Array, Floats, Integers
 
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.columns import as_numbers
-from hatrix._data.expression import Expression
-from hatrix._data.new_data import labelled_rows
-from hatrix._data.row_options import new_row_values
 from hatrix._data.screening import Input, screen
-from hatrix._data.variables import evaluate
 from hatrix._errors import DataError
+from hatrix._formula.expression import Expression
+from hatrix._formula.variables import evaluate
+from hatrix._table.columns import as_numbers
+from hatrix._table.new_data import labelled_rows
+from hatrix._table.row_options import new_row_values
 from hatrix._types import Floats
 
 

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
-from hatrix._data.columns import Labels
 from hatrix._data.design import Design
 from hatrix._data.encoder import Encoder, Term
-from hatrix._data.expression import Expression
 from hatrix._data.offsets import Offsets
-from hatrix._data.row_options import RowSource
 from hatrix._data.screening import Input, screen
-from hatrix._data.transforms import MOST_REPEATED_ROWS
 from hatrix._errors import DataError
+from hatrix._formula.expression import Expression
+from hatrix._formula.transforms import MOST_REPEATED_ROWS
+from hatrix._table.columns import Labels
+from hatrix._table.row_options import RowSource
 from hatrix._types import Array, Floats, Integers, lazy
 
 if TYPE_CHECKING:

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hatrix._data.columns import Labels, missing_rows
 from hatrix._data.design import Design
-from hatrix._data.expression import infinity_error
-from hatrix._errors import DataError
+from hatrix._errors import DataError, infinity_error
 from hatrix._native import core
+from hatrix._table.columns import Labels, missing_rows
 from hatrix._types import Array, Mask
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import ConvergenceWarning, DataError, SeparationWarning, listing, warn
 from hatrix._glm.family import Family, Tweedie
@@ -20,6 +19,7 @@ from hatrix._inference.sandwich import choose_kind
 from hatrix._inference.scores import inverse_hessian
 from hatrix._native import core
 from hatrix._options import check_choice, check_flag, check_limits
+from hatrix._reading import pair_inputs, read_sample
 from hatrix._types import Floats
 
 _ALWAYS_CHECKED_ROWS = 20_000

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import as_numbers, read_column
 from hatrix._errors import DataError
 from hatrix._options import check_choice
+from hatrix._table.columns import as_numbers, read_column
 from hatrix._types import Floats
 
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hatrix._data.design import Design
-from hatrix._data.row_options import check_weights, new_row_values
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, RankWarning, warn
 from hatrix._inference.solution import Solution
 from hatrix._options import check_choice
+from hatrix._table.row_options import check_weights, new_row_values
 from hatrix._types import Floats
 
 if TYPE_CHECKING:

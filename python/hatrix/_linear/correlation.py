@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from hatrix._data.design import Design
-from hatrix._data.reading import read_beside
 from hatrix._errors import DataError
 from hatrix._inference.distributions import t_multiplier, two_sided_pvalue
 from hatrix._inference.hypothesis import HypothesisTest
 from hatrix._native import core
 from hatrix._options import check_choice, check_level
+from hatrix._reading import read_beside
 from hatrix._types import Floats
 
 # Fisher's z has about the variance a / (n - b) (Fieller, Hartley and Pearson, 1957).

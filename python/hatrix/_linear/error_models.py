@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import as_numbers, read_column, try_numbers
 from hatrix._data.design import Design
 from hatrix._data.encoder import Encoder
-from hatrix._data.frames import Frame, is_frame
-from hatrix._data.reading import read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._glm.model import Model, Outcome
 from hatrix._native import core
+from hatrix._reading import read_sample
+from hatrix._table.columns import as_numbers, read_column, try_numbers
+from hatrix._table.frames import Frame, is_frame
 from hatrix._types import Floats
 
 _MOST_DENSE_ROWS = 20_000

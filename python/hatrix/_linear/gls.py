@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._inference.convergence import warn_unconverged
@@ -21,6 +20,7 @@ from hatrix._linear.gls_fit import GLSFit
 from hatrix._linear.ols import fit_least_squares
 from hatrix._native import core
 from hatrix._options import check_choice, check_limits
+from hatrix._reading import pair_inputs, read_sample
 from hatrix._types import Floats
 
 

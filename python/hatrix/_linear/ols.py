@@ -7,7 +7,6 @@ from typing import Any
 
 from hatrix._data.design import Design
 from hatrix._data.detached import Elsewhere
-from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, warn
 from hatrix._inference.fit import warn_aliased
@@ -17,6 +16,7 @@ from hatrix._linear.fit import LinearFit
 from hatrix._linear.minimum_norm import minimum_norm
 from hatrix._native import core
 from hatrix._options import check_choice
+from hatrix._reading import pair_inputs, read_sample
 
 
 def ols(

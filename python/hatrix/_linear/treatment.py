@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import as_labels, as_vector, read_column, try_numbers
-from hatrix._data.reading import read_beside
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, listing
 from hatrix._inference.distributions import t_multiplier, two_sided_pvalue
@@ -17,6 +15,8 @@ from hatrix._inference.hypothesis import HypothesisTest
 from hatrix._linear.ols import fit_least_squares
 from hatrix._native import core
 from hatrix._options import check_level
+from hatrix._reading import read_beside
+from hatrix._table.columns import as_labels, as_vector, read_column, try_numbers
 from hatrix._types import Floats, Mask
 
 

@@ -9,17 +9,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.columns import as_numbers, as_vector
 from hatrix._data.design import Design
-from hatrix._data.expression import infinity_error
-from hatrix._data.frames import Frame, check_index, is_frame
-from hatrix._data.new_data import as_matrix
 from hatrix._data.sample import Sample
-from hatrix._errors import DataError, changed_data_error
+from hatrix._errors import DataError, changed_data_error, infinity_error
 from hatrix._inference.fit import ParametricFit, warn_aliased
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._progress import Progress
+from hatrix._table.columns import as_numbers, as_vector
+from hatrix._table.frames import Frame, check_index, is_frame
+from hatrix._table.new_data import as_matrix
 from hatrix._types import Array, Floats, Mask
 
 if TYPE_CHECKING:

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hatrix._data.columns import Column, Labels, as_labels, is_pandas, try_numbers
-from hatrix._data.formula import dot_without
-from hatrix._data.frames import Frame, is_frame
-from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
+from hatrix._formula.formula import dot_without
 from hatrix._glm.family import Family, Tweedie
 from hatrix._glm.model import check_trials, read_model
 from hatrix._glm.separation import LOOSEST_TOL, can_separate
 from hatrix._many.result import Estimates, ManyFits, finished
 from hatrix._native import core
 from hatrix._options import check_limits
+from hatrix._reading import pair_inputs, read_sample
+from hatrix._table.columns import Column, Labels, as_labels, is_pandas, try_numbers
+from hatrix._table.frames import Frame, is_frame
 from hatrix._types import Array, Integers
 
 if TYPE_CHECKING:

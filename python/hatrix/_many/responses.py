@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from hatrix._data.design import Design
-from hatrix._data.reading import read_sample
 from hatrix._errors import DataError, listing
 from hatrix._inference.solution import Solution
 from hatrix._linear.ols import fit_least_squares
@@ -24,6 +23,7 @@ from hatrix._many.columns import (
 )
 from hatrix._many.result import Estimates, ManyFits, finished
 from hatrix._native import core
+from hatrix._reading import read_sample
 from hatrix._types import Array, Floats, lazy
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from hatrix._data.design import Design
-from hatrix._data.reading import read_covariates
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._glm.family import Family
@@ -28,6 +27,7 @@ from hatrix._many.columns import (
 from hatrix._many.result import STATUSES, Estimates, ManyFits, finished
 from hatrix._native import core
 from hatrix._options import check_choice
+from hatrix._reading import read_covariates
 from hatrix._types import Array, Floats, lazy
 
 

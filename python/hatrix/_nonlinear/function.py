@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import as_numbers, is_pandas, read_column
-from hatrix._data.frames import Frame, is_frame
 from hatrix._errors import DataError
+from hatrix._table.columns import as_numbers, is_pandas, read_column
+from hatrix._table.frames import Frame, is_frame
 from hatrix._types import Array, Floats
 
 # How the math module's ValueErrors begin, before Python 3.14 and since.

@@ -8,11 +8,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from hatrix._data.columns import as_vector, is_pandas, read_column
 from hatrix._data.design import Design
 from hatrix._data.encoder import Encoder, Term
-from hatrix._data.frames import is_frame
-from hatrix._data.reading import read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, RankWarning, listing, warn
 from hatrix._inference.convergence import warn_unconverged
@@ -22,6 +19,9 @@ from hatrix._nonlinear.fit import NonlinearFit
 from hatrix._nonlinear.function import Function, Inputs, parameter_names
 from hatrix._nonlinear.solver import Problem, dependencies, unidentified
 from hatrix._options import check_limits
+from hatrix._reading import read_sample
+from hatrix._table.columns import as_vector, is_pandas, read_column
+from hatrix._table.frames import is_frame
 from hatrix._types import Floats
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hatrix._data.encoder import Encoder, MatrixEncoder
-from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.folds import Curve
 from hatrix._data.sample import Sample
 from hatrix._errors import ConvergenceWarning, DataError, warn
 from hatrix._glm.family import Family
@@ -18,7 +18,7 @@ from hatrix._penalized.lasso_fit import LassoFit, path_of
 from hatrix._penalized.path import LassoPath
 from hatrix._penalized.problem import Problem, RawPath, Settings, is_sparse, read_sparse
 from hatrix._penalized.ridge_path import read_penalties
-from hatrix._selection.folds import Curve
+from hatrix._reading import pair_inputs, read_sample
 from hatrix._types import Floats
 
 _RULES = {"cv": "cross-validation", "cv-1se": "the 1-se rule"}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from hatrix._data.row_options import new_row_values
+from hatrix._data.folds import Curve, Tuned
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._glm.family import Family
@@ -17,7 +17,7 @@ from hatrix._inference.summary import Summary, format_column
 from hatrix._options import check_choice
 from hatrix._penalized.path import LassoPath
 from hatrix._penalized.problem import Problem, RawPath, Settings, is_sparse, read_sparse
-from hatrix._selection.folds import Curve, Tuned
+from hatrix._table.row_options import new_row_values
 from hatrix._types import Floats, lazy
 
 if TYPE_CHECKING:

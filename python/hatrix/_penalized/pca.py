@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hatrix._data.frames import Frame, is_frame
-from hatrix._data.new_data import as_matrix
-from hatrix._data.reading import read_sample
 from hatrix._errors import DataError, listing
 from hatrix._native import core
 from hatrix._options import check_count, check_flag
 from hatrix._penalized.spectrum import Spectrum
+from hatrix._reading import read_sample
+from hatrix._table.frames import Frame, is_frame
+from hatrix._table.new_data import as_matrix
 from hatrix._types import Floats, Integers, lazy
 
 if TYPE_CHECKING:

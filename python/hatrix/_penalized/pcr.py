@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.folds import Curve, Folds
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._options import check_count, check_flag
 from hatrix._penalized.spectral_fit import SpectralFit
 from hatrix._penalized.spectrum import Spectrum, fold_errors
-from hatrix._selection.folds import Curve, Folds
+from hatrix._reading import pair_inputs, read_sample
 from hatrix._types import Floats
 
 _RULES = {"cv": "cross-validation", "cv-1se": "the 1-se rule"}

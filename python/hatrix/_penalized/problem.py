@@ -12,6 +12,7 @@ import numpy as np
 
 from hatrix._data.design import Design
 from hatrix._data.detached import DetachedSample, Gone
+from hatrix._data.folds import Folds, fold_means
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._glm.family import Family
@@ -19,7 +20,6 @@ from hatrix._glm.model import Model
 from hatrix._inference.solution import Solution, blank_solution, in_units
 from hatrix._native import core
 from hatrix._progress import Progress
-from hatrix._selection.folds import Folds, fold_means
 from hatrix._types import Floats, Integers
 
 # Gaussian data with more rows than columns go through their Gram matrices, up to these sizes.

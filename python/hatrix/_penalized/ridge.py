@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.reading import pair_inputs, read_sample
+from hatrix._data.folds import Curve, Folds
 from hatrix._data.sample import Sample
 from hatrix._inference.sandwich import choose_kind
 from hatrix._native import core
@@ -21,7 +21,7 @@ from hatrix._penalized.ridge_path import (
 )
 from hatrix._penalized.spectral_fit import SpectralFit
 from hatrix._penalized.spectrum import Spectrum, fold_errors
-from hatrix._selection.folds import Curve, Folds
+from hatrix._reading import pair_inputs, read_sample
 from hatrix._types import Floats
 
 _RULES = {"loo": "leave-one-out", "gcv": "GCV", "cv": "cross-validation", "cv-1se": "the 1-se rule"}

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hatrix._data.design import Design
-from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._options import check_count, check_flag
 from hatrix._penalized.spectrum import Spectrum
+from hatrix._reading import pair_inputs, read_sample
 from hatrix._types import Floats, lazy
 
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from hatrix._data.folds import Curve, Tuned
 from hatrix._errors import DataError
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.fit import ParametricFit
 from hatrix._inference.scores import Scores
 from hatrix._options import check_choice
-from hatrix._selection.folds import Curve, Tuned
 from hatrix._types import Floats
 
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from hatrix._data.detached import remembered
-from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._inference.convergence import convergence_note, warn_unconverged
 from hatrix._inference.covariance import Covariance
@@ -18,6 +17,7 @@ from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
 from hatrix._native import core
 from hatrix._options import check_limits
+from hatrix._reading import pair_inputs, read_sample
 from hatrix._robust.errors import bread_of, warn_no_curvature
 from hatrix._robust.fit import ResistantFit
 from hatrix._robust.problem import Result, check_scale, set_up

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, warn
 from hatrix._inference.convergence import warn_unconverged
@@ -18,6 +17,7 @@ from hatrix._inference.sandwich import choose_kind
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._options import check_choice, check_count, check_limits, seed_key
+from hatrix._reading import pair_inputs, read_sample
 from hatrix._robust import errors
 from hatrix._robust.fit import RobustFit
 from hatrix._robust.outlyingness import leverage_weights

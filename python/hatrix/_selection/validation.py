@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from hatrix._data.folds import Folds, fold_means
 from hatrix._errors import ConvergenceWarning, DataError, RankWarning, warn
 from hatrix._inference.base import Fit
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
 from hatrix._progress import Progress
-from hatrix._selection.folds import Folds, fold_means
 from hatrix._types import Floats, Integers
 
 

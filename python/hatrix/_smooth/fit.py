@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hatrix._data.row_options import check_weights, new_row_values
+from hatrix._data.folds import Curve, Tuned
 from hatrix._data.sample import Sample
 from hatrix._errors import changed_data_error, warn
 from hatrix._inference.base import Fit
 from hatrix._inference.distributions import t_multiplier
 from hatrix._options import check_choice, check_count, check_level
-from hatrix._selection.folds import Curve, Tuned
 from hatrix._smooth.points import Points, columns_of
+from hatrix._table.row_options import check_weights, new_row_values
 from hatrix._types import Floats, lazy
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from hatrix._data.folds import Curve
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._options import check_choice, check_count, check_flag, check_number
-from hatrix._selection.folds import Curve
 from hatrix._smooth.fit import Smoother
 from hatrix._smooth.local import Rule, tuned
 from hatrix._smooth.points import Points, read_scatter

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hatrix._data.design import Design
-from hatrix._data.reading import read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._native import core
+from hatrix._reading import read_sample
 from hatrix._types import Floats, Integers
 
 

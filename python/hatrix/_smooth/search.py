@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hatrix._data.folds import Curve
 from hatrix._errors import DataError
-from hatrix._selection.folds import Curve
 from hatrix._smooth.points import Points
 from hatrix._types import Floats
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from hatrix._data.folds import Curve
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._options import check_number
-from hatrix._selection.folds import Curve
 from hatrix._smooth.fit import Smoother
 from hatrix._smooth.points import Points, read_scatter
 from hatrix._smooth.search import chosen, search

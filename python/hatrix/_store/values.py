@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.code import compile_code
-from hatrix._data.columns import is_pandas
 from hatrix._data.detached import DetachedSample, Recipe
-from hatrix._data.expression import Expression, ModuleName
-from hatrix._data.transforms import known_names
 from hatrix._errors import DataError
+from hatrix._formula.code import compile_code
+from hatrix._formula.expression import Expression, ModuleName
+from hatrix._formula.transforms import known_names
 from hatrix._store.records import class_of, field_names, tag_of
+from hatrix._table.columns import is_pandas
 
 _SEQUENCES: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 _DTYPES = {np.dtype(code).newbyteorder("<").str for code in "?bBhHiIqQfd"}

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.columns import Labels
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._options import check_count, seed_key
 from hatrix._stream.reader import Levels, changed_source_error
 from hatrix._stream.stream import Stream
+from hatrix._table.columns import Labels
 from hatrix._types import Integers
 
 

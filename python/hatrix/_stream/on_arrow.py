@@ -11,9 +11,9 @@ from contextvars import copy_context
 from functools import partial, reduce
 from typing import Any, TypeVar
 
-from hatrix._data.columns import read_column
 from hatrix._stream.reader import changed_source_error
 from hatrix._stream.sources import Chunk, Sequential
+from hatrix._table.columns import read_column
 from hatrix._threads import get_threads, threads
 
 _T = TypeVar("_T")

@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.columns import Labels
-from hatrix._data.dependence import Columns, depends_across, needs_probing, one_row
 from hatrix._data.encoder import Encoder, MatrixEncoder, TermEncoder, check_size, learn_terms
-from hatrix._data.expression import Expression
-from hatrix._data.formula import Symbol
 from hatrix._data.gathering import Bound, Gathered
-from hatrix._data.new_data import as_matrix
-from hatrix._data.row_options import RowSource
 from hatrix._data.sample import Sample
 from hatrix._data.screening import Input
-from hatrix._data.variables import Variable
 from hatrix._errors import DataError, listing
+from hatrix._formula.dependence import Columns, depends_across, needs_probing, one_row
+from hatrix._formula.expression import Expression
+from hatrix._formula.formula import Symbol
+from hatrix._formula.variables import Variable
 from hatrix._stream.sources import Chunk
+from hatrix._table.columns import Labels
+from hatrix._table.new_data import as_matrix
+from hatrix._table.row_options import RowSource
 
 
 class Levels(NamedTuple):

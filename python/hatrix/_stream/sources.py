@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from hatrix._data.frames import Frame, is_frame
 from hatrix._errors import DataError
+from hatrix._table.frames import Frame, is_frame
 
 _T = TypeVar("_T")
 _BATCH_ROWS = 2**17

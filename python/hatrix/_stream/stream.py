@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from hatrix._data.design import Design
 from hatrix._data.detached import RECIPE, DetachedSample, Elsewhere
-from hatrix._data.frames import Frame
 from hatrix._data.gathering import Bound
 from hatrix._data.sample import Sample, Tally
 from hatrix._errors import DataError, calling_frame, held_warnings, warn
@@ -20,6 +19,7 @@ from hatrix._stream.on_arrow import Dataset
 from hatrix._stream.parts import Job, Part, Task, merge_known, merge_parts
 from hatrix._stream.reader import Look, Reader, changed_source_error, naming
 from hatrix._stream.sources import Chunk, Chunks, Sequential, Source
+from hatrix._table.frames import Frame
 from hatrix._types import Floats
 
 _T = TypeVar("_T")

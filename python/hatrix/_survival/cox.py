@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.formula import dot_without
-from hatrix._data.reading import pair_inputs, read_sample
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, SeparationWarning, listing, warn
+from hatrix._formula.formula import dot_without
 from hatrix._inference.convergence import warn_unconverged
 from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._options import check_choice, check_limits
+from hatrix._reading import pair_inputs, read_sample
 from hatrix._survival.fit import CoxFit, Outcome, Settings
 from hatrix._survival.times import Times, attach_survival, strata_columns, survival_inputs
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.columns import as_labels, as_vector, read_column
-from hatrix._data.new_data import labelled_rows
 from hatrix._errors import DataError, listing, warn
 from hatrix._survival.kaplan_meier import Counts, read_times, step_values
+from hatrix._table.columns import as_labels, as_vector, read_column
+from hatrix._table.new_data import labelled_rows
 from hatrix._types import Floats, Integers
 
 if TYPE_CHECKING:

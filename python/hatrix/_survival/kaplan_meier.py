@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.columns import as_vector, read_column
-from hatrix._data.new_data import as_matrix
-from hatrix._data.reading import read_sample
 from hatrix._options import check_choice, check_level
+from hatrix._reading import read_sample
 from hatrix._survival.times import (
     Times,
     attach_survival,
@@ -18,6 +16,8 @@ from hatrix._survival.times import (
     survival_inputs,
     tie_margin,
 )
+from hatrix._table.columns import as_vector, read_column
+from hatrix._table.new_data import as_matrix
 from hatrix._types import Floats, Integers, lazy
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.columns import Labels, as_labels, try_numbers
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, listing
+from hatrix._table.columns import Labels, as_labels, try_numbers
 from hatrix._types import Floats, Integers
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import try_numbers
 from hatrix._errors import DataError
 from hatrix._glm.fit import GLMFit
 from hatrix._inference.fit import ParametricFit
@@ -19,6 +18,7 @@ from hatrix._nonlinear.fit import NonlinearFit
 from hatrix._penalized.lasso_fit import LassoFit
 from hatrix._penalized.spectral_fit import SpectralFit
 from hatrix._robust.fit import ResistantFit
+from hatrix._table.columns import try_numbers
 from hatrix._types import Floats, Integers, lazy
 
 

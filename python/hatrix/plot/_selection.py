@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from hatrix._data.folds import Tuned
 from hatrix._errors import DataError
 from hatrix._penalized.path import LassoPath
 from hatrix._penalized.pca import PCA
 from hatrix._penalized.ridge_path import RidgePath
-from hatrix._selection.folds import Tuned
 from hatrix._selection.stepwise import Stepwise
 from hatrix._selection.subsets import BestSubsets
 from hatrix.plot import _canvas as canvas

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import as_labels, try_numbers
-from hatrix._data.frames import Frame, is_frame
-from hatrix._data.new_data import as_matrix
 from hatrix._errors import DataError, listing
 from hatrix._inference.fit import ParametricFit
 from hatrix._linear.fit import LinearFit
 from hatrix._linear.partial import partial_residuals
+from hatrix._table.columns import as_labels, try_numbers
+from hatrix._table.frames import Frame, is_frame
+from hatrix._table.new_data import as_matrix
 from hatrix._types import Floats
 from hatrix.plot import _canvas as canvas
 from hatrix.plot._canvas import ACCENT, GUIDE, INK, Axes

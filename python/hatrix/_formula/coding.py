@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.formula import Symbol
 from hatrix._errors import DataError, listing
+from hatrix._formula.formula import Symbol
 from hatrix._types import Array
 
 # Each variable of one block of columns, and whether it is reduced: coded without the constant.

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.code import compile_code
-from hatrix._data.columns import Column, Labels, as_series, is_pandas, missing_rows, try_numbers
-from hatrix._data.expression import Expression
-from hatrix._data.frames import is_frame
-from hatrix._data.variables import classify, evaluate
 from hatrix._errors import DataError, held_warnings
+from hatrix._formula.code import compile_code
+from hatrix._formula.expression import Expression
+from hatrix._formula.variables import classify, evaluate
+from hatrix._table.columns import Column, Labels, as_series, is_pandas, missing_rows, try_numbers
+from hatrix._table.frames import is_frame
 from hatrix._types import Array
 
 Columns = dict[str, Column]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import Column, is_pandas, read_column, read_narwhals, refuse_stream
 from hatrix._errors import DataError, listing
+from hatrix._table.columns import Column, is_pandas, read_column, read_narwhals, refuse_stream
 
 
 def is_frame(value: object) -> bool:

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from hatrix._data.code import DOTTED, compile_code, quote_dotted
 from hatrix._errors import DataError
+from hatrix._formula.code import DOTTED, compile_code, quote_dotted
 
 
 class Symbol(NamedTuple):

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import (
+from hatrix._errors import DataError
+from hatrix._table.columns import (
     Column,
     Labels,
     as_labels,
@@ -16,9 +17,8 @@ from hatrix._data.columns import (
     is_pandas,
     read_column,
 )
-from hatrix._data.frames import Frame, aligned_column, check_index, is_frame
-from hatrix._data.new_data import labelled_rows
-from hatrix._errors import DataError
+from hatrix._table.frames import Frame, aligned_column, check_index, is_frame
+from hatrix._table.new_data import labelled_rows
 from hatrix._types import Floats
 
 

@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import (
+from hatrix._data.encoder import MatrixEncoder, check_size, learn_terms
+from hatrix._data.gathering import Bound, Gathered
+from hatrix._data.sample import Sample
+from hatrix._data.screening import Input, no_rows_error
+from hatrix._errors import DataError, calling_frame
+from hatrix._formula.expression import Scope
+from hatrix._options import check_choice, check_flag
+from hatrix._table.columns import (
     Labels,
     as_vector,
     is_pandas,
     is_stream,
     read_column,
 )
-from hatrix._data.encoder import MatrixEncoder, check_size, learn_terms
-from hatrix._data.expression import Scope
-from hatrix._data.frames import Frame, is_frame
-from hatrix._data.gathering import Bound, Gathered
-from hatrix._data.new_data import as_matrix
-from hatrix._data.row_options import RowSource
-from hatrix._data.sample import Sample
-from hatrix._data.screening import Input, no_rows_error
-from hatrix._errors import DataError, calling_frame
-from hatrix._options import check_choice, check_flag
+from hatrix._table.frames import Frame, is_frame
+from hatrix._table.new_data import as_matrix
+from hatrix._table.row_options import RowSource
 from hatrix._types import Floats
 
 _MOST_UNFACTORED_COLUMNS = 5_000_000

@@ -8,8 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.code import compile_code
-from hatrix._data.columns import (
+from hatrix._errors import DataError, listing, warn
+from hatrix._formula.code import compile_code
+from hatrix._formula.expression import Expression
+from hatrix._formula.formula import Symbol
+from hatrix._formula.transforms import Basis, Categorical, as_basis
+from hatrix._table.columns import (
     Column,
     Labels,
     as_labels,
@@ -19,10 +23,6 @@ from hatrix._data.columns import (
     read_column,
     try_numbers,
 )
-from hatrix._data.expression import Expression
-from hatrix._data.formula import Symbol
-from hatrix._data.transforms import Basis, Categorical, as_basis
-from hatrix._errors import DataError, listing, warn
 from hatrix._types import Array, Floats, Mask
 
 # A text column with more levels than this is taken for an identifier, unless it is wrapped in C().

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.code import compile_code, quote_dotted
-from hatrix._data.columns import Column, is_pandas, missing_rows, try_numbers
-from hatrix._data.formula import Symbol
-from hatrix._data.frames import Frame, check_index, is_frame
-from hatrix._data.transforms import is_stateful, known_names, with_state
-from hatrix._errors import DataError
+from hatrix._errors import DataError, infinity_error
+from hatrix._formula.code import compile_code, quote_dotted
+from hatrix._formula.formula import Symbol
+from hatrix._formula.transforms import is_stateful, known_names, with_state
+from hatrix._table.columns import Column, is_pandas, missing_rows, try_numbers
+from hatrix._table.frames import Frame, check_index, is_frame
 from hatrix._types import Floats, Mask
 
 
@@ -60,8 +60,8 @@ class Expression:
     def evaluate(self, read: Callable[[str], Column], counts: Floats | None = None) -> Evaluated:
         if not self.symbol.is_code:
             return Evaluated(read(self.symbol.text))
-        from hatrix._data.calls import Calls
-        from hatrix._data.operands import Operands
+        from hatrix._formula.calls import Calls
+        from hatrix._formula.operands import Operands
 
         code = compile_code(self.source)
         inputs = {name: _finite(read(name), name) for name in dict.fromkeys(self.columns.values())}
@@ -175,10 +175,3 @@ def _finite(column: Column, name: str) -> Column:
     if numbers is not None and numbers.dtype.kind == "f" and np.isinf(numbers).any():
         raise infinity_error(f"column {name!r}", int(np.argwhere(np.isinf(numbers))[0, 0]))
     return column
-
-
-def infinity_error(what: str, row: int) -> DataError:
-    return DataError(
-        f"{what} is infinite in row {row}; remove the row, or set the value to NaN and pass "
-        "missing='drop'"
-    )

@@ -9,7 +9,8 @@ from functools import lru_cache
 from types import CodeType
 from typing import Literal, NamedTuple
 
-from hatrix._data.callees import (
+from hatrix._errors import DataError
+from hatrix._formula.callees import (
     ABOUT_ORDER,
     ELEMENTWISE,
     KEEPS_MISSING,
@@ -19,7 +20,6 @@ from hatrix._data.callees import (
     name_of,
     split_owner,
 )
-from hatrix._errors import DataError
 
 # How a name is used, which decides where it is looked up and what a column is converted to:
 # called or holding what is called; the whole argument of C(); keeping its own type, as inside C()

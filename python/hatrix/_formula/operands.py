@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hatrix._data.code import Role
-from hatrix._data.columns import Column, as_series, is_pandas, read_column, try_numbers
 from hatrix._errors import DataError
+from hatrix._formula.code import Role
+from hatrix._table.columns import Column, as_series, is_pandas, read_column, try_numbers
 
 
 class Operands:

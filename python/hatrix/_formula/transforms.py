@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.columns import Labels, as_labels, as_numbers, as_vector, read_column
-from hatrix._data.splines import b_spline, natural_spline
 from hatrix._errors import DataError
+from hatrix._formula.splines import b_spline, natural_spline
+from hatrix._table.columns import Labels, as_labels, as_numbers, as_vector, read_column
 from hatrix._types import Array, Floats
 
 # Where `freq` has to be honoured by repeating rows.

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hatrix._data.callees import Callee
-from hatrix._data.operands import Operands, dtype_kind, filled, has_gaps, with_nan
+from hatrix._formula.callees import Callee
+from hatrix._formula.operands import Operands, dtype_kind, filled, has_gaps, with_nan
 from hatrix._types import Mask
 
 
