@@ -53,6 +53,7 @@ _KNOWN_ATTRIBUTES = frozenset(
 class Slot(NamedTuple):
     name: str
     role: Role
+    position: tuple[int, int]  # The line and column at which the name stands in the text.
 
 
 class Code(NamedTuple):
@@ -167,14 +168,14 @@ class _Rewriter(ast.NodeTransformer):
         self._role = outer
         return rewritten
 
-    def _slot(self, name: str, role: Role) -> ast.Name:
-        self.slots.append(Slot(name, role))
+    def _slot(self, name: str, node: ast.expr) -> ast.Name:
+        self.slots.append(Slot(name, self._role, (node.lineno, node.col_offset)))
         return ast.Name(f"_{len(self.slots) - 1}", ast.Load())
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         if node.id in self._local:
             return node
-        return self._slot(self._quoted.get(node.id, node.id), self._role)
+        return self._slot(self._quoted.get(node.id, node.id), node)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
         is_library = isinstance(node.value, ast.Name) and node.value.id in ("np", "contr")
@@ -187,7 +188,7 @@ class _Rewriter(ast.NodeTransformer):
         name = node.func.id if isinstance(node.func, ast.Name) else None
         first = node.args[0] if node.args else None
         if name == "Q" and isinstance(first, ast.Constant):
-            return self._slot(str(first.value), self._role)
+            return self._slot(str(first.value), node)
         number = len(self.callees)
         self.callees.append(callee := Callee.of(node, self._role == "number"))
         self._methods.add(node.func)

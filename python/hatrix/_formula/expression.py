@@ -84,7 +84,7 @@ class Expression:
             "_counted": operands.counted,
             "_looked_up": operands.looked_up,
         }
-        for k, (name, role) in enumerate(code.slots):
+        for k, (name, role, _) in enumerate(code.slots):
             if k in self.columns:
                 scope[f"_{k}"] = operands.of(inputs[name], role)
                 continue
@@ -134,7 +134,7 @@ class Scope:
             expression.columns[0] = symbol.text
             return expression
         code = compile_code(expression.source)
-        for k, (name, role) in enumerate(code.slots):
+        for k, (name, role, _) in enumerate(code.slots):
             if role == "function" and name in known_names():
                 continue
             is_column = name in self._frame or (self._is_column(name) and name not in code.tables)
