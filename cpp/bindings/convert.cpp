@@ -3,12 +3,22 @@
 #include <algorithm>
 #include <functional>
 #include <string_view>
+#include <unordered_map>
 
 namespace hatrix::bindings {
 namespace {
 
 // Never released: it must outlive the interpreter's last call.
 PyObject* thread_source = nullptr;
+
+// The Python string of a literal. The caller holds the GIL, which guards the table.
+PyObject* interned(const char* literal) {
+  static std::unordered_map<const char*, PyObject*> strings;
+  PyObject*& found = strings[literal];
+  if (found == nullptr) found = PyUnicode_InternFromString(literal);
+  if (found == nullptr) throw py::error_already_set();
+  return found;
+}
 
 Scalar to_scalar(const py::dtype& dtype) {
   require(dtype.byteorder() == '=' || dtype.byteorder() == '|', "byte order is not native");
@@ -64,6 +74,23 @@ void require(bool condition, const char* message) {
   if (!condition) throw py::value_error(message);
 }
 
+py::object row_of(const py::object& matrix, Index row) { return matrix[py::int_(row)]; }
+
+py::object field(const py::handle& record, const char* name) {
+  return py::getattr(record, py::handle(interned(name)));
+}
+
+py::object record(const char* type, std::initializer_list<Field> fields) {
+  // Never released, for the same reason as `thread_source`.
+  static PyObject* records = nullptr;
+  if (records == nullptr) records = py::module_::import("hatrix._records").release().ptr();
+  const py::dict named;
+  for (const Field& each : fields) named[py::handle(interned(each.name))] = each.value;
+  PyObject* made = PyObject_Call(field(records, type).ptr(), py::tuple().ptr(), named.ptr());
+  if (made == nullptr) throw py::error_already_set();
+  return py::reinterpret_steal<py::object>(made);
+}
+
 void require_codes(Codes codes, Index count) {
   const Eigen::Map<const Eigen::ArrayXi> all(codes.data(), std::ssize(codes));
   require(codes.empty() || (all.minCoeff() >= 0 && all.maxCoeff() < count),
@@ -77,24 +104,26 @@ void require_runs(Indices starts, Index rows) {
 }
 
 Design to_design(const py::tuple& design) {
-  const auto source_rows = design[1].cast<Index>();
+  const auto source_rows = field(design, "source_rows").cast<Index>();
   std::vector<Block> blocks;
-  for (const py::handle factors : design[0]) {
+  for (const py::handle factors : field(design, "blocks")) {
     Block& block = blocks.emplace_back();
     for (const py::handle factor : factors) {
       block.push_back(to_factor(factor.cast<py::tuple>(), source_rows));
     }
   }
+  const py::object chosen = field(design, "selection");
   Indices selection;
-  if (!design[2].is_none()) {
-    selection = borrow<std::int64_t>(design[2]);
+  if (!chosen.is_none()) {
+    selection = borrow<std::int64_t>(chosen);
     const auto inside = [&](std::int64_t row) { return row >= 0 && row < source_rows; };
     require(std::ranges::all_of(selection, inside), "a selected row is out of range");
   }
-  Design unscaled(blocks, design[2].is_none() ? source_rows : std::ssize(selection), selection);
-  if (design[3].is_none()) return unscaled;
+  Design unscaled(blocks, chosen.is_none() ? source_rows : std::ssize(selection), selection);
+  const py::object shift = field(design, "shift");
+  if (shift.is_none()) return unscaled;
   return unscaled.scaled(
-      {to_column_values(design[3], unscaled), to_column_values(design[4], unscaled)});
+      {to_column_values(shift, unscaled), to_column_values(field(design, "scale"), unscaled)});
 }
 
 RowValues to_row_values(const py::handle& values, const Design& design) {

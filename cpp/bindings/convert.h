@@ -25,7 +25,38 @@ using ColumnMajor = py::array_t<double, py::array::f_style + kConverted>;
 
 void require(bool condition, const char* message);
 
-// Borrows from a `hatrix._data.design.Design`, which must outlive the result.
+py::array to_numpy(const Vector& vector);
+py::array to_numpy(const Matrix& matrix);
+py::array to_numpy(const std::vector<Index>& indices);
+
+template <class Value>
+py::object to_python(const Value& value) {
+  if constexpr (std::is_base_of_v<py::object, Value>) {
+    return value;
+  } else if constexpr (std::is_class_v<Value>) {
+    return to_numpy(value);
+  } else {
+    return py::cast(value);
+  }
+}
+
+// A view of one row of a matrix.
+py::object row_of(const py::object& matrix, Index row);
+
+// Kernels take and return the named tuples of hatrix/_records.py, field by field. Each name must
+// be a string literal, since its Python string is cached by its address.
+struct Field {
+  const char* name;
+  py::object value;
+
+  template <class Value>
+  Field(const char* field_name, const Value& field_value)
+      : name(field_name), value(to_python(field_value)) {}
+};
+py::object field(const py::handle& record, const char* name);
+py::object record(const char* type, std::initializer_list<Field> fields);
+
+// Borrows from a `hatrix._design.Design`, which must outlive the result.
 Design to_design(const py::tuple& design);
 
 // Borrows a contiguous float64 array with an entry for each row. None gives an empty span.
@@ -58,6 +89,12 @@ std::span<const T> borrow(const py::handle& values) {
   return to_span(aligned);
 }
 
+// The same, or an empty span for None.
+template <class T>
+std::span<const T> borrow_if_given(const py::handle& values) {
+  return values.is_none() ? std::span<const T>() : borrow<T>(values);
+}
+
 // Checks that each code is in [0, count).
 void require_codes(Codes codes, Index count);
 
@@ -71,10 +108,6 @@ Enum choice(const py::handle& name, std::initializer_list<std::string_view> name
   require(found != names.end(), "unknown option");
   return static_cast<Enum>(found - names.begin());
 }
-
-py::array to_numpy(const Vector& vector);
-py::array to_numpy(const Matrix& matrix);
-py::array to_numpy(const std::vector<Index>& indices);
 
 // The function that `without_gil` asks for the number of threads.
 void set_thread_source(const py::function& source);

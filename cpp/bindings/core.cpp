@@ -17,7 +17,7 @@ void bind_core(py::module_& module) {
   module.def("working_units", [](const py::tuple& source) {
     const Design design = to_design(source);
     const Scaling scaling = without_gil([&] { return sample_scaling(design); });
-    return py::make_tuple(to_numpy(scaling.shift), to_numpy(scaling.scale));
+    return record("Units", {{"shift", scaling.shift}, {"scale", scaling.scale}});
   });
 
   module.def("materialize", [](const py::tuple& source, const py::object& weight_array) {

@@ -3,21 +3,24 @@
 #include "bindings/iterative.h"
 #include "hatrix/core/inspect.h"
 #include "hatrix/core/pass.h"
+#include "hatrix/resample/models.h"
 
 namespace hatrix::bindings {
 namespace {
 
-py::tuple outcome(const GlmResult& fit) {
-  return py::make_tuple(termination_name(fit.termination), fit.iterations, fit.deviance,
-                        fit.pearson, fit.theta.value, fit.theta.se);
+std::unique_ptr<Refitter> to_glm_refitter(const py::tuple& source, const Design& design) {
+  GlmModel glm = to_glm_model(source, design);
+  const py::object family = field(source, "family");
+  const bool estimates_theta = field(family, "estimates_theta").cast<bool>();
+  if (estimates_theta) glm.family.parameter = field(family, "theta").cast<double>();
+  return glm_refitter(glm.family, glm.data, glm.options, estimates_theta);
 }
 
-py::array family_rows(const py::tuple& family_spec, const Array<double>& y,
-                      const Array<double>& predictor) {
+py::object family_rows(const py::tuple& family_spec, const Array<double>& y,
+                       const Array<double>& predictor) {
   const Family family = to_family(family_spec);
   const Index rows = y.size();
   require(predictor.size() == rows, "expected a predictor for each row");
-  // In the order of `Rows` in hatrix/_glm/family.py.
   constexpr std::array kFields = {&FamilyRows::mean,     &FamilyRows::slope,
                                   &FamilyRows::score,    &FamilyRows::expected,
                                   &FamilyRows::observed, &FamilyRows::deviance};
@@ -35,20 +38,32 @@ py::array family_rows(const py::tuple& family_spec, const Array<double>& y,
       }
     });
   });
-  return table;
+  return record("FamilyRows", {{"mean", row_of(table, 0)},
+                               {"slope", row_of(table, 1)},
+                               {"score", row_of(table, 2)},
+                               {"expected", row_of(table, 3)},
+                               {"observed", row_of(table, 4)},
+                               {"deviance", row_of(table, 5)}});
 }
 
 }  // namespace
 
-py::tuple glm_fields(const Irls& irls, const GlmResult& fit) {
-  py::object fields = py::none();
+py::object glm_record(const Irls& irls, const GlmResult& fit) {
+  py::object solved = py::none();
   if (fit.termination != Termination::no_start) {
-    fields = solution_fields(irls, fit.coef, fit.factorization, fit.fingerprint);
+    solved = solved_record(irls, fit.coef, fit.factorization, fit.fingerprint);
   }
-  return py::make_tuple(fields, outcome(fit));
+  return record("GlmResult", {{"solved", solved},
+                              {"termination", termination_name(fit.termination)},
+                              {"iterations", fit.iterations},
+                              {"deviance", fit.deviance},
+                              {"pearson", fit.pearson},
+                              {"theta", fit.theta.value},
+                              {"theta_se", fit.theta.se}});
 }
 
 void bind_glm(py::module_& module) {
+  add_refitter("GlmProblem", &to_glm_refitter);
   module.def("family_rows", &family_rows);
 
   module.def("glm",
@@ -61,7 +76,7 @@ void bind_glm(py::module_& module) {
                  irls = Irls(design.scaled(sample_scaling(design)));
                  return fit_glm(irls, glm.family, glm.data, glm.options, start);
                });
-               return glm_fields(irls, fit);
+               return glm_record(irls, fit);
              });
 
   module.def("restricted_glm", [](const py::tuple& source, const Array<Index>& kept,
@@ -80,7 +95,11 @@ void bind_glm(py::module_& module) {
         without_gil([&] { return refit_glm(irls, glm.family, glm.data, glm.options, start); });
     const double log_determinant =
         2 * fit.factorization.triangle.diagonal().array().abs().log().sum();
-    return py::make_tuple(to_numpy(fit.coef), fit.score_squares, log_determinant, outcome(fit));
+    return record("RestrictedGlm", {{"working_coef", fit.coef},
+                                    {"termination", termination_name(fit.termination)},
+                                    {"deviance", fit.deviance},
+                                    {"score_squares", fit.score_squares},
+                                    {"log_determinant", log_determinant}});
   });
 }
 

@@ -18,7 +18,7 @@ void bind_inference(py::module_& module) {
     const RowValues counts = to_row_values(count_array, design);
     const RowMeat result =
         without_gil([&] { return row_meat(design, basis, scores, weights, counts, power); });
-    return py::make_tuple(to_numpy(result.meat), to_numpy(result.saturated));
+    return record("RowMeat", {{"meat", result.meat}, {"saturated", result.saturated}});
   });
 
   module.def(
@@ -35,7 +35,9 @@ void bind_inference(py::module_& module) {
         const std::uint64_t hash = without_gil([&] {
           return residuals_and_leverage(design, factors, basis, weights, residuals, leverage);
         });
-        return py::make_tuple(residual_array, leverage_array, hash);
+        return record(
+            "Leverages",
+            {{"residuals", residual_array}, {"leverage", leverage_array}, {"fingerprint", hash}});
       });
 
   module.def("cluster_scores", [](const py::tuple& source, const py::array& score_array,
@@ -74,7 +76,7 @@ void bind_inference(py::module_& module) {
                  return adjusted_cluster_meat(design, basis, residuals, weights, counts, starts,
                                               kind);
                });
-               return py::make_tuple(to_numpy(result.meat), to_numpy(result.unknown));
+               return record("ClusterMeat", {{"meat", result.meat}, {"unknown", result.unknown}});
              });
 }
 

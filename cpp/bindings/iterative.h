@@ -3,8 +3,7 @@
 
 #include "bindings/solution.h"
 #include "hatrix/glm/glm.h"
-#include "hatrix/robust/m_estimate.h"
-#include "hatrix/survival/timeline.h"
+#include "hatrix/resample/refit.h"
 
 namespace hatrix::bindings {
 
@@ -14,17 +13,18 @@ struct GlmModel {
   GlmOptions options;
 };
 
-// From `Family.spec` and `Model` in hatrix/_glm/family.py and model.py. The data are borrowed.
+// These read the records `Family` and `GlmProblem`, and borrow their arrays.
 Family to_family(const py::tuple& family);
 GlmModel to_glm_model(const py::tuple& model, const Design& design);
 
-// From `Problem` and `Estimator` in hatrix/_robust/problem.py. The data are
-// borrowed.
-RobustProblem to_problem(const py::tuple& problem);
-MOptions to_m_options(const py::tuple& estimator, const RobustProblem& problem);
+// Makes a model's refitter from its record, whose arrays it borrows.
+using RefitterReader = std::unique_ptr<Refitter> (*)(const py::tuple& source, const Design& design);
 
-// From `Times` in hatrix/_survival/times.py. The data are borrowed.
-SurvivalData to_survival_data(const py::tuple& source, Index rows);
+// An area calls this to let the bootstrap refit the model that the named record describes.
+void add_refitter(const char* record_type, RefitterReader reader);
+
+// The fields `tol` and `max_iter` of a record.
+IterationLimits to_limits(const py::tuple& source);
 
 // The engine of a fit that has been made: its design in working units, and its kept columns.
 Irls to_engine(const py::tuple& source, const Array<Index>& kept);
@@ -34,10 +34,9 @@ Vector to_start(const Array<double>& start, const Design& design);
 
 const char* termination_name(Termination termination);
 
-py::tuple solution_fields(const Irls& irls, const Vector& working_coef,
-                          const Factorization& factorization, std::uint64_t fingerprint);
+py::object solved_record(const Irls& irls, const Vector& working_coef,
+                         const Factorization& factorization, std::uint64_t fingerprint);
 
-// The solution, or None if there was no start; and the outcome.
-py::tuple glm_fields(const Irls& irls, const GlmResult& fit);
+py::object glm_record(const Irls& irls, const GlmResult& fit);
 
 }  // namespace hatrix::bindings

@@ -13,18 +13,35 @@ Solver to_solver(const std::string& name) {
   return name == "cholesky" ? Solver::cholesky : Solver::qr;
 }
 
-py::tuple least_squares_fields(const LeastSquaresResult& fit, const Scaling& scaling,
-                               std::uint64_t hash) {
+py::object solved_record(const Vector& coef, const Vector& working_coef,
+                         const Factorization& factorization, const Scaling& scaling,
+                         std::uint64_t fingerprint) {
+  return record("Solved",
+                {{"coef", coef},
+                 {"working_coef", working_coef},
+                 {"unscaled_se", unscaled_errors(factorization, scaling.scale, scaling.offsets())},
+                 {"basis", factorization.basis()},
+                 {"root", Matrix(factorization.root.leftCols(factorization.predictors))},
+                 {"kept", factorization.kept},
+                 {"all_shifts", scaling.shift},
+                 {"all_scales", scaling.scale},
+                 {"fingerprint", fingerprint}});
+}
+
+py::object least_squares_record(const LeastSquaresResult& fit, const Scaling& scaling,
+                                std::uint64_t hash) {
   const Index response = scaling.scale.size() - 1;
   const double unit = 1.0 / scaling.scale[response];
   const double rss = fit.working_rss * unit * unit;
   const bool in_range =
       rss < 1e300 && (rss > 1e-300 || fit.working_rss == 0.0) && !fit.coef.array().isInf().any();
-  return py::make_tuple(
-      solution_fields(fit.coef, fit.working_coef * unit, fit.factorization, scaling, hash),
-      scaling.shift[response], in_range ? py::cast(rss) : py::none(),
-      fit.solver == Solver::qr ? "qr" : "cholesky",
-      to_numpy(Vector(fit.factorization.root.col(response) * unit)));
+  return record("LeastSquaresResult",
+                {{"solved", solved_record(fit.coef, fit.working_coef * unit, fit.factorization,
+                                          scaling, hash)},
+                 {"origin", scaling.shift[response]},
+                 {"rss", in_range ? py::cast(rss) : py::none()},
+                 {"solver", py::str(fit.solver == Solver::qr ? "qr" : "cholesky")},
+                 {"effects", Vector(fit.factorization.root.col(response) * unit)}});
 }
 
 void bind_linear(py::module_& module) {
@@ -42,25 +59,28 @@ void bind_linear(py::module_& module) {
       hash = passes.data_fingerprint();
       return result;
     });
-    return least_squares_fields(fit, scaling, hash);
+    return least_squares_record(fit, scaling, hash);
   });
 
-  module.def(
-      "update_fit",
-      [](const ColumnMajor& root, const ColumnMajor& basis, const Array<double>& coef, double rss,
-         const ColumnMajor& row_array, double sign) -> py::object {
-        const Index p = coef.size();
-        UpdatableFit fit{to_matrix(root, p, p), to_matrix(basis, p, p), to_vector(coef), rss};
-        const Matrix rows = to_matrix(row_array, p + 1, -1);
-        if (!without_gil([&] { return update_fit(fit, rows, sign); })) return py::none();
-        return py::make_tuple(to_numpy(fit.root), to_numpy(fit.basis), to_numpy(fit.coef), fit.rss);
-      });
+  module.def("update_fit",
+             [](const ColumnMajor& root, const ColumnMajor& basis, const Array<double>& coef,
+                double rss, const ColumnMajor& row_array, double sign) -> py::object {
+               const Index p = coef.size();
+               UpdatableFit fit{to_matrix(root, p, p), to_matrix(basis, p, p), to_vector(coef),
+                                rss};
+               const Matrix rows = to_matrix(row_array, p + 1, -1);
+               if (!without_gil([&] { return update_fit(fit, rows, sign); })) return py::none();
+               return record("Updated", {{"root", fit.root},
+                                         {"basis", fit.basis},
+                                         {"working_coef", fit.coef},
+                                         {"rss", fit.rss}});
+             });
 
   module.def("group_grams", [](const py::tuple& source, const py::object& weight_array,
                                const py::object& code_array, Index count) {
     const Design design = to_design(source);
     const RowValues weights = to_row_values(weight_array, design);
-    const Codes codes = code_array.is_none() ? Codes() : borrow<std::int32_t>(code_array);
+    const Codes codes = borrow_if_given<std::int32_t>(code_array);
     require(count > 0 && (codes.empty() || std::ssize(codes) == design.rows()), "bad groups");
     require_codes(codes, count);
     py::list grams;
@@ -77,7 +97,7 @@ void bind_linear(py::module_& module) {
     const Matrix basis = to_factors(basis_array, design);
     const RowValues weights = to_row_values(weight_array, design);
     const Differences result = without_gil([&] { return differences(design, basis, weights); });
-    return py::make_tuple(to_numpy(result.gram), to_numpy(result.squares));
+    return record("Differences", {{"gram", result.gram}, {"second_squares", result.squares}});
   });
 }
 

@@ -5,7 +5,7 @@
 namespace hatrix::bindings {
 namespace {
 
-// A GLM's `Model`, or a linear model's weights.
+// The source is a `GlmProblem`, or the weights of a linear model.
 ManyModel to_many_model(const py::object& source, const Design& design) {
   if (!py::isinstance<py::tuple>(source)) return {{}, {{}, to_row_values(source, design), {}}, {}};
   const GlmModel glm = to_glm_model(source.cast<py::tuple>(), design);
@@ -13,7 +13,7 @@ ManyModel to_many_model(const py::object& source, const Design& design) {
 }
 
 template <class Fill>
-py::tuple many_estimates(Index count, Index kept, const Fill& fill) {
+py::object many_estimates(Index count, Index kept, const Fill& fill) {
   Array<double> coef({count, kept});
   Array<double> errors({count, kept});
   Array<double> facts({count, Index{4}});
@@ -21,7 +21,13 @@ py::tuple many_estimates(Index count, Index kept, const Fill& fill) {
                     {errors.mutable_data(), kept, count},
                     {facts.mutable_data(), 4, count}};
   without_gil([&] { fill(out); });
-  return py::make_tuple(coef, errors, facts);
+  const py::object columns = facts.attr("T");
+  return record("ManyEstimates", {{"coef", coef},
+                                  {"errors", errors},
+                                  {"status", row_of(columns, 0)},
+                                  {"nobs", row_of(columns, 1)},
+                                  {"deviance", row_of(columns, 2)},
+                                  {"pearson", row_of(columns, 3)}});
 }
 
 }  // namespace
@@ -53,8 +59,11 @@ void bind_many(py::module_& module) {
                const Index width = before.cols() + after.cols() + (model.family ? 1 : 0);
                const Vector start = to_vector(start_array, start_array.size() > 0 ? width : 0);
                const auto inside = [&](Index j) { return j >= 0 && j < columns.cols(); };
+               const auto has_same_rows = [&](const py::tuple& other) {
+                 return field(other, "source_rows").equal(field(middle, "source_rows"));
+               };
                require(kept > 0 && kept <= width && std::ranges::all_of(chosen, inside) &&
-                           first[1].equal(middle[1]) && last[1].equal(middle[1]),
+                           has_same_rows(first) && has_same_rows(last),
                        "the designs do not belong together");
                return many_estimates(std::ssize(chosen), kept, [&](ManyEstimates& out) {
                  fit_columns(before, columns, after, chosen, model, start, out);
@@ -70,7 +79,9 @@ void bind_many(py::module_& module) {
     ColumnMajor result({left.cols() + 2, columns.cols()});
     Eigen::Map<Matrix> out(result.mutable_data(), left.cols() + 2, columns.cols());
     without_gil([&] { project_columns(columns, left, weights, shifts, out); });
-    return result;
+    return record("Projection", {{"along", py::object(result[py::slice(0, left.cols(), 1)])},
+                                 {"squares", row_of(result, left.cols())},
+                                 {"shifts", row_of(result, left.cols() + 1)}});
   });
 }
 

@@ -4,20 +4,21 @@
 #include "hatrix/penalized/lars.h"
 #include "hatrix/penalized/ridge.h"
 #include "hatrix/penalized/subsets.h"
+#include "hatrix/resample/models.h"
 
 namespace hatrix::bindings {
 namespace {
 
-// From `Settings` in hatrix/_penalized/problem.py.
 PathOptions to_path_options(const py::tuple& source, Index cols) {
-  PathOptions options{{source[0].cast<double>(), source[1].cast<bool>(),
-                       to_vector(source[2].cast<Array<double>>(), cols),
-                       to_vector(source[3].cast<Array<double>>(), cols)},
-                      to_vector(source[4].cast<Array<double>>()),
-                      source[5].cast<bool>(),
-                      {source[6].cast<double>(), source[7].cast<int>()},
-                      {}};
-  if (const py::handle tick = source[8]; !tick.is_none()) {
+  PathOptions options{
+      {field(source, "l1_ratio").cast<double>(), field(source, "standardize").cast<bool>(),
+       to_vector(field(source, "factors").cast<Array<double>>(), cols),
+       to_vector(field(source, "scale").cast<Array<double>>(), cols)},
+      to_vector(field(source, "penalties").cast<Array<double>>()),
+      field(source, "is_relative").cast<bool>(),
+      to_limits(source),
+      {}};
+  if (const py::handle tick = field(source, "tick"); !tick.is_none()) {
     options.tick = [tick] {
       const py::gil_scoped_acquire acquire;
       tick();
@@ -26,15 +27,16 @@ PathOptions to_path_options(const py::tuple& source, Index cols) {
   return options;
 }
 
-// A design, or a `Sparse` of hatrix/_penalized/problem.py.
+// The source is a `Design` or a `Sparse` record.
 struct ColumnSource {
   explicit ColumnSource(const py::tuple& source) {
-    if (!py::isinstance<py::int_>(source[0])) {
+    if (py::hasattr(source, "blocks")) {
       design.emplace(to_design(source));
       return;
     }
-    matrix = {source[0].cast<Index>(), borrow<std::int64_t>(source[1]),
-              borrow<std::int32_t>(source[2]), borrow<double>(source[3])};
+    matrix = {field(source, "rows").cast<Index>(), borrow<std::int64_t>(field(source, "starts")),
+              borrow<std::int32_t>(field(source, "positions")),
+              borrow<double>(field(source, "values"))};
     require(!matrix.starts.empty() && matrix.starts.front() == 0 &&
                 std::ranges::is_sorted(matrix.starts) &&
                 matrix.starts.back() == std::ssize(matrix.values) &&
@@ -51,8 +53,7 @@ struct ColumnSource {
   SparseMatrix matrix;
 };
 
-// As `RawPath` in hatrix/_penalized/problem.py.
-py::tuple path_fields(const LassoPath& path) {
+py::object path_record(const LassoPath& path) {
   std::vector<Index> starts{0};
   std::vector<Index> support;
   std::vector<double> values;
@@ -64,24 +65,40 @@ py::tuple path_fields(const LassoPath& path) {
     starts.push_back(std::ssize(support));
   }
   constexpr std::array kEnds = {"complete", "saturated", "unconverged"};
-  return py::make_tuple(to_numpy(path.penalties), to_numpy(starts), to_numpy(support),
-                        Array<double>(std::ssize(values), values.data()), to_numpy(facts),
-                        path.null_deviance, kEnds.at(static_cast<std::size_t>(path.end)));
+  return record("RawPath", {{"penalties", path.penalties},
+                            {"starts", starts},
+                            {"support", support},
+                            {"values", Array<double>(std::ssize(values), values.data())},
+                            {"deviance", Vector(facts.row(0))},
+                            {"held_out", Vector(facts.row(1))},
+                            {"violation", Vector(facts.row(2))},
+                            {"null_deviance", path.null_deviance},
+                            {"end", kEnds.at(static_cast<std::size_t>(path.end))}});
+}
+
+std::unique_ptr<Refitter> to_ridge_refitter(const py::tuple& source, const Design& design) {
+  return ridge_refitter({to_row_values(field(source, "y"), design),
+                         to_row_values(field(source, "weights"), design),
+                         {}},
+                        to_vector(field(source, "penalty").cast<Array<double>>(), design.cols()),
+                        field(source, "standardize").cast<bool>());
 }
 
 py::list in_parallel(Index count, const std::function<LassoPath(Index)>& solve) {
   std::vector<LassoPath> paths(count);
   without_gil([&] { parallel_for(count, 1e12, [&](Index k) { paths[k] = solve(k); }); });
   py::list results;
-  for (const LassoPath& path : paths) results.append(path_fields(path));
+  for (const LassoPath& path : paths) results.append(path_record(path));
   return results;
 }
 
 }  // namespace
 
 void bind_penalized(py::module_& module) {
+  add_refitter("RidgeRefit", &to_ridge_refitter);
+
   module.def("gram_paths", [](const py::list& pairs, const py::tuple& settings) {
-    const Index cols = std::ssize(borrow<double>(settings[2]));
+    const Index cols = std::ssize(borrow<double>(field(settings, "factors")));
     const PathOptions options = to_path_options(settings, cols);
     std::vector<std::pair<Matrix, Matrix>> grams;
     for (const py::handle item : pairs) {
@@ -104,7 +121,7 @@ void bind_penalized(py::module_& module) {
         const auto shape = source.columns();
         const GlmModel glm = to_glm_model(model, Design({{}}, shape->rows(), {}));
         const PathOptions options = to_path_options(settings, shape->cols());
-        const Codes folds = fold_array.is_none() ? Codes() : borrow<std::int32_t>(fold_array);
+        const Codes folds = borrow_if_given<std::int32_t>(fold_array);
         require(count > 0 && (folds.empty() || std::ssize(folds) == shape->rows()), "bad folds");
         return in_parallel(count, [&](Index k) {
           return column_path(*source.columns(), glm.family, glm.data, folds, k, options);
@@ -117,7 +134,7 @@ void bind_penalized(py::module_& module) {
         const GlmModel glm = to_glm_model(model, Design({{}}, columns->rows(), {}));
         const PathOptions options = to_path_options(settings, columns->cols());
         require(options.limits.max_iter > 0, "expected a number of knots");
-        return path_fields(without_gil(
+        return path_record(without_gil(
             [&] { return lars_path(*columns, glm.data, options.shape, options.limits.max_iter); }));
       });
 

@@ -1,24 +1,25 @@
+#include <map>
+
 #include "bindings/iterative.h"
 #include "hatrix/resample/linear.h"
-#include "hatrix/resample/models.h"
 
 namespace hatrix::bindings {
 namespace {
 
-// From `Scheme` in hatrix/_resample/scheme.py. The arrays are borrowed.
 Scheme to_scheme(const py::tuple& source) {
   Scheme scheme;
-  scheme.kind = choice<SchemeKind>(
-      source[0], {"original", "pairs", "bayesian", "block", "rademacher", "mammen", "webb",
-                  "normal", "residual", "permutation", "enumeration", "binomial", "poisson",
-                  "negative_binomial", "gamma", "inverse_gaussian", "tweedie"});
-  scheme.seed = source[1].cast<std::uint64_t>();
-  scheme.rows = source[2].cast<Index>();
-  scheme.parameter = source[3].cast<double>();
-  if (!source[4].is_none()) scheme.clusters = borrow<std::int32_t>(source[4]);
-  if (!source[5].is_none()) scheme.pool = borrow<double>(source[5]);
-  if (!source[6].is_none()) scheme.sizes = borrow<double>(source[6]);
-  if (!source[7].is_none()) scheme.strata = borrow<std::int64_t>(source[7]);
+  scheme.kind =
+      choice<SchemeKind>(field(source, "kind"),
+                         {"original", "pairs", "bayesian", "block", "rademacher", "mammen", "webb",
+                          "normal", "residual", "permutation", "enumeration", "binomial", "poisson",
+                          "negative_binomial", "gamma", "inverse_gaussian", "tweedie"});
+  scheme.seed = field(source, "seed").cast<std::uint64_t>();
+  scheme.rows = field(source, "rows").cast<Index>();
+  scheme.parameter = field(source, "parameter").cast<double>();
+  scheme.clusters = borrow_if_given<std::int32_t>(field(source, "clusters"));
+  scheme.pool = borrow_if_given<double>(field(source, "pool"));
+  scheme.sizes = borrow_if_given<double>(field(source, "sizes"));
+  scheme.strata = borrow_if_given<std::int64_t>(field(source, "strata"));
 
   const auto covers = [&](const auto& values) { return std::ssize(values) == scheme.rows; };
   const SchemeKind kind = scheme.kind;
@@ -46,56 +47,39 @@ RowRange to_range(Index first, Index count) {
   return {first, first + count};
 }
 
-// From `Linear` in hatrix/_resample/linear.py.
 LinearReplicates to_linear(const py::tuple& source) {
-  const Design design = to_design(source[0]);
-  LinearReplicates data{design, to_factors(source[1].cast<ColumnMajor>(), design),
-                        to_row_values(source[2], design), to_row_values(source[3], design),
-                        to_scheme(source[4])};
+  const Design design = to_design(field(source, "design"));
+  LinearReplicates data{design, to_factors(field(source, "basis").cast<ColumnMajor>(), design),
+                        to_row_values(field(source, "weights"), design),
+                        to_row_values(field(source, "residuals"), design),
+                        to_scheme(field(source, "scheme"))};
   require(data.scheme.rows == design.rows() && data.basis.cols() > 0, "the scheme has other rows");
   return data;
 }
 
-// From `Plan` in hatrix/_resample/plan.py.
 ResamplePlan to_plan(const py::tuple& source) {
-  const Irls irls = to_engine(source[0], source[1].cast<Array<Index>>());
+  const Irls irls = to_engine(field(source, "design"), field(source, "kept").cast<Array<Index>>());
   const Design& design = irls.design();
   const Index rank = std::ssize(irls.kept());
   ResamplePlan plan{irls,
-                    to_start(source[2].cast<Array<double>>(), design),
-                    to_matrix(source[3].cast<ColumnMajor>(), rank, design.cols()),
-                    to_matrix(source[4].cast<ColumnMajor>(), design.cols(), rank),
-                    to_scheme(source[5]),
-                    to_row_values(source[6], design),
-                    to_row_values(source[7], design)};
+                    to_start(field(source, "coef").cast<Array<double>>(), design),
+                    to_matrix(field(source, "root").cast<ColumnMajor>(), rank, design.cols()),
+                    to_matrix(field(source, "basis").cast<ColumnMajor>(), design.cols(), rank),
+                    to_scheme(field(source, "scheme")),
+                    to_row_values(field(source, "base"), design),
+                    to_row_values(field(source, "carrier"), design)};
   require(plan.scheme.rows == design.rows() && plan.coef.size() > 0, "the scheme has other rows");
   return plan;
 }
 
-// The model's name, then what its refitter takes.
+std::map<std::string, RefitterReader>& refitter_readers() {
+  static std::map<std::string, RefitterReader> readers;
+  return readers;
+}
+
 std::unique_ptr<Refitter> to_refitter(const py::tuple& model, const Design& design) {
-  const auto name = model[0].cast<std::string>();
-  if (name == "glm") {
-    const GlmModel glm = to_glm_model(model[1], design);
-    return glm_refitter(glm.family, glm.data, glm.options, model[2].cast<bool>());
-  }
-  if (name == "cox") {
-    return cox_refitter(to_survival_data(model[1], design.rows()),
-                        {model[2].cast<double>(), model[3].cast<int>()});
-  }
-  if (name == "ridge") {
-    return ridge_refitter(to_glm_model(model[1], design).data,
-                          to_vector(model[2].cast<Array<double>>(), design.cols()),
-                          model[3].cast<bool>());
-  }
-  const RobustProblem problem = to_problem(model[1]);
-  require(problem.rows() == design.rows(), "the model has other rows");
-  if (name == "m") {
-    return m_refitter(problem, to_m_options(model[2], problem),
-                      to_start(model[3].cast<Array<double>>(), design));
-  }
-  return quantile_refitter(problem, model[2].cast<double>(), model[3].cast<double>(),
-                           {model[4].cast<double>(), model[5].cast<int>()});
+  const auto type = field(py::type::handle_of(model), "__name__").cast<std::string>();
+  return refitter_readers().at(type)(model, design);
 }
 
 py::array draws(const py::tuple& source, Index first, Index count) {
@@ -115,6 +99,10 @@ py::array draws(const py::tuple& source, Index first, Index count) {
 }
 
 }  // namespace
+
+void add_refitter(const char* record_type, RefitterReader reader) {
+  refitter_readers()[record_type] = reader;
+}
 
 void bind_resample(py::module_& module) {
   module.def("replicate_grams", [](const py::tuple& source, Index first, Index count) {

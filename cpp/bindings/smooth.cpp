@@ -5,10 +5,9 @@
 namespace hatrix::bindings {
 namespace {
 
-// From `Points` in hatrix/_smooth/points.py. The arrays are borrowed.
 Scatter to_scatter(const py::tuple& source) {
-  const Scatter points{borrow<double>(source[0]), borrow<double>(source[1]),
-                       borrow<double>(source[2])};
+  const Scatter points{borrow<double>(field(source, "x")), borrow<double>(field(source, "weights")),
+                       borrow<double>(field(source, "y"))};
   require(!points.y.empty() && points.size() > 0 && points.weights.size() == points.y.size() &&
               points.x.size() % points.y.size() == 0,
           "expected a weight and a response for each point");
@@ -21,26 +20,26 @@ Scatter to_sorted_scatter(const py::tuple& source) {
   return points;
 }
 
-// From `Rule` in hatrix/_smooth/local.py.
 LocalRule to_rule(const py::tuple& source, Index rows) {
   const LocalRule rule{
-      choice<Kernel>(source[0], {"gaussian", "epanechnikov", "tricube", "uniform"}),
-      source[1].cast<int>(), source[2].cast<int>(), source[3].cast<double>(),
-      source[4].cast<Index>()};
+      choice<Kernel>(field(source, "kernel"), {"gaussian", "epanechnikov", "tricube", "uniform"}),
+      field(source, "degree").cast<int>(), field(source, "derivative").cast<int>(),
+      field(source, "bandwidth").cast<double>(), field(source, "neighbours").cast<Index>()};
   require(rule.degree >= 0 && rule.degree <= 3 && rule.derivative >= 0 && rule.neighbours >= 0 &&
               rule.neighbours <= rows && rule.bandwidth > 0,
           "the rule is out of range");
   return rule;
 }
 
-// Rows: the values, the leverages over their weights, and if wanted the variances.
-py::array estimates(Index count, bool with_variance,
-                    const std::function<void(const Estimates&)>& fill) {
+py::object estimates(Index count, bool with_variance,
+                     const std::function<void(const Estimates&)>& fill) {
   Array<double> table({Index{with_variance ? 3 : 2}, count});
   const std::span<double> all = to_output(table);
   const Estimates out{all.first(count), all.subspan(count, count), all.subspan(2 * count)};
   without_gil([&] { fill(out); });
-  return table;
+  return record("Smoothed", {{"values", row_of(table, 0)},
+                             {"unit_leverage", row_of(table, 1)},
+                             {"variances", with_variance ? row_of(table, 2) : to_numpy(Vector())}});
 }
 
 }  // namespace
@@ -71,7 +70,7 @@ void bind_smooth(py::module_& module) {
                           const ColumnMajor& place_array, double tolerance, bool with_variance) {
         const Scatter points = to_scatter(source);
         const Index rows = std::ssize(points.y);
-        const Matrix x = to_matrix(source[0].cast<ColumnMajor>(), rows, -1);
+        const Matrix x = to_matrix(field(source, "x").cast<ColumnMajor>(), rows, -1);
         const Matrix places = to_matrix(place_array, -1, x.cols());
         const LocalRule rule = to_rule(spec, rows);
         require(x.cols() <= 4 && rule.degree <= 2 && rule.neighbours > 0, "not a rule for loess");
@@ -83,7 +82,10 @@ void bind_smooth(py::module_& module) {
   module.def("spline_scores", [](const py::tuple& source, const Array<double>& penalty_array) {
     const Scatter points = to_sorted_scatter(source);
     const Vector penalties = to_vector(penalty_array);
-    return to_numpy(without_gil([&] { return spline_scores(points, penalties); }));
+    const Matrix scores = without_gil([&] { return spline_scores(points, penalties); });
+    return record("SplineScores", {{"rss", Vector(scores.col(0))},
+                                   {"press", Vector(scores.col(1))},
+                                   {"df_resid", Vector(scores.col(2))}});
   });
 
   module.def("spline_without_each", [](const py::tuple& source, double penalty) {
@@ -91,7 +93,10 @@ void bind_smooth(py::module_& module) {
     ColumnMajor table({points.size(), Index{3}});
     Eigen::Map<Matrix> out(table.mutable_data(), points.size(), 3);
     without_gil([&] { spline_without_each(points, penalty, out); });
-    return table;
+    const py::object columns = table.attr("T");
+    return record("SplineWithoutEach", {{"values", row_of(columns, 0)},
+                                        {"slopes", row_of(columns, 1)},
+                                        {"variances", row_of(columns, 2)}});
   });
 }
 

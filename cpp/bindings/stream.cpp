@@ -1,5 +1,5 @@
 // The solvers over rows that live elsewhere. A solver asks Python for each pass, and Python merges
-// what the matching `*_pass` function gives for each chunk. A "header" is a design with no rows.
+// what the matching function here gives for each chunk. A "header" is a design with no rows.
 #include "bindings/areas.h"
 #include "bindings/iterative.h"
 #include "hatrix/core/inspect.h"
@@ -27,9 +27,10 @@ ExactVector from_parts(const MatrixView& parts) {
 
 class AskedPasses final : public LeastSquaresPasses {
  public:
-  AskedPasses(Design header, py::function ask) : header_(std::move(header)), ask_(std::move(ask)) {}
+  AskedPasses(Design header, py::function count, py::function ask)
+      : header_(std::move(header)), count_(std::move(count)), ask_(std::move(ask)) {}
 
-  [[nodiscard]] Index rows() const override { return ask_("count", py::none()).cast<Index>(); }
+  [[nodiscard]] Index rows() const override { return count_().cast<Index>(); }
   [[nodiscard]] const Scaling& scaling() const override { return header_.scaling(); }
   [[nodiscard]] Vector storage_rounding() const override { return header_.storage_rounding(); }
   void rescale() override {}
@@ -44,46 +45,53 @@ class AskedPasses final : public LeastSquaresPasses {
   [[nodiscard]] Index cols() const { return header_.cols(); }
 
   Design header_;
+  py::function count_;
   py::function ask_;
 };
 
+// The names are in the order of `GlmPass::Kind`.
+constexpr std::array kPassKinds = {"expected", "observed", "near_data", "constant", "edges"};
+
 class AskedRows final : public RemoteRows {
  public:
-  AskedRows(Index rows, Index cols, py::function ask)
-      : rows_(rows), cols_(cols), ask_(std::move(ask)) {}
+  AskedRows(Index rows, Index cols, py::function evaluate, py::function triangle)
+      : rows_(rows), cols_(cols), evaluate_(std::move(evaluate)), triangle_(std::move(triangle)) {}
 
   [[nodiscard]] Index rows() const override { return rows_; }
 
   [[nodiscard]] Evaluation evaluate(const Vector& coef, const RowModel& model,
                                     Depth depth) const override {
-    const py::tuple reply = request(coef, model, depth == Depth::score ? "score" : "gram", 0.0);
-    return {{reply[0].cast<double>(), reply[1].cast<double>()},
-            to_vector(reply[2].cast<Array<double>>(), cols_),
-            depth == Depth::score ? Matrix() : answer(reply[3], cols_, cols_),
-            reply[4].cast<double>()};
+    const py::object reply = evaluate_(request(coef, model), depth != Depth::score);
+    return {{field(reply, "deviance").cast<double>(), field(reply, "pearson").cast<double>()},
+            to_vector(field(reply, "score").cast<Array<double>>(), cols_),
+            depth == Depth::score ? Matrix() : answer(field(reply, "gram"), cols_, cols_),
+            field(reply, "largest_weight").cast<double>()};
   }
 
   [[nodiscard]] Matrix triangle(const Vector& coef, const RowModel& model,
                                 double floor) const override {
-    return answer(request(coef, model, "rows", floor), cols_, cols_);
+    return answer(triangle_(request(coef, model), floor), cols_, cols_);
   }
 
  private:
-  py::object request(const Vector& coef, const RowModel& model, const char* depth,
-                     double floor) const {
+  static py::object request(const Vector& coef, const RowModel& model) {
     const auto* pass = model.target<GlmPass>();
     if (pass == nullptr) throw py::value_error("this pass needs the rows in memory");
-    return ask_(depth, static_cast<int>(pass->kind), pass->softening, to_numpy(coef), floor);
+    return record("GlmPass", {{"kind", kPassKinds.at(static_cast<std::size_t>(pass->kind))},
+                              {"working_coef", coef},
+                              {"softening", pass->softening}});
   }
 
   Index rows_;
   Index cols_;
-  py::function ask_;
+  py::function evaluate_;
+  py::function triangle_;
 };
 
-ResponseSummary to_response_summary(const Array<double>& array) {
-  const Vector v = to_vector(array, 7);
-  return {v[0], v[1], v[2], v[3], v[4], v[5], v[6]};
+ResponseSummary to_response_summary(const py::tuple& source) {
+  const auto number = [&](const char* name) { return field(source, name).cast<double>(); };
+  return {number("rows"),    number("mean_weight"),  number("mean"),       number("mean_size"),
+          number("largest"), number("least_offset"), number("most_offset")};
 }
 
 py::array least_squares_pass(const py::tuple& source, const py::object& weight_array,
@@ -102,49 +110,68 @@ py::array least_squares_pass(const py::tuple& source, const py::object& weight_a
   }));
 }
 
-py::object glm_pass(const py::tuple& source, const py::tuple& model, const Array<double>& response,
-                    const std::string& depth, int kind, double softening,
-                    const Array<double>& coef_array, double floor) {
+// Calls `kernel` with the engine, the coefficients and the row model of a pass over one chunk.
+template <class Kernel>
+auto with_glm_pass(const py::tuple& source, const py::tuple& model, const py::tuple& response,
+                   const py::tuple& pass, const Kernel& kernel) {
   const Irls irls(to_design(source));
   GlmModel glm = to_glm_model(model, irls.design());
   const ResponseSummary summary = to_response_summary(response);
   glm.data.whole = &summary;
-  const Vector coef = to_start(coef_array, irls.design());
-  require(kind >= 0 && kind <= static_cast<int>(GlmPass::Kind::edges), "unknown pass");
-  const Likelihood likelihood = Likelihood(glm.family, glm.data).softened(softening);
-  const RowModel rows = likelihood.pass(static_cast<GlmPass::Kind>(kind));
-  if (depth == "rows") {
-    return to_numpy(without_gil([&] { return irls.triangle(coef, rows, floor); }));
-  }
-  const Evaluation at = without_gil(
-      [&] { return irls.evaluate(coef, rows, depth == "gram" ? Depth::gram : Depth::score); });
-  return py::make_tuple(at.totals.objective, at.totals.squares, to_numpy(at.score),
-                        to_numpy(at.gram), at.largest_weight);
+  const Vector coef = to_start(field(pass, "working_coef").cast<Array<double>>(), irls.design());
+  const auto* kind = std::ranges::find(kPassKinds, field(pass, "kind").cast<std::string>());
+  require(kind != kPassKinds.end(), "unknown pass");
+  const Likelihood likelihood =
+      Likelihood(glm.family, glm.data).softened(field(pass, "softening").cast<double>());
+  const RowModel rows = likelihood.pass(static_cast<GlmPass::Kind>(kind - kPassKinds.begin()));
+  return without_gil([&] { return kernel(irls, coef, rows); });
 }
 
-// The information, then the target, and then the deviance in the last corner; or None.
+py::object glm_evaluation(const py::tuple& source, const py::tuple& model,
+                          const py::tuple& response, const py::tuple& pass, bool with_gram) {
+  const Evaluation at =
+      with_glm_pass(source, model, response, pass,
+                    [&](const Irls& irls, const Vector& coef, const RowModel& rows) {
+                      return irls.evaluate(coef, rows, with_gram ? Depth::gram : Depth::score);
+                    });
+  return record("Evaluation", {{"deviance", at.totals.objective},
+                               {"pearson", at.totals.squares},
+                               {"score", at.score},
+                               {"gram", at.gram},
+                               {"largest_weight", at.largest_weight}});
+}
+
+py::array glm_triangle(const py::tuple& source, const py::tuple& model, const py::tuple& response,
+                       const py::tuple& pass, double floor) {
+  return to_numpy(with_glm_pass(source, model, response, pass,
+                                [&](const Irls& irls, const Vector& coef, const RowModel& rows) {
+                                  return irls.triangle(coef, rows, floor);
+                                }));
+}
+
 py::object glm_pilot(const py::tuple& source, const py::tuple& model) {
   const Design design = to_design(source);
   const GlmModel glm = to_glm_model(model, design);
   const auto pilot = without_gil([&] { return fit_pilot(design, glm.family, glm.data); });
   if (!pilot) return py::none();
-  Matrix bordered(design.cols() + 1, design.cols() + 1);
-  bordered << pilot->information, pilot->target, pilot->target.transpose(), pilot->deviance;
-  return to_numpy(bordered);
+  return record("Pilot", {{"information", pilot->information},
+                          {"target", pilot->target},
+                          {"deviance", pilot->deviance}});
 }
 
 std::optional<Pilot> to_pilot(const py::object& source, Index cols) {
   if (source.is_none()) return std::nullopt;
-  const Matrix bordered = answer(source, cols + 1, cols + 1);
-  return Pilot{bordered.topLeftCorner(cols, cols), bordered.col(cols).head(cols),
-               bordered(cols, cols)};
+  return Pilot{answer(field(source, "information"), cols, cols),
+               to_vector(field(source, "target").cast<Array<double>>(), cols),
+               field(source, "deviance").cast<double>()};
 }
 
 }  // namespace
 
 void bind_stream(py::module_& module) {
   module.def("least_squares_pass", &least_squares_pass);
-  module.def("glm_pass", &glm_pass);
+  module.def("glm_evaluation", &glm_evaluation);
+  module.def("glm_triangle", &glm_triangle);
   module.def("glm_pilot", &glm_pilot);
 
   module.def("content_hash", [](const py::tuple& source, bool screens) {
@@ -152,28 +179,28 @@ void bind_stream(py::module_& module) {
     return without_gil([&] { return content_hash(design, screens); });
   });
 
-  module.def("streamed_least_squares", [](const py::tuple& header, const py::function& ask,
-                                          const py::str& method) {
+  module.def("streamed_least_squares", [](const py::tuple& header, const py::function& count,
+                                          const py::function& ask, const py::str& method) {
     const Design design = to_design(header);
     require(design.cols() > 1, "expected a predictor and a response");
-    AskedPasses passes(design, ask);
-    return least_squares_fields(fit_least_squares(passes, to_solver(method)), design.scaling(), 0);
+    AskedPasses passes(design, count, ask);
+    return least_squares_record(fit_least_squares(passes, to_solver(method)), design.scaling(), 0);
   });
 
-  module.def("streamed_glm", [](const py::tuple& header, const py::function& ask,
-                                const py::tuple& model, const Array<double>& response,
-                                const Array<double>& start, const py::object& pilot) {
+  module.def("streamed_glm", [](const py::tuple& header, const py::function& evaluate,
+                                const py::function& triangle, const py::tuple& model,
+                                const py::tuple& response, const Array<double>& start,
+                                const py::object& pilot) {
     const Design design = to_design(header);
     const ResponseSummary summary = to_response_summary(response);
-    const Family family = to_family(model[0]);
+    const Family family = to_family(field(model, "family"));
     require(design.cols() > 0 &&
                 (family.variance != Variance::negative_binomial || family.parameter > 0),
             "expected a column, and a known theta");
-    const AskedRows rows(static_cast<Index>(summary.rows), design.cols(), ask);
+    const AskedRows rows(static_cast<Index>(summary.rows), design.cols(), evaluate, triangle);
     Irls irls(design, &rows);
-    const GlmOptions options{
-        {model[4].cast<double>(), model[5].cast<int>()}, Information::expected, false, {}};
-    return glm_fields(irls, fit_glm(irls, family, {{}, {}, {}, &summary}, options,
+    const GlmOptions options{to_limits(model), Information::expected, false, {}};
+    return glm_record(irls, fit_glm(irls, family, {{}, {}, {}, &summary}, options,
                                     to_start(start, design), to_pilot(pilot, design.cols())));
   });
 }

@@ -1,7 +1,10 @@
 #include "bindings/iterative.h"
+#include "hatrix/resample/models.h"
 #include "hatrix/survival/cox.h"
 
 namespace hatrix::bindings {
+
+namespace {
 
 constexpr Index kMostRows = 1U << 30U;
 
@@ -15,21 +18,24 @@ SurvivalData to_survival_data(const py::tuple& source, Index rows) {
     require_codes(all, kMostRows);
     return all;
   };
-  require(!source[1].is_none() && !source[4].is_none(), "expected times and events");
-  const SurvivalData data{codes(source[1]),
-                          codes(source[2]),
-                          codes(source[3]),
-                          to_row_values(source[4], shape),
-                          to_row_values(source[5], shape),
-                          to_row_values(source[6], shape),
-                          source[7].cast<bool>()};
+  require(!field(source, "exits").is_none() && !field(source, "events").is_none(),
+          "expected times and events");
+  const SurvivalData data{codes(field(source, "exits")),
+                          codes(field(source, "entries")),
+                          codes(field(source, "strata")),
+                          to_row_values(field(source, "events"), shape),
+                          to_row_values(field(source, "weights"), shape),
+                          to_row_values(field(source, "offset"), shape),
+                          field(source, "efron").cast<bool>()};
   for (Index i = 0; i < std::ssize(data.entries); ++i) {
     require(data.entries[i] < data.exits[i], "a row must enter before it leaves");
   }
   return data;
 }
 
-namespace {
+std::unique_ptr<Refitter> to_cox_refitter(const py::tuple& source, const Design& design) {
+  return cox_refitter(to_survival_data(field(source, "times"), design.rows()), to_limits(source));
+}
 
 // Runs `kernel` on the model. NumPy holds its copy of the design, since it asks for large pages.
 template <class Kernel>
@@ -56,15 +62,22 @@ std::vector<Index> step_rows(const Timeline& timeline) {
 }  // namespace
 
 void bind_survival(py::module_& module) {
+  add_refitter("CoxRefit", &to_cox_refitter);
+
   module.def("cox",
              [](const py::tuple& source, const py::tuple& survival, double tol, int max_iter) {
                const CoxResult fit = with_cox(source, survival, [&](CoxModel& model) {
                  return fit_cox(model, Vector::Zero(model.cols()), {tol, max_iter});
                });
-               return py::make_tuple(
-                   to_numpy(fit.coef), to_numpy(fit.information), to_numpy(fit.kept),
-                   py::make_tuple(termination_name(fit.termination), fit.iterations, fit.loglik,
-                                  fit.start_loglik, fit.start_score_squares, to_numpy(fit.escape)));
+               return record("CoxResult", {{"working_coef", fit.coef},
+                                           {"information", fit.information},
+                                           {"kept", fit.kept},
+                                           {"termination", termination_name(fit.termination)},
+                                           {"iterations", fit.iterations},
+                                           {"loglik", fit.loglik},
+                                           {"null_loglik", fit.start_loglik},
+                                           {"null_score_squares", fit.start_score_squares},
+                                           {"escape", fit.escape}});
              });
 
   module.def("cox_score_residuals", [](const py::tuple& source, const py::tuple& survival,
@@ -91,10 +104,9 @@ void bind_survival(py::module_& module) {
       }
       return model.schoenfeld_residuals();
     });
-    return py::make_tuple(to_numpy(residuals), to_numpy(rows));
+    return record("Schoenfeld", {{"residuals", residuals}, {"rows", rows}});
   });
 
-  // The score and information with each event counted g⁰, g¹ and g² times; g is given by row.
   module.def("cox_trends", [](const py::tuple& source, const py::tuple& survival,
                               const Array<double>& coef_array, const Array<double>& trend_array) {
     const Design design = to_design(source);
@@ -103,14 +115,14 @@ void bind_survival(py::module_& module) {
     const auto parts = with_cox(source, survival, [&](CoxModel& model) {
       model.move_to(coef);
       const Vector once = trend(step_rows(model.timeline()));
-      return std::array{model.derivatives(), model.derivatives(as_values(once)),
+      return std::array{model.derivatives(as_values(once)),
                         model.derivatives(as_values(once.cwiseAbs2()))};
     });
-    return py::make_tuple(to_numpy(parts[1].score), to_numpy(parts[0].information),
-                          to_numpy(parts[1].information), to_numpy(parts[2].information));
+    return record("Trends", {{"score", parts[0].score},
+                             {"cross_information", parts[0].information},
+                             {"information", parts[1].information}});
   });
 
-  // As `Hazards` in hatrix/_survival/times.py.
   module.def("cox_hazards", [](const py::tuple& survival, const Array<double>& predictor) {
     const SurvivalData data = to_survival_data(survival, predictor.size());
     Vector expected(predictor.size());
@@ -133,7 +145,9 @@ void bind_survival(py::module_& module) {
       }
       return risks.loglik;
     });
-    return py::make_tuple(loglik, to_numpy(expected), to_numpy(rows), to_numpy(logs));
+    return record(
+        "Hazards",
+        {{"loglik", loglik}, {"expected", expected}, {"rows", rows}, {"log_increments", logs}});
   });
 
   module.def("concordance", [](const py::tuple& survival, const Array<std::int32_t>& ranks) {

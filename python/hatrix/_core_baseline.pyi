@@ -1,25 +1,50 @@
 """The extension module. `_core_v3` and `_core_v4` are the same, for wider instruction sets."""
 
 from collections.abc import Callable
-from typing import Any
 
-from hatrix._data.design import Design
-from hatrix._glm.model import Model
-from hatrix._penalized.problem import Settings, Sparse
-from hatrix._resample.linear import Linear
-from hatrix._resample.plan import Plan
-from hatrix._resample.scheme import Scheme
-from hatrix._robust.problem import Estimator, Problem
-from hatrix._smooth.points import Points
-from hatrix._survival.times import Times
+from hatrix._design import Design
+from hatrix._records import (
+    ClusterMeat,
+    CoxResult,
+    Differences,
+    Estimator,
+    Evaluation,
+    FamilyRecord,
+    FamilyRows,
+    GlmPass,
+    GlmProblem,
+    GlmResult,
+    Hazards,
+    LeastSquaresResult,
+    Leverages,
+    LinearRecord,
+    LocalRule,
+    ManyEstimates,
+    PathSettings,
+    Pilot,
+    Plan,
+    PointsRecord,
+    Projection,
+    RawPath,
+    Refit,
+    ResponseSummary,
+    RestrictedGlm,
+    RobustProblem,
+    RobustResult,
+    RowMeat,
+    Scheme,
+    Schoenfeld,
+    Smoothed,
+    Solved,
+    Sparse,
+    SplineScores,
+    SplineWithoutEach,
+    TimesRecord,
+    Trends,
+    Units,
+    Updated,
+)
 from hatrix._types import Array, Floats, Integers, Mask
-
-_Solution = tuple[Floats, Floats, Floats, Floats, Floats, Integers, Floats, Floats, int]
-
-_Outcome = tuple[str, int, float, float, float, float]
-_Robust = tuple[Floats, float, int, str]
-_Path = tuple[Floats, Integers, Integers, Floats, Floats, float, str]
-_Rule = tuple[str, int, int, float, int]
 
 eigen_version: str
 
@@ -38,7 +63,7 @@ def row_meat(
     counts: Floats | None,
     power: int,
     /,
-) -> tuple[Floats, Integers]: ...
+) -> RowMeat: ...
 def cluster_scores(design: Design, scores: Floats, codes: Integers, clusters: int, /) -> Floats: ...
 def serial_meat(design: Design, basis: Floats, scores: Floats, lags: int, /) -> Floats: ...
 def adjusted_cluster_meat(
@@ -50,28 +75,30 @@ def adjusted_cluster_meat(
     starts: Integers,
     cr3: bool,
     /,
-) -> tuple[Floats, Floats]: ...
-def least_squares(
-    design: Design, weights: Floats | None, method: str, /
-) -> tuple[_Solution, float, float | None, str, Floats]: ...
+) -> ClusterMeat: ...
+def least_squares(design: Design, weights: Floats | None, method: str, /) -> LeastSquaresResult: ...
 def update_fit(
     root: Floats, basis: Floats, coef: Floats, rss: float, rows: Floats, sign: float, /
-) -> tuple[Floats, Floats, Floats, float] | None: ...
-def differences(
-    design: Design, basis: Floats, weights: Floats | None, /
-) -> tuple[Floats, Floats]: ...
+) -> Updated | None: ...
+def differences(design: Design, basis: Floats, weights: Floats | None, /) -> Differences: ...
 def residuals_and_leverage(
     design: Design, factors: Floats, basis: Floats, weights: Floats | None, /
-) -> tuple[Floats, Floats, int]: ...
-def family_rows(family: tuple[str, float, str], y: Floats, predictor: Floats, /) -> Floats: ...
-def glm(design: Design, model: Model, start: Floats, /) -> tuple[_Solution | None, _Outcome]: ...
+) -> Leverages: ...
+def family_rows(family: FamilyRecord, y: Floats, predictor: Floats, /) -> FamilyRows: ...
+def glm(design: Design, model: GlmProblem, start: Floats, /) -> GlmResult: ...
 def restricted_glm(
-    design: Design, kept: Integers, model: Model, start: Floats, normals: Floats, targets: Floats, /
-) -> tuple[Floats, float, float, _Outcome]: ...
-def robust_start(design: Design, y: Floats, multipliers: Floats | None, /) -> _Solution: ...
-def m_estimate(problem: Problem, start: Floats, estimator: Estimator, /) -> _Robust: ...
+    design: Design,
+    kept: Integers,
+    model: GlmProblem,
+    start: Floats,
+    normals: Floats,
+    targets: Floats,
+    /,
+) -> RestrictedGlm: ...
+def robust_start(design: Design, y: Floats, multipliers: Floats | None, /) -> Solved: ...
+def m_estimate(problem: RobustProblem, start: Floats, estimator: Estimator, /) -> RobustResult: ...
 def high_breakdown(
-    problem: Problem,
+    problem: RobustProblem,
     base: Floats,
     criterion: str,
     coverage: int,
@@ -79,14 +106,20 @@ def high_breakdown(
     seed: int,
     x_weights: Floats,
     /,
-) -> _Robust: ...
+) -> RobustResult: ...
 def quantiles(
-    problem: Problem, start: Floats, basis: Floats, levels: Floats, tol: float, max_iter: int, /
-) -> list[_Robust]: ...
+    problem: RobustProblem,
+    start: Floats,
+    basis: Floats,
+    levels: Floats,
+    tol: float,
+    max_iter: int,
+    /,
+) -> list[RobustResult]: ...
 def draws(scheme: Scheme, first: int, count: int, /) -> Floats: ...
-def replicate_changes(data: Linear, first: int, count: int, /) -> Floats: ...
+def replicate_changes(data: LinearRecord, first: int, count: int, /) -> Floats: ...
 def replicate_squares(
-    data: Linear,
+    data: LinearRecord,
     first: int,
     changes: Floats,
     directions: Floats,
@@ -94,20 +127,27 @@ def replicate_squares(
     all_pairs: bool,
     /,
 ) -> Floats: ...
-def refit_replicates(plan: Plan, model: tuple[Any, ...], first: int, count: int, /) -> Floats: ...
+def refit_replicates(plan: Plan, model: Refit, first: int, count: int, /) -> Floats: ...
 def replicate_covariances(
-    plan: Plan, model: tuple[Any, ...], first: int, coefs: Floats, classical: bool, /
+    plan: Plan, model: Refit, first: int, coefs: Floats, classical: bool, /
 ) -> Floats: ...
-def working_units(design: Design, /) -> tuple[Floats, Floats]: ...
+def working_units(design: Design, /) -> Units: ...
 def materialize(design: Design, weights: Floats | None, /) -> Floats: ...
 def group_grams(
     design: Design, weights: Floats | None, codes: Integers | None, count: int, /
 ) -> list[Floats]: ...
-def gram_paths(pairs: list[tuple[Floats, Floats | None]], settings: Settings, /) -> list[_Path]: ...
+def gram_paths(
+    pairs: list[tuple[Floats, Floats | None]], settings: PathSettings, /
+) -> list[RawPath]: ...
 def column_paths(
-    x: Design | Sparse, model: Model, settings: Settings, folds: Integers | None, count: int, /
-) -> list[_Path]: ...
-def lars_path(x: Design | Sparse, model: Model, settings: Settings, /) -> _Path: ...
+    x: Design | Sparse,
+    model: GlmProblem,
+    settings: PathSettings,
+    folds: Integers | None,
+    count: int,
+    /,
+) -> list[RawPath]: ...
+def lars_path(x: Design | Sparse, model: GlmProblem, settings: PathSettings, /) -> RawPath: ...
 def leave_one_out_squares(
     design: Design,
     basis: Floats,
@@ -130,73 +170,74 @@ def search_subsets(
     known: Floats,
     /,
 ) -> Array: ...
-def cox(
-    design: Design, times: Times, tol: float, max_iter: int, /
-) -> tuple[Floats, Floats, Integers, tuple[str, int, float, float, float, Floats]]: ...
-def cox_score_residuals(design: Design, times: Times, coef: Floats, /) -> Floats: ...
-def cox_schoenfeld(design: Design, times: Times, coef: Floats, /) -> tuple[Floats, Integers]: ...
-def cox_trends(
-    design: Design, times: Times, coef: Floats, trend: Floats, /
-) -> tuple[Floats, Floats, Floats, Floats]: ...
-def cox_hazards(times: Times, predictor: Floats, /) -> tuple[float, Floats, Integers, Floats]: ...
-def concordance(times: Times, ranks: Integers, /) -> float: ...
+def cox(design: Design, times: TimesRecord, tol: float, max_iter: int, /) -> CoxResult: ...
+def cox_score_residuals(design: Design, times: TimesRecord, coef: Floats, /) -> Floats: ...
+def cox_schoenfeld(design: Design, times: TimesRecord, coef: Floats, /) -> Schoenfeld: ...
+def cox_trends(design: Design, times: TimesRecord, coef: Floats, trend: Floats, /) -> Trends: ...
+def cox_hazards(times: TimesRecord, predictor: Floats, /) -> Hazards: ...
+def concordance(times: TimesRecord, ranks: Integers, /) -> float: ...
 def local_polynomial(
-    points: Points, rule: _Rule, places: Floats, tolerance: float, with_variance: bool, /
-) -> Floats: ...
+    points: PointsRecord, rule: LocalRule, places: Floats, tolerance: float, with_variance: bool, /
+) -> Smoothed: ...
 def gasser_muller(
-    points: Points, rule: _Rule, places: Floats, tolerance: float, with_variance: bool, /
-) -> Floats: ...
+    points: PointsRecord, rule: LocalRule, places: Floats, tolerance: float, with_variance: bool, /
+) -> Smoothed: ...
 def loess_surface(
-    points: Points, rule: _Rule, places: Floats, tolerance: float, with_variance: bool, /
-) -> Floats: ...
-def spline_scores(points: Points, penalties: Floats, /) -> Floats: ...
-def spline_without_each(points: Points, penalty: float, /) -> Floats: ...
+    points: PointsRecord, rule: LocalRule, places: Floats, tolerance: float, with_variance: bool, /
+) -> Smoothed: ...
+def spline_scores(points: PointsRecord, penalties: Floats, /) -> SplineScores: ...
+def spline_without_each(points: PointsRecord, penalty: float, /) -> SplineWithoutEach: ...
 
 SEPARATED_VARIANCE: float
 
 def fit_groups(
-    design: Design, model: Model | Floats | None, codes: Integers, count: int, /
-) -> tuple[Floats, Floats, Floats]: ...
+    design: Design, model: GlmProblem | Floats | None, codes: Integers, count: int, /
+) -> ManyEstimates: ...
 def fit_columns(
     before: Design,
     columns: Design,
     after: Design,
     chosen: Integers,
-    model: Model | Floats | None,
+    model: GlmProblem | Floats | None,
     start: Floats,
     kept: int,
     /,
-) -> tuple[Floats, Floats, Floats]: ...
+) -> ManyEstimates: ...
 def project_columns(
     columns: Design, left: Floats, weights: Floats | None, shifts: bool, /
-) -> Floats: ...
-def replicate_grams(data: Linear, first: int, count: int, /) -> Floats: ...
+) -> Projection: ...
+def replicate_grams(data: LinearRecord, first: int, count: int, /) -> Floats: ...
 def reweighted_changes(grams: Floats, rank: int, /) -> Floats: ...
 def content_hash(design: Design, screens: bool, /) -> int: ...
 def least_squares_pass(
     design: Design, weights: Floats | None, kind: str, coef: Floats | None, /
 ) -> Floats: ...
-def glm_pass(
+def glm_evaluation(
     design: Design,
-    model: Model,
-    response: Floats,
-    depth: str,
-    kind: int,
-    softening: float,
-    coef: Floats,
-    floor: float,
+    model: GlmProblem,
+    response: ResponseSummary,
+    request: GlmPass,
+    with_gram: bool,
     /,
-) -> Any: ...
+) -> Evaluation: ...
+def glm_triangle(
+    design: Design, model: GlmProblem, response: ResponseSummary, request: GlmPass, floor: float, /
+) -> Floats: ...
 def streamed_least_squares(
-    header: Design, ask: Callable[..., Any], method: str, /
-) -> tuple[_Solution, float, float | None, str, Floats]: ...
-def glm_pilot(design: Design, model: Model, /) -> Floats | None: ...
+    header: Design,
+    count: Callable[[], int],
+    ask: Callable[[str, Floats | None], Floats],
+    method: str,
+    /,
+) -> LeastSquaresResult: ...
+def glm_pilot(design: Design, model: GlmProblem, /) -> Pilot | None: ...
 def streamed_glm(
     header: Design,
-    ask: Callable[..., Any],
-    model: Model,
-    response: Floats,
+    evaluate: Callable[[GlmPass, bool], Evaluation],
+    triangle: Callable[[GlmPass, float], Floats],
+    model: GlmProblem,
+    response: ResponseSummary,
     start: Floats,
-    pilot: Floats | None,
+    pilot: Pilot | None,
     /,
-) -> tuple[_Solution | None, _Outcome]: ...
+) -> GlmResult: ...

@@ -6,7 +6,7 @@ from scipy import stats
 
 import hatrix as hx
 from hatrix._native import core
-from hatrix._resample.scheme import Scheme
+from hatrix._records import Scheme
 from support import close, simulate
 
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.detached import Elsewhere
 from hatrix._data.encoder import TermEncoder
 from hatrix._data.sample import Sample, Tally
 from hatrix._data.screening import Input, screen
+from hatrix._design import Design
 from hatrix._errors import DataError, listing
 from hatrix._formula.variables import evaluate
 from hatrix._table.columns import as_numbers, as_vector, is_pandas

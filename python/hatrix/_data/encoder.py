@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hatrix._data.design import Block, Design, block_width
 from hatrix._data.screening import Input, screen
+from hatrix._design import Block, Design, block_width
 from hatrix._errors import DataError, listing
 from hatrix._formula.coding import code_levels, split_terms
 from hatrix._formula.dependence import depends_on_other_rows

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.design import Block, Design
 from hatrix._data.encoder import Encoder
 from hatrix._data.offsets import Offsets
 from hatrix._data.sample import Sample
 from hatrix._data.screening import Input, no_rows_error, screen
+from hatrix._design import Block, Design
 from hatrix._errors import DataError, listing
 from hatrix._formula.dependence import depends_on_other_rows
 from hatrix._formula.expression import Expression, Scope

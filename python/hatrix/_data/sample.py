@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.encoder import Encoder, Term
 from hatrix._data.offsets import Offsets
 from hatrix._data.screening import Input, screen
+from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._formula.expression import Expression
 from hatrix._formula.transforms import MOST_REPEATED_ROWS

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._errors import DataError, infinity_error
 from hatrix._native import core
 from hatrix._table.columns import Labels, missing_rows

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._options import check_choice
+from hatrix._records import FamilyRecord, FamilyRows
 from hatrix._types import Floats, Integers
 
 
@@ -37,7 +37,7 @@ class Tweedie:
 
 _BINOMIAL_LINKS = ("logit", "probit", "cloglog", "log", "identity")
 _POWER_LINKS = ("identity", "log", "inverse", "sqrt", "inverse_squared")
-# Name: the variance function and its parameter, as in cpp/hatrix/glm/family.h; the default link.
+# For each family: its variance function, the power if that is "power", and its default link.
 _FAMILIES = {
     "gaussian": ("power", 0.0, "identity"),
     "binomial": ("binomial", 0.0, "logit"),
@@ -50,41 +50,33 @@ _FAMILIES = {
 }
 
 
-class Rows(NamedTuple):
-    """For a prior weight of 1; see `FamilyRows` in cpp/hatrix/glm/family.h."""
+class Family(FamilyRecord):
+    """A family with its link."""
 
-    mean: Floats
-    slope: Floats
-    score: Floats
-    expected: Floats
-    observed: Floats
-    deviance: Floats
-
-
-class Family(NamedTuple):
-    name: str
-    variance: str
-    parameter: float  # the power, or θ; a θ of 0 is to be estimated
-    link: str
+    __slots__ = ()
 
     @staticmethod
     def named(family: str | Tweedie, link: str | None, theta: float | None) -> Family:
         if isinstance(family, Tweedie):
-            name, variance, parameter, default = "tweedie", "power", float(family.power), "log"
+            name, variance, power, default = "tweedie", "power", float(family.power), "log"
         else:
             check_choice("family, unless it is hx.Tweedie(power),", family, _FAMILIES)
-            name, (variance, parameter, default) = family, _FAMILIES[family]
+            name, (variance, power, default) = family, _FAMILIES[family]
         links = _BINOMIAL_LINKS if variance == "binomial" else _POWER_LINKS
         check_choice(f"the link of the {name} family", link or default, links)
-        if theta is not None:
-            if name != "negative_binomial" or not isinstance(theta, Real) or not 0 < theta < 1e300:
-                raise ValueError("theta must be a positive number, with family='negative_binomial'")
-            parameter = float(theta)
-        return Family(name, variance, parameter, link or default)
+        is_valid = name == "negative_binomial" and isinstance(theta, Real) and 0 < theta < 1e300
+        if theta is not None and not is_valid:
+            raise ValueError("theta must be a positive number, with family='negative_binomial'")
+        is_free = name == "negative_binomial" and theta is None
+        return Family(name, variance, link or default, power, float(theta or 0), is_free)
 
     @property
-    def spec(self) -> tuple[str, float, str]:
-        return self.variance, self.parameter, self.link
+    def is_gaussian(self) -> bool:
+        return self.variance == "power" and self.power == 0
+
+    @property
+    def is_linear(self) -> bool:
+        return self.is_gaussian and self.link == "identity"
 
     @property
     def is_binomial(self) -> bool:
@@ -97,10 +89,10 @@ class Family(NamedTuple):
     @property
     def has_edge(self) -> bool:
         """Whether y can lie where the mean cannot: at 0, or at 1 for a proportion."""
-        return self.variance != "power" or 1 <= self.parameter < 2
+        return self.variance != "power" or 1 <= self.power < 2
 
-    def rows(self, y: Floats, predictor: Floats) -> Rows:
-        return Rows(*core.family_rows(self.spec, y, predictor))
+    def rows(self, y: Floats, predictor: Floats) -> FamilyRows:
+        return core.family_rows(self, y, predictor)
 
     def mean_and_slope(self, predictor: Floats) -> tuple[Floats, Floats]:
         """The inverse link and its derivative, anywhere."""
@@ -116,7 +108,7 @@ class Family(NamedTuple):
             outside, allowed = (y < 0) | (y > 1), "from 0 to 1, or successes with trials="
         elif self.has_edge:
             outside, allowed = y < 0, "of zero or more"
-        elif self.parameter > 0:
+        elif self.power > 0:
             outside, allowed = y <= 0, "above zero; hx.Tweedie(1.5) allows zeros"
         else:
             outside, allowed = np.zeros(1, bool), ""
@@ -144,7 +136,7 @@ class Family(NamedTuple):
         from scipy.special import gammaln, xlogy
 
         k, trials, ones = (
-            self.parameter,
+            self.theta,
             sample.options.get("trials"),
             np.ones(sample.design.n_rows),
         )

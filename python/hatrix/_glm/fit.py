@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.detached import remembered
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import listing
 from hatrix._glm import deviance as _deviance
 from hatrix._glm import profile as _profile
-from hatrix._glm.family import Family, Rows
-from hatrix._glm.model import Model, Outcome, null_deviance
+from hatrix._glm.family import Family
+from hatrix._glm.model import Outcome, null_deviance
 from hatrix._glm.separation import Separation
 from hatrix._inference import collinearity as _collinearity
 from hatrix._inference.convergence import convergence_note
@@ -27,6 +27,7 @@ from hatrix._inference.prediction import NewRows
 from hatrix._inference.scores import Scores
 from hatrix._native import core
 from hatrix._options import check_choice
+from hatrix._records import FamilyRows, GlmProblem
 from hatrix._types import Floats, Mask, lazy
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ class GLMFit(ParametricFit):
     """The result of `hx.glm`."""
 
     _family: Family  # with the estimate of θ
-    _model: Model
+    _model: GlmProblem
     _outcome: Outcome
     _separation: Separation | None
     _bread: Floats | None  # the inverse observed information, whitened by the expected
@@ -129,7 +130,7 @@ class GLMFit(ParametricFit):
 
     # Rows.
 
-    def _rows(self) -> Rows:
+    def _rows(self) -> FamilyRows:
         """The caller has verified the data."""
         predictor = self._solution.predictor(self._solution.design)
         predictor += self._sample.options.get("offset", 0.0)
@@ -169,7 +170,7 @@ class GLMFit(ParametricFit):
         self._solution.verify()
         return self._residuals(self._rows(), kind)
 
-    def _residuals(self, rows: Rows, kind: str) -> Floats:
+    def _residuals(self, rows: FamilyRows, kind: str) -> Floats:
         if kind == "response":
             return self._model.y - rows.mean
         expected = np.maximum(rows.expected, 1e-300)
@@ -297,11 +298,15 @@ class GLMFit(ParametricFit):
     def _refit(self, sample: Sample) -> GLMFit:
         from hatrix._glm.glm import fit_sample
 
-        family = self._family._replace(parameter=0.0) if self._outcome.theta_se else self._family
+        family = (
+            self._family._replace(theta=0.0, estimates_theta=True)
+            if self._outcome.theta_se
+            else self._family
+        )
         y, model = sample.own_response() / sample.options.get("trials", 1.0), self._model
         weights = None if model.weights is None else sample.row_weights
         model = model._replace(
-            family=family.spec, y=y, weights=weights, offset=sample.options.get("offset")
+            family=family, y=y, weights=weights, offset=sample.options.get("offset")
         )
         return fit_sample(sample, family, model, np.empty(0))
 
@@ -320,7 +325,7 @@ class GLMFit(ParametricFit):
         return None if self._separation is None else self._separation.coefficients
 
     def _noise(self) -> float:
-        is_linear = self._family.spec == ("power", 0, "identity")
+        is_linear = self._family.is_linear
         return math.sqrt(self.dispersion) if is_linear else super()._noise()
 
     def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
@@ -328,7 +333,7 @@ class GLMFit(ParametricFit):
 
     def _notes(self) -> list[str]:
         model = self._model
-        name = f"Tweedie({self._family.parameter:g})" if self.family == "tweedie" else self.family
+        name = f"Tweedie({self._family.power:g})" if self.family == "tweedie" else self.family
         notes = [
             f"Family: {name}, link: {self.link}, dispersion: {self.dispersion:.4g}"
             + ", Firth's correction" * model.firth

@@ -11,7 +11,7 @@ from hatrix._data.sample import Sample
 from hatrix._errors import ConvergenceWarning, DataError, SeparationWarning, listing, warn
 from hatrix._glm.family import Family, Tweedie
 from hatrix._glm.fit import LARGEST_THETA, GLMFit
-from hatrix._glm.model import Model, Outcome, check_trials, read_model, read_solution
+from hatrix._glm.model import Outcome, check_trials, read_model, read_solution
 from hatrix._glm.separation import find_separation, is_too_quick_to_separate
 from hatrix._inference.convergence import warn_unconverged
 from hatrix._inference.fit import warn_aliased
@@ -20,6 +20,7 @@ from hatrix._inference.scores import inverse_hessian
 from hatrix._native import core
 from hatrix._options import check_choice, check_flag, check_limits
 from hatrix._reading import pair_inputs, read_sample
+from hatrix._records import GlmProblem
 from hatrix._types import Floats
 
 _ALWAYS_CHECKED_ROWS = 20_000
@@ -112,7 +113,7 @@ def glm(
     else:
         from hatrix._stream.solvers import fit_glm
 
-        model = Model(chosen.spec, np.empty(0), None, None, *limits, information, bool(firth))
+        model = GlmProblem(chosen, np.empty(0), None, None, *limits, information, bool(firth))
         fit = fit_glm(sample, sample.stream, chosen, model, _read_start(start, sample))
 
     if fit._outcome.theta == LARGEST_THETA and theta is None:
@@ -136,9 +137,9 @@ def glm(
     return fit._under(kind, lags)
 
 
-def _best_theta(poisson: GLMFit, family: Family, model: Model) -> GLMFit:
+def _best_theta(poisson: GLMFit, family: Family, model: GlmProblem) -> GLMFit:
     """The Poisson limit can be a local maximum only, so θ is also sought from a small value."""
-    from_below = model._replace(family=family._replace(parameter=-1.0).spec)
+    from_below = model._replace(family=family._replace(theta=1.0))
     other = fit_sample(poisson._sample, family, from_below, np.empty(0))
     return other if other.converged and other.loglik > poisson.loglik + 1e-8 else poisson
 
@@ -152,14 +153,15 @@ def _read_start(start: Any, sample: Sample) -> Floats:
     return np.where(np.isnan(values), 0.0, values)  # as an earlier fit has in aliased columns
 
 
-def fit_sample(sample: Sample, family: Family, model: Model, start: Floats) -> GLMFit:
+def fit_sample(sample: Sample, family: Family, model: GlmProblem, start: Floats) -> GLMFit:
     try:
-        fields, summary = core.glm(sample.design, model, start)
+        found = core.glm(sample.design, model, start)
     except core.NonFiniteData:
         sample.explain_bad_value()
-    solution, outcome = read_solution(fields, sample.design, family, start), Outcome(*summary)
-    family = family._replace(parameter=outcome.theta)
-    model = model._replace(family=family.spec)
+    solution, outcome = read_solution(found, sample.design, family, start), Outcome(*found[1:])
+    if family.estimates_theta:
+        family = family._replace(theta=outcome.theta, estimates_theta=False)
+    model = model._replace(family=family)
     is_large = len(model.y) > _ALWAYS_CHECKED_ROWS
     could_separate = not (is_large and is_too_quick_to_separate(model, outcome, start))
     separated = (

@@ -6,27 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.detached import Elsewhere
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError, warn
 from hatrix._glm.family import Family
 from hatrix._inference.solution import Solution
 from hatrix._native import core
+from hatrix._records import GlmProblem, GlmResult
 from hatrix._types import Floats
-
-
-class Model(NamedTuple):
-    """The bindings read these fields by position. All arrays are private, in the rows used."""
-
-    family: tuple[str, float, str]
-    y: Floats  # a proportion, for the binomial
-    weights: Floats | None  # weights × trials × freq
-    offset: Floats | None
-    tol: float
-    max_iter: int
-    information: str
-    firth: bool
 
 
 class Outcome(NamedTuple):
@@ -45,7 +33,7 @@ def check_trials(trials: Any, family: Family) -> None:
 
 def read_model(
     sample: Sample, family: Family, limits: tuple[float, int], checks: bool = True
-) -> Model:
+) -> GlmProblem:
     y, weights, trials = sample.own_response(), sample.total_weights, sample.options.get("trials")
     share = y if trials is None else y / trials
     if checks:
@@ -53,9 +41,7 @@ def read_model(
         _check_counts(sample, family, y)
     if trials is not None:
         weights = trials if weights is None else trials * weights
-    return Model(
-        family.spec, share, weights, sample.options.get("offset"), *limits, "expected", False
-    )
+    return GlmProblem(family, share, weights, sample.options.get("offset"), *limits)
 
 
 def _check_counts(sample: Sample, family: Family, y: Floats) -> None:
@@ -72,15 +58,15 @@ def _check_counts(sample: Sample, family: Family, y: Floats) -> None:
 
 
 def read_solution(
-    fields: Any, training: Design | Elsewhere, family: Family, start: Floats
+    found: GlmResult, training: Design | Elsewhere, family: Family, start: Floats
 ) -> Solution:
-    if fields is None:
-        found = "start gives" if len(start) else "every start that was tried gives"
+    if found.solved is None:
+        cause = "start gives" if len(start) else "every start that was tried gives"
         raise DataError(
-            f"{found} means outside the range of the {family.name} family; pass a feasible "
+            f"{cause} means outside the range of the {family.name} family; pass a feasible "
             "start=, or use the family's default link"
         )
-    solution = Solution(*fields, training)  # type: ignore[call-arg]
+    solution = Solution.of(found.solved, training)
     if solution.rank == 0:
         raise DataError("every column of the design is zero; add an intercept or a predictor")
     return solution
@@ -93,31 +79,30 @@ class Restricted(NamedTuple):
 
 
 def fit_restricted(
-    solution: Solution, model: Model, matrix: Floats, targets: Floats, start: Floats | None
+    solution: Solution, model: GlmProblem, matrix: Floats, targets: Floats, start: Floats | None
 ) -> Restricted:
     """Fit under matrix @ coef = targets. `start` is in working units, or None to start afresh."""
     working = solution.in_working_units(matrix)
     working[:, np.isnan(solution.coef)] = 0.0
     sizes = np.abs(working).max(axis=1, initial=0.0)
     for first in [np.empty(0)] if start is None else [start, np.empty(0)]:
-        coef, score_squares, log_determinant, fields = core.restricted_glm(
+        found = core.restricted_glm(
             solution.design, solution.kept, model, first, working.T / sizes, targets / sizes
         )
-        outcome = Outcome(*fields)
-        if outcome.termination in ("converged", "boundary"):
-            penalty = log_determinant if model.firth else 0.0
-            return Restricted(coef, score_squares, outcome.deviance - penalty)
+        if found.termination in ("converged", "boundary"):
+            penalty = found.log_determinant if model.firth else 0.0
+            return Restricted(found.working_coef, found.score_squares, found.deviance - penalty)
     return Restricted(solution.working_coef, np.nan, np.nan)
 
 
-def null_deviance(sample: Sample, family: Family, model: Model) -> float:
+def null_deviance(sample: Sample, family: Family, model: GlmProblem) -> float:
     model, n = model._replace(firth=False, max_iter=200), len(model.y)
     if sample.stream is not None:
         from hatrix._stream import solvers
 
         return solvers.null_deviance(sample.stream, family, model)
     if sample.encoder.intercept:
-        fields, outcome = core.glm(Design(((),), n), model, np.empty(0))
-        return np.nan if fields is None else Outcome(*outcome).deviance
+        found = core.glm(Design(((),), n), model, np.empty(0))
+        return np.nan if found.solved is None else found.deviance
     rows = family.rows(model.y, np.zeros(n) if model.offset is None else model.offset)
     return float(np.sum(rows.deviance * (1.0 if model.weights is None else model.weights)))

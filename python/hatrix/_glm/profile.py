@@ -10,12 +10,13 @@ import numpy as np
 
 from hatrix._errors import ConvergenceWarning, warn
 from hatrix._glm.deviance import least_criterion
-from hatrix._glm.model import Model, fit_restricted
+from hatrix._glm.model import fit_restricted
 from hatrix._glm.separation import Separation
 from hatrix._inference.distributions import t_multiplier
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._options import check_level
+from hatrix._records import GlmProblem
 from hatrix._types import Floats
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ class _Profile:
     """Of one coefficient. A bound is NaN if the refits fail to follow it."""
 
     solution: Solution
-    model: Model
+    model: GlmProblem
     column: int
     least: float  # the criterion's minimum
     margin: float  # the root of the rise that ends the interval

@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._glm.family import Family
-from hatrix._glm.model import Model, Outcome
+from hatrix._glm.model import Outcome
 from hatrix._inference.solution import Solution, factor_design
 from hatrix._native import core
+from hatrix._records import GlmProblem
 from hatrix._types import Floats, Integers, Mask
 
 # A separated row's predictor moves by about 1 a step. So a fit that met this tolerance from an
@@ -50,20 +51,16 @@ class Separation(NamedTuple):
 
 def can_separate(family: Family) -> bool:
     """Whether a mean can come ever closer to its y while the predictor runs to infinity."""
-    return family.link not in ("identity", "sqrt") and (family.has_edge or _is_gaussian(family))
+    return family.link not in ("identity", "sqrt") and (family.has_edge or family.is_gaussian)
 
 
-def _is_gaussian(family: Family) -> bool:
-    return family.variance == "power" and family.parameter == 0
-
-
-def is_too_quick_to_separate(model: Model, outcome: Outcome, start: Floats) -> bool:
+def is_too_quick_to_separate(model: GlmProblem, outcome: Outcome, start: Floats) -> bool:
     """Whether the count of steps alone rules separation out."""
     is_ordinary = not len(start) and model.offset is None and model.tol <= LOOSEST_TOL
     return is_ordinary and outcome.iterations < _FEWEST_SEPARATED_STEPS
 
 
-def find_separation(solution: Solution, family: Family, model: Model) -> Separation | None:
+def find_separation(solution: Solution, family: Family, model: GlmProblem) -> Separation | None:
     suspects, signs = _suspects(solution, family, model)
     if not suspects.any():
         return None
@@ -89,9 +86,9 @@ def find_separation(solution: Solution, family: Family, model: Model) -> Separat
     return found if unbounded.any() else None
 
 
-def _suspects(solution: Solution, family: Family, model: Model) -> tuple[Mask, Floats]:
+def _suspects(solution: Solution, family: Family, model: GlmProblem) -> tuple[Mask, Floats]:
     """The rows whose means have run to an end of the range, and the way their predictors ran."""
-    y, is_gaussian = model.y, _is_gaussian(family)
+    y, is_gaussian = model.y, family.is_gaussian
     if not can_separate(family):
         return np.zeros(len(y), bool), y
     predictor = solution.predictor(solution.design) + (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._inference.fit import ParametricFit
 from hatrix._inference.solution import factor_design

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._errors import warn
 from hatrix._native import core
 from hatrix._types import Floats, Mask

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError, RankWarning, warn
 from hatrix._inference.solution import Solution
 from hatrix._options import check_choice

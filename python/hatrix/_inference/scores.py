@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._types import Floats, Integers
@@ -42,7 +42,7 @@ class Request(NamedTuple):
 
 def inverse_hessian(design: Design, basis: Floats, curvature: Floats) -> Floats | None:
     """(Σ curvatureᵢ·zᵢzᵢ')⁻¹ in whitened coordinates, or None if it is not positive definite."""
-    hessian = core.row_meat(design, basis, None, None, curvature, 0)[0]
+    hessian = core.row_meat(design, basis, None, None, curvature, 0).meat
     values, vectors = np.linalg.eigh(hessian)
     if not (values > 1e-12 * values.max(initial=0.0)).all():
         return None

@@ -13,11 +13,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.detached import Elsewhere
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import changed_data_error
 from hatrix._native import core
+from hatrix._records import Solved
 from hatrix._types import Floats, Integers, Mask, lazy
 
 
@@ -36,6 +37,11 @@ class Solution:
     origin: float = 0.0  # the predictor is origin + X_working @ working_coef
     is_minimum_norm: bool = False  # without full rank, and yet with no aliased coefficient
     is_centred: bool = False  # the shifts belong to the model, and no intercept takes them up
+
+    @staticmethod
+    def of(solved: Solved, training: Design | Elsewhere, origin: float = 0.0) -> Solution:
+        """Return what a kernel found, together with the rows that it was found from."""
+        return Solution(*solved, training, origin)
 
     @property
     def source(self) -> Design:
@@ -179,7 +185,7 @@ class Solution:
 def factor_design(design: Design, weights: Floats | None = None) -> Solution:
     """The rank and dependencies of a design, with no response."""
     padded = design.with_column(np.zeros(design.source_rows))
-    return Solution(*core.least_squares(padded, weights, "auto")[0], padded)
+    return Solution.of(core.least_squares(padded, weights, "auto").solved, padded)
 
 
 def blank_solution(sample: Sample, design: Design, keeps: bool = True) -> Solution:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.encoder import Term
+from hatrix._design import Design
 from hatrix._errors import warn
 from hatrix._inference.collinearity import require_full_rank
 from hatrix._inference.distributions import f_pvalue
@@ -39,8 +39,8 @@ def _effects_after(fit: LinearFit, term: Term, absent: Sequence[Term]) -> Floats
     # Leaving a term out can free an aliased column, so the factor's columns are factored again.
     order = [*np.delete(np.arange(len(fit.coef)), left_out), *term.columns]
     small = Design.of(solution.root[:, order], fit._effects)
-    fields, _, _, _, effects = core.least_squares(small, None, "qr")
-    return np.asarray(effects[fields[5] >= len(order) - len(term.columns)])
+    found = core.least_squares(small, None, "qr")
+    return np.asarray(found.effects[found.solved.kept >= len(order) - len(term.columns)])
 
 
 def _term_effects(fit: LinearFit, kind: int) -> dict[str, Floats]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._errors import DataError, warn
 from hatrix._inference.hypothesis import HypothesisTest, wald_result
 from hatrix._linear.auxiliary import regress, repeated_residuals, require_residuals

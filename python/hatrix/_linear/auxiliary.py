@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._types import Floats
@@ -47,5 +47,5 @@ class Auxiliary(NamedTuple):
 
 def regress(design: Design, y: Floats, weights: Floats | None) -> Auxiliary:
     """Regress values in the rows used on a design in the user's units."""
-    _, _, rss, _, effects = core.least_squares(design.with_used(y), weights, "auto")
-    return Auxiliary(effects, np.inf if rss is None else rss)
+    found = core.least_squares(design.with_used(y), weights, "auto")
+    return Auxiliary(found.effects, np.inf if found.rss is None else found.rss)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._inference.distributions import t_multiplier, two_sided_pvalue
 from hatrix._inference.hypothesis import HypothesisTest
@@ -112,16 +112,17 @@ def _pearson(pair: Floats, others: Floats) -> tuple[float, float, int]:
     n, width = others.shape
     pair = pair - np.median(pair, axis=0)
     design = Design.of(None, *others.T, *(pair / np.abs(pair).max(axis=0)).T)
-    fields, _, rss, _, effects = core.least_squares(design, None, "auto")
-    has_x = fields[5][-1] == width + 1
+    found = core.least_squares(design, None, "auto")
+    solved, effects = found.solved, found.effects
+    has_x = solved.kept[-1] == width + 1
     fixed = len(effects) - 1 - int(has_x)
     if n < fixed + 3:
         raise _too_few(n, fixed)
-    rest = math.sqrt(rss or 0.0)
+    rest = math.sqrt(found.rss or 0.0)
     length = math.hypot(effects[-1], rest)
     if not has_x or length < 1e-13 * np.linalg.norm(effects[1:]):
         raise DataError("given explains x or y exactly, so nothing is left to correlate; give less")
-    return float(np.sign(fields[4][-1, -1]) * effects[-1] / length), rest / length, fixed
+    return float(np.sign(solved.root[-1, -1]) * effects[-1] / length), rest / length, fixed
 
 
 def _kendall(pair: Floats, others: Floats) -> tuple[float, int, float, float]:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._native import core
 from hatrix._types import Floats
 

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.encoder import Encoder
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError
-from hatrix._glm.model import Model, Outcome
+from hatrix._glm.family import Family
 from hatrix._native import core
 from hatrix._reading import read_sample
+from hatrix._records import GlmProblem
 from hatrix._table.columns import as_numbers, read_column, try_numbers
 from hatrix._table.frames import Frame, is_frame
 from hatrix._types import Floats
@@ -166,14 +167,15 @@ class VarianceFunction:
         """By maximum likelihood, which is a gamma GLM of the squares; and the weights it gives."""
         design = self.design or self._of_fitted(fitted)
         squares = np.maximum((residuals / np.abs(residuals).max()) ** 2, 1e-25)
-        model = Model(("power", 2.0, "log"), squares, None, None, 1e-10, 500, "observed", False)
-        fields, outcome = core.glm(design, model, np.empty(0))
-        if fields is None or Outcome(*outcome).termination != "converged":
+        gamma = Family.named("gamma", "log", None)
+        problem = GlmProblem(gamma, squares, tol=1e-10, max_iter=500, information="observed")
+        found = core.glm(design, problem, np.empty(0))
+        if found.solved is None or found.termination != "converged":
             raise DataError(
                 f"the variance of {sample.response_name!r} cannot be estimated; let it depend on "
                 f"less"
             )
-        function = replace(self, delta=fields[0][1:] / 2)
+        function = replace(self, delta=found.solved.coef[1:] / 2)
         logs = function._logs(design)
         function.mean = float(logs.mean())
         return function, np.exp(2 * (function.mean - logs))

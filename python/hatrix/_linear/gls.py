@@ -157,7 +157,7 @@ def _autoregressive(start: LinearFit, tol: float, max_iter: int) -> GLSFit:
     from scipy.optimize import brentq
 
     design, columns, n = start._solution.design, _columns(start), start.nobs
-    steps, identity = core.differences(design, columns, None)[0], np.eye(columns.shape[1])
+    steps, identity = core.differences(design, columns, None).gram, np.eye(columns.shape[1])
     ends = core.multiply(design.take(np.array([0, n - 1])), columns)
     ends = ends.T @ ends
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from hatrix._data.design import Design
 from hatrix._data.detached import Elsewhere
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError, warn
 from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
@@ -101,13 +101,13 @@ def fit_least_squares(sample: Sample, method: str) -> LinearFit:
             training, found = sample.stream, least_squares(sample.stream, method)
     except core.NonFiniteData:
         sample.explain_bad_value()
-    fields, origin, rss, solver, effects = found
+    rss, solver, effects = found.rss, found.solver, found.effects
     if rss is None or math.hypot(*effects[sample.encoder.intercept :].tolist()) > 1e154:
         raise DataError(
             f"the squares or coefficients of {sample.response_name!r} are beyond the range of "
             "float64; rescale it, the predictors or the weights"
         )
-    solution = Solution(*fields, training, origin)
+    solution = Solution.of(found.solved, training, found.origin)
     if method == "svd":
         solution, solver = minimum_norm(solution, effects, sample.tally.n_rows), "svd"
     return LinearFit(sample, solution, None, rss, solver, effects, {})

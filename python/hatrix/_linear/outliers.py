@@ -29,7 +29,7 @@ def _rss_without(fit: LinearFit, row: int) -> float:
     weights = np.ones(sample.design.n_rows) if sample.freq is None else sample.freq.copy()
     weights[row] -= 1
     weights *= 1.0 if sample.weights is None else sample.weights
-    return core.least_squares(fit._solution.source, weights, "auto")[2] or 0.0
+    return core.least_squares(fit._solution.source, weights, "auto").rss or 0.0
 
 
 def quiet_influence(fit: LinearFit) -> Influence:

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError, changed_data_error, infinity_error
 from hatrix._inference.fit import ParametricFit, warn_aliased
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._progress import Progress
+from hatrix._records import Projection
 from hatrix._table.columns import as_numbers, as_vector
 from hatrix._table.frames import Frame, check_index, is_frame
 from hatrix._table.new_data import as_matrix
@@ -90,12 +91,6 @@ def independent_design(fit: ParametricFit) -> Design:
     return design._replace(blocks=Design.of(*[None] * skip, values).blocks)
 
 
-class Projection(NamedTuple):
-    along: Floats  # a row for each direction
-    squares: Floats
-    shifts: Floats
-
-
 @dataclass(eq=False)
 class Permuter(ABC):
     """Projects the columns on directions among the rows, and so gives max-T's null distribution."""
@@ -108,8 +103,7 @@ class Permuter(ABC):
     def project(self, directions: Floats) -> Projection:
         """With an intercept the columns are shifted, which only its own direction shows."""
         left = directions if self.weights is None else directions * np.sqrt(self.weights)[:, None]
-        out = core.project_columns(self.columns, left, self.weights, self.sample.encoder.intercept)
-        return Projection(out[:-2], out[-2], out[-1])
+        return core.project_columns(self.columns, left, self.weights, self.sample.encoder.intercept)
 
     def verified(self, directions: Floats, then: Projection) -> Projection:
         now = self.project(directions)
@@ -151,5 +145,5 @@ def orthonormal(solution: Solution, weights: Floats | None) -> Floats:
 
 def less_projection(vectors: Floats, frame: Floats) -> Floats:
     # Not by BLAS, whose threads would go on spinning beside the next kernel.
-    along = core.project_columns(Design.of(vectors), frame, None, False)[:-2]
+    along = core.project_columns(Design.of(vectors), frame, None, False).along
     return vectors - core.multiply(Design.of(frame), along)

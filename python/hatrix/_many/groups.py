@@ -12,7 +12,7 @@ from hatrix._formula.formula import dot_without
 from hatrix._glm.family import Family, Tweedie
 from hatrix._glm.model import check_trials, read_model
 from hatrix._glm.separation import LOOSEST_TOL, can_separate
-from hatrix._many.result import Estimates, ManyFits, finished
+from hatrix._many.result import ManyFits, finished
 from hatrix._native import core
 from hatrix._options import check_limits
 from hatrix._reading import pair_inputs, read_sample
@@ -84,7 +84,7 @@ def fit_groups(
     if len(keys) * len(sample.encoder.names) > 200_000_000:
         raise DataError("groups × coefficients is limited to 200,000,000; fit the groups in parts")
     try:
-        if chosen.spec == ("power", 0, "identity") and sample.offsets is None:
+        if chosen.is_linear and sample.offsets is None:
             design = sample.design.with_column(sample.response)
             found = core.fit_groups(design, sample.weights, codes, len(keys))
         else:
@@ -93,9 +93,9 @@ def fit_groups(
             )
     except core.NonFiniteData:
         sample.explain_bad_value()
-    names, nobs = sample.encoder.names, found[2][:, 1].astype(np.int64)
+    names = sample.encoder.names
     is_free = not chosen.has_fixed_dispersion
-    return finished(ManyFits(keys, names, Estimates(*found), nobs, len(names), is_free))
+    return finished(ManyFits(keys, names, found, len(names), is_free))
 
 
 def _read_ways(by: Any, data: Any) -> list[tuple[Any, Any]]:

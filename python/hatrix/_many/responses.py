@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._errors import DataError, listing
 from hatrix._inference.solution import Solution
 from hatrix._linear.ols import fit_least_squares
@@ -16,14 +16,14 @@ from hatrix._many.columns import (
     MOST_CANCELLATION,
     Columns,
     Permuter,
-    Projection,
     independent_design,
     less_projection,
     orthonormal,
 )
-from hatrix._many.result import Estimates, ManyFits, finished
+from hatrix._many.result import ManyFits, finished, linear_estimates, replace_estimates
 from hatrix._native import core
 from hatrix._reading import read_sample
+from hatrix._records import Projection
 from hatrix._types import Array, Floats, lazy
 
 
@@ -101,8 +101,7 @@ def fit_responses(
         )
         coef[:, 0] += shifts
         is_clear = (squares < MOST_CANCELLATION * rss) & (rss > 1e-200) & (n > p)
-    facts = np.column_stack([np.zeros(len(rss)), np.full(len(rss), n), rss, rss])
-    found = Estimates(coef, np.broadcast_to(solution.unscaled_se[kept], coef.shape), facts)
+    found = linear_estimates(coef, np.broadcast_to(solution.unscaled_se[kept], coef.shape), n, rss)
     if len(rest := np.flatnonzero(~is_clear)):
         found, nothing = found._replace(errors=found.errors.copy()), design._replace(blocks=())
         try:
@@ -111,10 +110,9 @@ def fit_responses(
             )
         except core.NonFiniteData:
             raise responses.infinity_error(rest) from None
-        found.put(rest, fits)
+        replace_estimates(found, rest, fits)
     if p < len(solution.coef):
-        coef, errors = np.full((2, len(facts), len(solution.coef)), np.nan)
+        coef, errors = np.full((2, len(rss), len(solution.coef)), np.nan)
         coef[:, kept], errors[:, kept] = found.coef, found.errors
-        found = Estimates(coef, errors, facts)
-    nobs = facts[:, 1].astype(np.int64)
-    return finished(ManyFits(responses.keys, sample.encoder.names, found, nobs, p, True, shared))
+        found = found._replace(coef=coef, errors=errors)
+    return finished(ManyFits(responses.keys, sample.encoder.names, found, p, True, shared))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from hatrix._errors import DataError, warn
 from hatrix._inference.distributions import two_sided_pvalue
 from hatrix._inference.multiplicity import adjust_pvalues
 from hatrix._options import check_count, check_level, seed_key
+from hatrix._records import ManyEstimates
 from hatrix._resample.counting import TIE
 from hatrix._resample.scheme import check_resamples
 from hatrix._types import Array, Floats, Integers, lazy
@@ -34,16 +35,17 @@ STATUSES = (
 )
 
 
-class Estimates(NamedTuple):
-    """A row for each model."""
+def replace_estimates(estimates: ManyEstimates, models: Integers, others: ManyEstimates) -> None:
+    """Overwrite the estimates of those models, in place."""
+    for own, values in zip(estimates, others, strict=True):
+        own[models] = values
 
-    coef: Floats
-    errors: Floats  # at a dispersion of 1
-    facts: Floats  # status, rows, deviance, Pearson's statistic
 
-    def put(self, models: Integers, others: tuple[Floats, Floats, Floats]) -> None:
-        for own, values in zip(self, others, strict=True):
-            own[models] = values
+def linear_estimates(coef: Floats, errors: Floats, nobs: int, rss: Floats) -> ManyEstimates:
+    """Return the estimates of linear models that were all fitted to `nobs` rows."""
+    return ManyEstimates(
+        coef, errors, np.zeros(len(rss)), np.full(len(rss), float(nobs)), rss, rss.copy()
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,8 +62,7 @@ class ManyFits:
 
     keys: pd.Index[Any]
     _names: tuple[str, ...]  # empty in a scan
-    _estimates: Estimates
-    _nobs: Integers
+    _estimates: ManyEstimates
     _n_coef: int
     _has_dispersion: bool
     _permuter: Permuter | None = None
@@ -78,27 +79,27 @@ class ManyFits:
     def status(self) -> Array:
         """For each model "ok", "too few rows", "collinear", "constant", "separated",
         "not converged" or "out of range"."""
-        return np.asarray(np.array(STATUSES, object)[self._estimates.facts[:, 0].astype(int)])
+        return np.asarray(np.array(STATUSES, object)[self._estimates.status.astype(int)])
 
     @lazy
     def nobs(self) -> Integers:
         """The number of observations in each model."""
-        return self._nobs
+        return self._estimates.nobs.astype(np.int64)
 
     @lazy
     def df_resid(self) -> Integers:
         """The residual degrees of freedom."""
-        return np.maximum(self._nobs - self._n_coef, 0)
+        return np.maximum(self.nobs - self._n_coef, 0)
 
     @lazy
     def deviance(self) -> Floats:
         """The residual deviance: for a linear model, the RSS."""
-        return self._estimates.facts[:, 2]
+        return self._estimates.deviance
 
     @lazy
     def dispersion(self) -> Floats:
         """The error variance, Pearson's estimate, or 1 where the family fixes it."""
-        pearson = self._estimates.facts[:, 3]
+        pearson = self._estimates.pearson
         if self._has_dispersion:
             return pearson / np.maximum(self.df_resid, 1)
         return np.where(np.isnan(pearson), np.nan, 1.0)
@@ -198,8 +199,8 @@ class ManyFits:
         if self._permuter is None:
             raise ValueError("groups share no rows to permute; use table(adjust='holm')")
         total = check_resamples(check_count("n_resamples", n_resamples, 1), 1, progress)
-        usable = self._estimates.facts[:, 0] == 0
-        if (self._estimates.facts[usable, 1] != self._permuter.sample.design.n_rows).any():
+        usable = self._estimates.status == 0
+        if (self._estimates.nobs[usable] != self._permuter.sample.design.n_rows).any():
             raise DataError(
                 "max-T needs the same rows in every model; fill in the missing values, or use "
                 "table(adjust='holm')"
@@ -213,13 +214,13 @@ class ManyFits:
         return len(self.keys)
 
     def __repr__(self) -> str:
-        failed = np.count_nonzero(self._estimates.facts[:, 0])
+        failed = np.count_nonzero(self._estimates.status)
         return f"<{len(self):,} models of {self._n_coef:,} coefficients; {failed:,} failed>"
 
 
 def finished(fits: ManyFits) -> ManyFits:
     """Give the one warning."""
-    if len(failed := np.flatnonzero(fits._estimates.facts[:, 0])):
+    if len(failed := np.flatnonzero(fits._estimates.status)):
         reasons = ", ".join(f"{n:,} {why}" for why, n in Counter(fits.status[failed]).items())
         warn(
             f"{len(failed):,} of {len(fits):,} models could not be fitted and are NaN ({reasons}), "

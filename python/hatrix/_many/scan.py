@@ -8,26 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._glm.family import Family
 from hatrix._glm.glm import fit_sample
-from hatrix._glm.model import Model, read_model
+from hatrix._glm.model import read_model
 from hatrix._linear.ols import fit_least_squares
 from hatrix._many.columns import (
     MOST_CANCELLATION,
     Columns,
     Permuter,
-    Projection,
     independent_design,
     less_projection,
     orthonormal,
 )
-from hatrix._many.result import STATUSES, Estimates, ManyFits, finished
+from hatrix._many.result import STATUSES, ManyFits, finished, linear_estimates, replace_estimates
 from hatrix._native import core
 from hatrix._options import check_choice
 from hatrix._reading import read_covariates
+from hatrix._records import GlmProblem, ManyEstimates, Projection
 from hatrix._types import Array, Floats, lazy
 
 
@@ -97,7 +97,7 @@ def scan(
         covariates, y, missing, options={"weights": weights}, two_level=not is_linear
     )
     design, after = columns.beside(sample, features), sample.design._replace(blocks=())
-    model: Model | Floats | None = sample.weights
+    model: GlmProblem | Floats | None = sample.weights
     if is_linear:
         null = fit_least_squares(sample, "auto")
         before = independent_design(null)
@@ -107,20 +107,22 @@ def scan(
     else:
         before, shared, model, start = _logistic_null(sample, design)
 
-    found, rest = _linear_estimates(shared, is_linear)
+    found, rest = _projected(shared, is_linear)
     try:
-        found.put(rest, core.fit_columns(before, design, after, rest, model, start, 1))
+        replace_estimates(
+            found, rest, core.fit_columns(before, design, after, rest, model, start, 1)
+        )
     except core.NonFiniteData:
         raise columns.infinity_error(rest) from None
-    for j in np.flatnonzero(found.facts[:, 0] == STATUSES.index("collinear")).tolist():
+    for j in np.flatnonzero(found.status == STATUSES.index("collinear")).tolist():
         values = sample.used(columns.column(j))
         if np.nanmin(values) == np.nanmax(values):
-            found.facts[j, 0] = STATUSES.index("constant")
-    nobs, p = found.facts[:, 1].astype(np.int64), shared.frame.shape[1] + 1
-    return finished(ManyFits(columns.keys, (), found, nobs, p, is_linear, shared))
+            found.status[j] = STATUSES.index("constant")
+    p = shared.frame.shape[1] + 1
+    return finished(ManyFits(columns.keys, (), found, p, is_linear, shared))
 
 
-def _logistic_null(sample: Sample, design: Design) -> tuple[Design, _Features, Model, Floats]:
+def _logistic_null(sample: Sample, design: Design) -> tuple[Design, _Features, GlmProblem, Floats]:
     family = Family.named("binomial", None, None)
     model = read_model(sample, family, (1e-8, 200))
     null = fit_sample(sample, family, model, np.empty(0))
@@ -135,7 +137,7 @@ def _logistic_null(sample: Sample, design: Design) -> tuple[Design, _Features, M
     return independent_design(null), shared, model, np.r_[null.coef[null._solution.kept], 0.0]
 
 
-def _linear_estimates(shared: _Features, is_linear: bool) -> tuple[Estimates, Array]:
+def _projected(shared: _Features, is_linear: bool) -> tuple[ManyEstimates, Array]:
     """By projection; and the features that need the full solver instead."""
     (n, p), total = shared.frame.shape, float(np.sum(shared.residuals**2))
     with np.errstate(all="ignore"):
@@ -144,5 +146,5 @@ def _linear_estimates(shared: _Features, is_linear: bool) -> tuple[Estimates, Ar
         rss = total - coef * products
         is_clear = (shared.fitted.squares < MOST_CANCELLATION * left) & (left > 1e-200)
         is_clear &= (total < MOST_CANCELLATION * rss) & (is_linear and n > p + 1)
-        facts = np.column_stack([np.zeros(len(rss)), np.full(len(rss), n), rss, rss])
-        return Estimates(coef[:, None], left[:, None] ** -0.5, facts), np.flatnonzero(~is_clear)
+        found = linear_estimates(coef[:, None], left[:, None] ** -0.5, n, rss)
+        return found, np.flatnonzero(~is_clear)

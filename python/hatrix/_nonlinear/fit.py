@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.detached import require_rows
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError, listing
 from hatrix._inference.convergence import convergence_note
 from hatrix._inference.covariance import Covariance

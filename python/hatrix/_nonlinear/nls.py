@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.encoder import Encoder, Term
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError, RankWarning, listing, warn
 from hatrix._inference.convergence import warn_unconverged
 from hatrix._inference.sandwich import choose_kind

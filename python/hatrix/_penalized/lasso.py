@@ -16,9 +16,10 @@ from hatrix._native import core
 from hatrix._options import check_choice, check_count, check_flag, check_limits, check_number
 from hatrix._penalized.lasso_fit import LassoFit, path_of
 from hatrix._penalized.path import LassoPath
-from hatrix._penalized.problem import Problem, RawPath, Settings, is_sparse, read_sparse
+from hatrix._penalized.problem import Problem, is_sparse, read_sparse
 from hatrix._penalized.ridge_path import read_penalties
 from hatrix._reading import pair_inputs, read_sample
+from hatrix._records import PathSettings
 from hatrix._types import Floats
 
 _RULES = {"cv": "cross-validation", "cv-1se": "the 1-se rule"}
@@ -184,9 +185,7 @@ def lars_path(
     settings = _settings(sample, 1.0, standardize, penalty_factor, np.empty(0), 1e-6, most)
     problem = Problem.of(*read, settings, keeps=False)
     try:
-        raw = RawPath(
-            *core.lars_path(problem.columns(sample), problem.model(sample), problem.settings)
-        )
+        raw = core.lars_path(problem.columns(sample), problem.model(sample), problem.settings)
     except core.NonFiniteData:
         sample.explain_bad_value()
     return path_of(problem, raw._replace(end="limit" if raw.penalties[-1] > 0 else "complete"))
@@ -240,9 +239,9 @@ def _settings(
     grid: Floats,
     tol: float,
     max_iter: int,
-) -> Settings:
+) -> PathSettings:
     encoder = sample.encoder
-    return Settings(
+    return PathSettings(
         check_number("l1_ratio", l1_ratio, 0, 1),
         check_flag("standardize", standardize),
         np.r_[0.0 if encoder.intercept else np.inf, _read_factors(penalty_factor, encoder)],

@@ -16,7 +16,8 @@ from hatrix._inference.prediction import NewRows
 from hatrix._inference.summary import Summary, format_column
 from hatrix._options import check_choice
 from hatrix._penalized.path import LassoPath
-from hatrix._penalized.problem import Problem, RawPath, Settings, is_sparse, read_sparse
+from hatrix._penalized.problem import Problem, is_sparse, read_sparse
+from hatrix._records import PathSettings, RawPath
 from hatrix._table.row_options import new_row_values
 from hatrix._types import Floats, lazy
 
@@ -27,7 +28,7 @@ _MOST_SHOWN = 50
 
 
 def path_of(problem: Problem, raw: RawPath, order: Any = None) -> LassoPath:
-    encoder, solved = problem.sample.encoder, raw.facts.shape[1]
+    encoder, solved = problem.sample.encoder, len(raw.deviance)
     order = np.arange(solved) if order is None else order[order < solved]
     units, weight = problem.solution.units_only(), problem.sample.tally.total_weight
     return LassoPath(encoder.names, encoder.intercept, units, raw, weight, order)
@@ -46,7 +47,7 @@ class LassoFit(CoefficientFit, Tuned):
     path: LassoPath
     _place: int  # on the path
     _family: Family
-    _settings: Settings
+    _settings: PathSettings
     _curve: Curve
     _sparse: Any
 
@@ -55,7 +56,7 @@ class LassoFit(CoefficientFit, Tuned):
     @staticmethod
     def _at(problem: Problem, raw: RawPath, place: int, curve: Curve) -> LassoFit:
         path = path_of(problem, raw)
-        working = path._working(slice(place, place + 1))[0]
+        working = path._working(place, place + 1)[0]
         solution = problem.solution.moved_to(working, problem.solution.origin)
         family, settings = problem.family, problem.settings
         return LassoFit(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hatrix._inference.solution import Solution
-from hatrix._penalized.problem import RawPath
+from hatrix._records import RawPath
 from hatrix._types import Floats, Integers, lazy
 
 if TYPE_CHECKING:
@@ -46,14 +46,20 @@ class LassoPath:
         """In the order given, or from the largest down."""
         return self._raw.penalties[self._order]
 
-    def _working(self, rows: slice = slice(None)) -> Floats:
-        skip = int(not self._intercept)
-        return self._raw.working_coefs(len(self._names) + skip, rows)[:, skip:]
+    def _working(self, first: int, last: int) -> Floats:
+        """Return the working coefficients of the solutions from `first` up to `last`."""
+        raw, skip = self._raw, int(not self._intercept)
+        starts = raw.starts[first : last + 1]
+        entries = slice(starts[0], starts[-1])
+        coefs = np.zeros((last - first, len(self._names) + skip))
+        rows = np.arange(last - first).repeat(np.diff(starts))
+        coefs[rows, raw.support[entries]] = raw.values[entries]
+        return coefs[:, skip:]
 
     @lazy
     def coef(self) -> Floats:
         """Laid out like a fit's."""
-        return self._units.user_coefs(self._working())[self._order]
+        return self._units.user_coefs(self._working(0, len(self._raw.deviance)))[self._order]
 
     @lazy
     def df(self) -> Integers:
@@ -64,12 +70,12 @@ class LassoPath:
     @lazy
     def deviance(self) -> Floats:
         """The deviance: for Gaussian data, the RSS."""
-        return np.asarray(self._raw.facts[0, self._order] * self._total_weight)
+        return np.asarray(self._raw.deviance[self._order] * self._total_weight)
 
     @lazy
     def kkt_violation(self) -> Floats:
         """The worst miss of the optimality conditions, as a share of the penalty."""
-        return np.asarray(self._raw.facts[2, self._order])
+        return np.asarray(self._raw.violation[self._order])
 
     @property
     def stop_reason(self) -> str:

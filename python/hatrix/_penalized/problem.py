@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.detached import DetachedSample, Gone
 from hatrix._data.folds import Folds, fold_means
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._glm.family import Family
-from hatrix._glm.model import Model
 from hatrix._inference.solution import Solution, blank_solution, in_units
 from hatrix._native import core
 from hatrix._progress import Progress
+from hatrix._records import GlmProblem, PathSettings, RawPath, Sparse
 from hatrix._types import Floats, Integers
 
 # Gaussian data with more rows than columns go through their Gram matrices, up to these sizes.
@@ -32,48 +31,8 @@ def is_sparse(value: Any) -> bool:
     return module is not None and bool(module.issparse(value))
 
 
-class Sparse(NamedTuple):
-    """Compressed columns. The bindings read these fields by position, as they do `Settings`."""
-
-    rows: int
-    starts: Integers
-    positions: Integers
-    values: Floats
-
-
-class Settings(NamedTuple):
-    l1_ratio: float
-    standardize: bool
-    factors: Floats  # the first is the intercept's, whether or not the model has one
-    scale: Floats
-    penalties: Floats
-    is_relative: bool
-    tol: float
-    max_iter: int
-    tick: Callable[[], None] | None = None
-
-
-class RawPath(NamedTuple):
-    penalties: Floats  # all that were asked for
-    starts: Integers  # of each solution among `support` and `values`
-    support: Integers
-    values: Floats
-    facts: Floats  # rows: the mean deviance, that of the rows left out, and the violation
-    null_deviance: float
-    end: str
-
-    def working_coefs(self, width: int, rows: slice = slice(None)) -> Floats:
-        """With a place for the intercept."""
-        chosen = range(len(self.starts) - 1)[rows]
-        coefs = np.zeros((len(chosen), width))
-        for coef, k in zip(coefs, chosen, strict=True):
-            part = slice(self.starts[k], self.starts[k + 1])
-            coef[self.support[part]] = self.values[part]
-        return coefs
-
-
-# The path of all rows, the fields of each fold's, and each fold's weight.
-_Paths = tuple[RawPath, list[Any], Floats]
+# The path of all rows, the path without each fold, and each fold's weight.
+_Paths = tuple[RawPath, list[RawPath], Floats]
 
 
 class Splitter(Protocol):
@@ -110,10 +69,12 @@ class Problem:
     sparse: Any  # a private CSC array over all source rows, which takes the design's place
     family: Family
     solution: Solution  # for its units only
-    settings: Settings
+    settings: PathSettings
 
     @staticmethod
-    def of(sample: Sample, sparse: Any, family: Family, settings: Settings, keeps: bool) -> Problem:
+    def of(
+        sample: Sample, sparse: Any, family: Family, settings: PathSettings, keeps: bool
+    ) -> Problem:
         """With `keeps`, the solution can later tell whether the data have changed."""
         if sample.stream is None:
             solution = blank_solution(sample, sample.design.with_column(sample.response), keeps)
@@ -144,9 +105,9 @@ class Problem:
         starts, positions = x.indptr.astype(np.int64), x.indices.astype(np.int32, copy=False)
         return Sparse(x.shape[0], starts, positions, x.data)
 
-    def model(self, sample: Sample) -> Model:
+    def model(self, sample: Sample) -> GlmProblem:
         y, offset = sample.own_response() - self.solution.origin, sample.options.get("offset")
-        return Model(self.family.spec, y, sample.total_weights, offset, 1, 1, "expected", False)
+        return GlmProblem(self.family, y, sample.total_weights, offset)
 
     def _uses_grams(self, count: int) -> bool:
         p = len(self.settings.factors)
@@ -197,34 +158,36 @@ class Problem:
         if not others:
             return path, np.empty(0), np.empty(0)
         # A fold that stopped early keeps its last solution.
-        size, facts = path.facts.shape[1], [RawPath(*fields).facts for fields in others]
-        losses = [np.pad(x[1], (0, size - x.shape[1]), "edge") for x in facts]
+        size = len(path.deviance)
+        losses = [np.pad(x.held_out, (0, size - len(x.held_out)), "edge") for x in others]
         return path, *fold_means(np.array(losses), weights)
 
-    def _gram_paths(self, folds: Splitter, settings: Settings) -> _Paths:
+    def _gram_paths(self, folds: Splitter, settings: PathSettings) -> _Paths:
         grams = self._all_grams(folds)
-        path = RawPath(*core.gram_paths([(np.sum(grams, axis=0), None)], settings)[0])
+        path = core.gram_paths([(np.sum(grams, axis=0), None)], settings)[0]
         if folds.n_folds == 1:
             return path, [], np.empty(0)
         # Sums, since subtracting a fold would leave rounding where a column is constant.
         padded = np.array([0 * grams[0], *grams, 0 * grams[0]])
         before, after = padded.cumsum(axis=0), padded[::-1].cumsum(axis=0)[::-1]
-        pairs: Any = [(before[k] + after[k + 2], grams[k]) for k in range(len(grams))]
+        pairs: list[tuple[Floats, Floats | None]] = [
+            (before[k] + after[k + 2], grams[k]) for k in range(len(grams))
+        ]
         return path, core.gram_paths(pairs, _along(path, settings)), grams[:, 0, 0]
 
-    def _column_paths(self, folds: Splitter, settings: Settings) -> _Paths:
+    def _column_paths(self, folds: Splitter, settings: PathSettings) -> _Paths:
         sample, codes = folds.split(self.sample, 0)
         columns, model = self.columns(sample), self.model(sample)
-        path = RawPath(*core.column_paths(columns, model, settings, None, 1)[0])
+        path = core.column_paths(columns, model, settings, None, 1)[0]
         if codes is None:
             return path, [], np.empty(0)
         others = core.column_paths(columns, model, _along(path, settings), codes, folds.n_folds)
         return path, others, np.asarray(np.bincount(codes, sample.row_weights), float)
 
 
-def _along(path: RawPath, settings: Settings) -> Settings:
+def _along(path: RawPath, settings: PathSettings) -> PathSettings:
     """For the penalties that the path solved."""
-    return settings._replace(penalties=path.penalties[: path.facts.shape[1]], is_relative=False)
+    return settings._replace(penalties=path.penalties[: len(path.deviance)], is_relative=False)
 
 
 def read_sparse(x: Any) -> Any:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.folds import Folds, fold_means
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._inference.solution import Solution, blank_solution
 from hatrix._linear.ols import fit_least_squares
 from hatrix._native import core

@@ -9,10 +9,13 @@ import numpy as np
 from hatrix._errors import DataError, warn
 from hatrix._inference.fit import ParametricFit
 from hatrix._options import check_choice, check_count, seed_key
+from hatrix._records import (
+    Scheme,
+)
 from hatrix._resample.replicates import Replicates
 from hatrix._resample.result import Bootstrap
 from hatrix._resample.rows import Rows, check_fit, read_cluster
-from hatrix._resample.scheme import Scheme, check_resamples
+from hatrix._resample.scheme import check_resamples
 
 
 def bootstrap(

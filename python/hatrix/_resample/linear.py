@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
+from hatrix._records import (
+    LinearRecord,
+    Scheme,
+)
 from hatrix._resample.rows import Rows
-from hatrix._resample.scheme import Scheme, slices
+from hatrix._resample.scheme import slices
 from hatrix._types import Floats
 
 
-class Linear(NamedTuple):
-    """See cpp/hatrix/resample/linear.h. The bindings read these fields by position."""
-
-    design: Design
-    basis: Floats
-    weights: Floats | None
-    residuals: Floats | None
-    scheme: Scheme
+class Linear(LinearRecord):
+    __slots__ = ()
 
     @staticmethod
     def of(fit: LinearFit, scheme: Scheme) -> Linear:

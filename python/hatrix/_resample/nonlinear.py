@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hatrix._native import core
 from hatrix._nonlinear.solver import Problem, unidentified
 from hatrix._progress import Progress
+from hatrix._records import (
+    Scheme,
+)
 from hatrix._resample.plan import Refits
 from hatrix._types import Floats, Integers
-
-if TYPE_CHECKING:
-    from hatrix._resample.scheme import Scheme
 
 
 @dataclass(eq=False)
@@ -29,7 +28,7 @@ class NonlinearRefits(Refits):
 
     def _replicate(self, scheme: Scheme, k: int) -> tuple[Problem, Floats, Integers]:
         """Its problem, and the counts and positions of its rows."""
-        whole, plan = self.model[1], self.plan
+        whole, plan = self.model, self.plan
         drawn = core.draws(scheme, k, 1)[0]
         if not scheme.draws_weights:
             y = plan.base + drawn * np.asarray(plan.carrier)

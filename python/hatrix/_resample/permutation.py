@@ -14,10 +14,13 @@ from hatrix._inference.fit import ParametricFit
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
 from hatrix._options import seed_key
+from hatrix._records import (
+    Scheme,
+)
 from hatrix._resample.counting import ResamplingTest, count_pvalue, quadratic_statistics
 from hatrix._resample.linear import Linear
 from hatrix._resample.rows import Rows, check_fit
-from hatrix._resample.scheme import Scheme, check_resamples
+from hatrix._resample.scheme import check_resamples
 from hatrix._types import Floats, Integers, lazy
 
 if TYPE_CHECKING:

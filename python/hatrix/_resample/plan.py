@@ -4,33 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._native import core
-from hatrix._resample.scheme import Scheme, slices
-from hatrix._types import Floats, Integers
-
-
-class Plan(NamedTuple):
-    """See `ResamplePlan` in cpp/hatrix/resample/refit.h. The bindings read it by position."""
-
-    design: Design
-    kept: Integers
-    coef: Floats
-    root: Floats
-    basis: Floats
-    scheme: Scheme
-    base: Floats | None = None
-    carrier: Floats | None = None
+from hatrix._records import (
+    Plan,
+)
+from hatrix._resample.scheme import slices
+from hatrix._types import Floats
 
 
 @dataclass(eq=False)
 class Refits:
     plan: Plan
-    model: tuple[Any, ...]  # as `to_refitter` in cpp/bindings/resample.cpp takes it
+    model: Any
+    y: Floats
     classical: bool = False  # whether bootstrap-t divides by classical standard errors
 
     def _slices(self, total: int, progress: bool | None, most: int = 2**16) -> Iterator[slice]:

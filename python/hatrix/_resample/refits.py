@@ -9,18 +9,25 @@ from typing import Any
 import numpy as np
 
 from hatrix._glm.fit import GLMFit
-from hatrix._glm.model import Model
 from hatrix._inference.fit import ParametricFit
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
 from hatrix._nonlinear.fit import NonlinearFit
 from hatrix._penalized.ridge import RidgeFit
+from hatrix._records import (
+    CoxRefit,
+    Estimator,
+    MRefit,
+    Plan,
+    QuantileRefit,
+    RidgeRefit,
+    Scheme,
+)
 from hatrix._resample.nonlinear import NonlinearRefits
-from hatrix._resample.plan import Plan, Refits
+from hatrix._resample.plan import Refits
 from hatrix._resample.rows import Rows
-from hatrix._resample.scheme import Scheme
 from hatrix._robust.fit import ResistantFit, RobustFit
-from hatrix._robust.problem import Estimator, Problem
+from hatrix._robust.problem import Problem
 from hatrix._robust.quantile import QuantileFit
 from hatrix._survival.fit import CoxFit
 from hatrix._types import Floats
@@ -69,9 +76,12 @@ def _linear(fit: LinearFit, rows: Rows, plan: Plan) -> Refits:
         assert plan.carrier is not None
         plan = plan._replace(carrier=plan.carrier * fit.sigma)
     # Least squares is Huber's estimate with a bend that is never reached.
-    squares = Estimator("huber", 1e300, 1.0, None, False, 0.0, 1e-8, 1)
+    squares = Estimator()
     return Refits(
-        plan, ("m", problem, squares, np.empty(0)), plan.scheme.kind in ("residual", "normal")
+        plan,
+        MRefit(problem, squares, np.empty(0)),
+        problem.y,
+        plan.scheme.kind in ("residual", "normal"),
     )
 
 
@@ -89,7 +99,7 @@ def _robust(fit: RobustFit, rows: Rows, plan: Plan) -> Refits:
         reason = f"each replicate of {fit.method!r} would need a search of its own"
         raise _refuse(fit, "the bootstrap", reason, "method='mm' in hx.robust")
     plan, problem = _resistant(fit, rows, plan)
-    return Refits(plan, ("m", problem, fit._estimator, fit._s_coef))
+    return Refits(plan, MRefit(problem, fit._estimator, fit._s_coef), problem.y)
 
 
 def _quantile(fit: QuantileFit, rows: Rows, plan: Plan) -> Refits:
@@ -98,7 +108,9 @@ def _quantile(fit: QuantileFit, rows: Rows, plan: Plan) -> Refits:
     plan, problem = _resistant(fit, rows, plan)
     sizes = np.abs(rows.of(fit._multiplied_residuals))
     bandwidth = 1.3 * float(np.median(sizes) or sizes.mean() or 1.0) * rows.count**-0.2
-    return Refits(plan, ("quantile", problem, fit.q, bandwidth, fit._tol, fit._max_iter))
+    return Refits(
+        plan, QuantileRefit(problem, fit.q, bandwidth, fit._tol, fit._max_iter), problem.y
+    )
 
 
 def _additive(fit: RidgeFit | NonlinearFit, rows: Rows, plan: Plan) -> tuple[Plan, Problem]:
@@ -117,7 +129,9 @@ def _additive(fit: RidgeFit | NonlinearFit, rows: Rows, plan: Plan) -> tuple[Pla
 def _cox(fit: CoxFit, rows: Rows, plan: Plan) -> Refits:
     if not plan.scheme.draws_weights:
         raise _refuse(fit, "this scheme", "it has no model of the times themselves")
-    return Refits(plan, ("cox", fit._times(), fit._settings.tol, fit._settings.max_iter))
+    return Refits(
+        plan, CoxRefit(fit._times(), fit._settings.tol, fit._settings.max_iter), fit._times().y
+    )
 
 
 def _nonlinear(fit: NonlinearFit, rows: Rows, plan: Plan) -> Refits:
@@ -128,20 +142,22 @@ def _nonlinear(fit: NonlinearFit, rows: Rows, plan: Plan) -> Refits:
     weights, problem = rows.of(fit._sample.weights), fit._problem
     x = problem.x.take(rows.of(np.arange(len(problem.y))))
     roots = np.ones(rows.count) if weights is None else np.sqrt(weights)
-    model = ("nls", replace(problem, x=x, y=located.y, roots=roots))
+    model = replace(problem, x=x, y=located.y, roots=roots)
     is_classical = plan.scheme.kind in ("residual", "normal")
-    return NonlinearRefits(plan._replace(base=rows.of(fit.fitted)), model, is_classical)
+    return NonlinearRefits(plan._replace(base=rows.of(fit.fitted)), model, model.y, is_classical)
 
 
 def _ridge(fit: RidgeFit, rows: Rows, plan: Plan) -> Refits:
     (plan, problem), weights = _additive(fit, rows, plan), fit._sample.weights
-    model = Model(
-        ("power", 0, "identity"), problem.y, rows.of(weights), None, 1, 1, "expected", False
-    )
     penalty = fit.penalty * (np.ones(len(fit.coef)) if fit._standardize else fit._solution.scale**2)
     penalty[: fit._sample.encoder.intercept] = 0.0
     is_classical = plan.scheme.kind in ("residual", "normal")
-    return Refits(plan, ("ridge", model, penalty, fit._standardize), is_classical)
+    return Refits(
+        plan,
+        RidgeRefit(problem.y, rows.of(weights), penalty, fit._standardize),
+        problem.y,
+        is_classical,
+    )
 
 
 def _glm(fit: GLMFit, rows: Rows, plan: Plan) -> Refits:
@@ -156,7 +172,8 @@ def _glm(fit: GLMFit, rows: Rows, plan: Plan) -> Refits:
         plan = _simulated(fit, plan, rows.of(fit.fitted), prior)
     weights = None if model.weights is None else prior
     model = model._replace(y=rows.of(model.y), weights=weights, offset=rows.of(model.offset))
-    return Refits(plan, ("glm", model, fit._outcome.theta_se != 0))
+    family = fit._family._replace(estimates_theta=fit._outcome.theta_se != 0)
+    return Refits(plan, model._replace(family=family), model.y)
 
 
 def _simulated(fit: GLMFit, plan: Plan, mean: Floats, prior: Floats) -> Plan:
@@ -166,15 +183,17 @@ def _simulated(fit: GLMFit, plan: Plan, mean: Floats, prior: Floats) -> Plan:
     kind = family.name
     if family.variance == "power":
         named = {0.0: "normal", 1.0: "poisson", 2.0: "gamma", 3.0: "inverse_gaussian"}
-        kind = named.get(family.parameter, "tweedie")
-    if kind == "tweedie" and family.parameter > 2:
+        kind = named.get(family.power, "tweedie")
+    if kind == "tweedie" and family.power > 2:
         raise _refuse(fit, "method='parametric'", "no sampler is known here for this power")
     if kind == "binomial" and (sizes != np.rint(sizes)).any():
         raise _refuse(fit, "method='parametric'", "its weights are not whole numbers of trials")
     if kind == "normal":
         return plan._replace(scheme=plan.scheme._replace(kind=kind), base=mean, carrier=sizes**-0.5)
     return plan._replace(
-        scheme=plan.scheme._replace(kind=kind, parameter=family.parameter, pool=mean, sizes=sizes)
+        scheme=plan.scheme._replace(
+            kind=kind, parameter=family.power or family.theta, pool=mean, sizes=sizes
+        )
     )
 
 

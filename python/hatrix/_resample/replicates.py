@@ -7,15 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._inference.fit import ParametricFit
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
+from hatrix._records import (
+    Scheme,
+)
 from hatrix._resample.linear import Linear
 from hatrix._resample.plan import Refits
 from hatrix._resample.refits import refits_of
 from hatrix._resample.rows import Rows
-from hatrix._resample.scheme import Scheme
 from hatrix._types import Floats
 
 # For some replicates, each quantity's derivatives by the coefficients: (replicates, quantities, p).

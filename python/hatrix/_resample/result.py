@@ -261,7 +261,7 @@ class Bootstrap:
         drawn = core.draws(plan.scheme, k, 1)[0]
         if plan.scheme.draws_weights:
             mean = drawn.mean() if self.method == "bayesian" else 1.0
-            return drawn / mean, refits.model[1].y + origin
+            return drawn / mean, refits.y + origin
         if plan.base is not None:
             drawn = plan.base + drawn * np.asarray(plan.carrier)
         return np.ones(len(drawn)), drawn + origin

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._inference.clusters import compact_codes
 from hatrix._inference.fit import ParametricFit

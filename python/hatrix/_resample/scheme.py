@@ -3,36 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from hatrix._errors import DataError
 from hatrix._options import check_count, check_flag
 from hatrix._progress import Progress
 from hatrix._threads import get_threads
-from hatrix._types import Floats, Integers
 
 _MOST_NUMBERS = 200_000_000
-
-
-class Scheme(NamedTuple):
-    """See cpp/hatrix/resample/draws.h. The bindings read these fields by position."""
-
-    kind: str
-    seed: int
-    rows: int
-    parameter: float = 0.0
-    clusters: Integers | None = None
-    pool: Floats | None = None
-    sizes: Floats | None = None
-    strata: Integers | None = None
-
-    @property
-    def draws_weights(self) -> bool:
-        return self.kind in ("original", "pairs", "bayesian", "block")
-
-    def unchanged(self) -> Scheme:
-        """The scheme whose one replicate is the data."""
-        return Scheme("original", 0, self.rows, clusters=self.clusters)
 
 
 def check_resamples(n_resamples: int, numbers_each: int, progress: bool | None) -> int:

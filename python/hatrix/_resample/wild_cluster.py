@@ -21,9 +21,12 @@ from hatrix._inference.fit import ParametricFit
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
 from hatrix._options import check_choice, check_level, seed_key
+from hatrix._records import (
+    Scheme,
+)
 from hatrix._resample.counting import ResamplingTest, count_pvalue, quadratic_statistics
 from hatrix._resample.rows import check_fit, read_cluster
-from hatrix._resample.scheme import Scheme, check_resamples, slices
+from hatrix._resample.scheme import check_resamples, slices
 from hatrix._types import Floats, Integers
 
 # The equally likely values of a multiplier, with 1 first.

@@ -10,7 +10,8 @@ import numpy as np
 from hatrix._errors import warn
 from hatrix._inference.scores import inverse_hessian
 from hatrix._native import core
-from hatrix._robust.problem import Estimator, Problem
+from hatrix._records import Estimator
+from hatrix._robust.problem import Problem
 from hatrix._types import Floats
 
 BREAKDOWN_C = 1.54764  # as in cpp/hatrix/robust/loss.h
@@ -60,7 +61,7 @@ def huber_dispersion(terms: Influences, rank: int) -> float:
 
 
 def score_meat(problem: Problem, basis: Floats, scores: Floats) -> Floats:
-    return core.row_meat(problem.design, basis, problem.multiplied(scores), None, None, 0)[0]
+    return core.row_meat(problem.design, basis, problem.multiplied(scores), None, None, 0).meat
 
 
 def mm_meat(

@@ -16,7 +16,8 @@ from hatrix._inference.scores import Scores
 from hatrix._linear.fit import LinearFit
 from hatrix._linear.ols import fit_least_squares
 from hatrix._options import check_choice
-from hatrix._robust.problem import Estimator, Result, Settings
+from hatrix._records import Estimator, RobustResult
+from hatrix._robust.problem import Settings
 from hatrix._types import Floats, lazy
 
 
@@ -24,7 +25,7 @@ from hatrix._types import Floats, lazy
 class ResistantFit(ParametricFit):
     """What robust and quantile fits share. Arrays have a value for each row used."""
 
-    _result: Result
+    _result: RobustResult
     _multipliers: Floats | None
     _multiplied_residuals: Floats
     _own_covariance: Covariance

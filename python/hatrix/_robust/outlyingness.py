@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hatrix._data.design import Design
+from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._robust.problem import Problem

@@ -7,21 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._inference.solution import Solution, factor_design
 from hatrix._native import core
+from hatrix._records import RobustProblem
 from hatrix._types import Floats, Integers
 
 
-class Problem(NamedTuple):
-    """The bindings read these fields by position. Rows are repeated by `freq`."""
+class Problem(RobustProblem):
+    """The rows of a robust fit, with the arithmetic that its covariances need."""
 
-    design: Design  # in working units
-    kept: Integers
-    y: Floats  # less its origin
-    multipliers: Floats | None  # of each row of X and y
+    __slots__ = ()
 
     def residuals(self, working_coef: Floats) -> Floats:
         residuals = self.y - core.multiply(self.design, working_coef[:, None])[:, 0]
@@ -29,19 +26,6 @@ class Problem(NamedTuple):
 
     def multiplied(self, values: Floats, power: int = 1) -> Floats:
         return values if self.multipliers is None else values * self.multipliers**power
-
-
-class Estimator(NamedTuple):
-    """See `MOptions` in cpp/hatrix/robust/m_estimate.h."""
-
-    loss: str
-    c: float
-    scale: str | float
-    x_weights: Floats | None
-    schweppe: bool
-    resolution: float
-    tol: float
-    max_iter: int
 
 
 class Settings(NamedTuple):
@@ -54,13 +38,6 @@ class Settings(NamedTuple):
     seed: int
     tol: float
     max_iter: int
-
-
-class Result(NamedTuple):
-    working_coef: Floats
-    scale: float
-    iterations: int
-    termination: str
 
 
 @dataclass(eq=False)
@@ -109,7 +86,7 @@ def set_up(sample: Sample, multipliers: Floats | None) -> Setup:
     if freq is not None:
         total = np.sqrt(freq) * (1.0 if multipliers is None else multipliers)
     try:
-        solution = Solution(*core.robust_start(sample.design, y, total), sample.design)
+        solution = Solution.of(core.robust_start(sample.design, y, total), sample.design)
     except core.NonFiniteData:
         sample.explain_bad_value()
     if not 0 < solution.rank < sample.nobs:

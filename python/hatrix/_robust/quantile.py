@@ -20,7 +20,7 @@ from hatrix._options import check_limits
 from hatrix._reading import pair_inputs, read_sample
 from hatrix._robust.errors import bread_of, warn_no_curvature
 from hatrix._robust.fit import ResistantFit
-from hatrix._robust.problem import Result, check_scale, set_up
+from hatrix._robust.problem import check_scale, set_up
 from hatrix._types import Floats
 
 
@@ -145,10 +145,7 @@ def _fit_quantile(sample: Sample, q: float, limits: tuple[float, int]) -> Quanti
     problem, start = setup.problem, setup.least_squares
     width = _bandwidth(q, sample.nobs)
     levels = np.array([q, q - width, q + width])
-    fits = [
-        Result(*x)
-        for x in core.quantiles(problem, start.working_coef, start.basis, levels, *limits)
-    ]
+    fits = core.quantiles(problem, start.working_coef, start.basis, levels, *limits)
     result = next(
         (fits[0]._replace(termination=x.termination) for x in fits if x.termination != "converged"),
         fits[0],

@@ -18,10 +18,11 @@ from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._options import check_choice, check_count, check_limits, seed_key
 from hatrix._reading import pair_inputs, read_sample
+from hatrix._records import Estimator, RobustResult
 from hatrix._robust import errors
 from hatrix._robust.fit import RobustFit
 from hatrix._robust.outlyingness import leverage_weights
-from hatrix._robust.problem import Estimator, Result, Settings, Setup, check_scale, set_up, trusting
+from hatrix._robust.problem import Settings, Setup, check_scale, set_up, trusting
 from hatrix._types import Floats
 
 # Method: its loss, and the constant that makes it 95% efficient for normal errors.
@@ -38,7 +39,7 @@ _SEARCHES = ("lts", "lms", "mm")
 class _Estimate(NamedTuple):
     """Arrays are over the repeated rows."""
 
-    result: Result
+    result: RobustResult
     residuals: Floats
     weights: Floats
     dispersion: float
@@ -186,11 +187,11 @@ def _m_start(setup: Setup, estimator: Estimator) -> Floats:
     start = setup.least_squares.working_coef
     if estimator.x_weights is None:
         return start
-    bounded = Estimator("huber", 1e300, 1.0, estimator.x_weights**2, False, 0.0, 1e-8, 2)
-    return core.m_estimate(setup.problem, start, bounded)[0]
+    bounded = Estimator(x_weights=estimator.x_weights**2, max_iter=2)
+    return core.m_estimate(setup.problem, start, bounded).working_coef
 
 
-def _exact(setup: Setup, result: Result) -> _Estimate:
+def _exact(setup: Setup, result: RobustResult) -> _Estimate:
     residuals = setup.problem.residuals(result.working_coef)
     on_fit = np.abs(residuals) <= 100 * setup.resolution
     return _Estimate(result._replace(scale=0.0), residuals, on_fit.astype(float), math.nan)
@@ -200,7 +201,7 @@ def _m(
     setup: Setup, estimator: Estimator, start: Floats, s_residuals: Floats | None = None
 ) -> _Estimate:
     problem = setup.problem
-    result = Result(*core.m_estimate(problem, start, estimator))
+    result = core.m_estimate(problem, start, estimator)
     if result.scale == 0:
         return _exact(setup, result)
     check_scale(result.scale)
@@ -235,7 +236,7 @@ def _coverage(setup: Setup, criterion: str) -> int:
     return max((n + 1) // 2, rank + 1) if criterion == "lms" else (n + rank + 1) // 2
 
 
-def _search(setup: Setup, criterion: str, settings: Settings) -> Result:
+def _search(setup: Setup, criterion: str, settings: Settings) -> RobustResult:
     n_starts = settings.n_starts
     problem, rank = setup.problem, len(setup.problem.kept)
     if len(problem.y) <= 2 * rank:
@@ -246,22 +247,22 @@ def _search(setup: Setup, criterion: str, settings: Settings) -> Result:
     if n_starts is None:
         # Enough for one clean start in a thousand searches to be missed, with 40% of bad rows.
         n_starts = 3000 if criterion == "lms" else int(np.clip(7 / 0.6 ** min(rank, 20), 500, 3000))
-    return Result(
-        *core.high_breakdown(
-            problem,
-            setup.least_squares.working_coef,
-            criterion,
-            _coverage(setup, criterion),
-            check_count("n_starts", n_starts, 1),
-            settings.seed,
-            leverage_weights(problem),
-        )
+    return core.high_breakdown(
+        problem,
+        setup.least_squares.working_coef,
+        criterion,
+        _coverage(setup, criterion),
+        check_count("n_starts", n_starts, 1),
+        settings.seed,
+        leverage_weights(problem),
     )
 
 
-def _mm(setup: Setup, estimator: Estimator, found: Result) -> tuple[_Estimate, Estimator, Floats]:
+def _mm(
+    setup: Setup, estimator: Estimator, found: RobustResult
+) -> tuple[_Estimate, Estimator, Floats]:
     s_estimator = estimator._replace(c=errors.BREAKDOWN_C, scale="s")
-    start = Result(*core.m_estimate(setup.problem, found.working_coef, s_estimator))
+    start = core.m_estimate(setup.problem, found.working_coef, s_estimator)
     if start.scale == 0:
         return _exact(setup, start), estimator, start.working_coef
     estimator = estimator._replace(scale=start.scale)
@@ -273,7 +274,7 @@ def _mm(setup: Setup, estimator: Estimator, found: Result) -> tuple[_Estimate, E
     return estimate, estimator, start.working_coef
 
 
-def _trimmed(setup: Setup, method: str, found: Result) -> _Estimate:
+def _trimmed(setup: Setup, method: str, found: RobustResult) -> _Estimate:
     """Rousseeuw and Leroy's scale: first from the criterion, then from the rows that it keeps."""
     from scipy.special import ndtri
 

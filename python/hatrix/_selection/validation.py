@@ -131,7 +131,7 @@ def _downdated_residuals(fit: LinearFit, split: Folds) -> Floats:
     order = np.argsort(split.codes, kind="stable")
     for rows in np.split(order, np.cumsum(np.bincount(split.codes))[:-1]):
         part, codes = design.take(rows), np.zeros(len(rows), np.int32)
-        gram = core.row_meat(part, solution.basis, None, None, weights[rows], 0)[0]
+        gram = core.row_meat(part, solution.basis, None, None, weights[rows], 0).meat
         values, axes = np.linalg.eigh(np.eye(fit.rank) - gram)
         if values.min(initial=1.0) < 1e-6:
             residuals[rows] = np.nan

@@ -15,6 +15,7 @@ from hatrix._errors import changed_data_error, warn
 from hatrix._inference.base import Fit
 from hatrix._inference.distributions import t_multiplier
 from hatrix._options import check_choice, check_count, check_level
+from hatrix._records import Smoothed
 from hatrix._smooth.points import Points, columns_of
 from hatrix._table.row_options import check_weights, new_row_values
 from hatrix._types import Floats, lazy
@@ -31,29 +32,26 @@ class Smoother(Fit, Tuned):
     _curve: Curve
 
     @abstractmethod
-    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Floats:
-        """At sorted places, or at the points, in the points' units.
-
-        The rows are the values, the leverages over their weights, and if wanted the variances.
-        """
+    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Smoothed:
+        """Return the curve in the points' own units: at sorted places, or else at the points."""
 
     @property
     def _most_derivative(self) -> int:
         return 0
 
     @lazy
-    def _at_points(self) -> Floats:
+    def _at_points(self) -> Smoothed:
         return self._estimates(None, 0, False)
 
     @property
     def _selves(self) -> Floats:
-        return np.asarray(self._at_points[1])
+        return self._at_points.unit_leverage
 
     @lazy
     def fitted(self) -> Floats:
         """The curve in the rows used."""
         points = self._points
-        return points.unsorted(self._at_points[0] * points.spread + points.centre)
+        return points.unsorted(self._at_points.values * points.spread + points.centre)
 
     @lazy
     def leverage(self) -> Floats:
@@ -68,7 +66,7 @@ class Smoother(Fit, Tuned):
     @lazy
     def df_resid(self) -> float:
         """n - 2·tr S + tr S'S, at which `sigma` is unbiased if the curve is."""
-        squares = np.einsum("i,i", self._estimates(None, 0, True)[2], self._points.weights)
+        squares = np.einsum("i,i", self._estimates(None, 0, True).variances, self._points.weights)
         return max(float(self.nobs - 2 * self.df + squares), 0.0)
 
     @lazy
@@ -107,7 +105,7 @@ class Smoother(Fit, Tuned):
         """Return y - fitted; or with ``kind="pearson"``, that times the root of `weights`."""
         check_choice("kind", kind, ("response", "pearson"))
         points = self._points
-        residuals = points.unsorted((points.y - self._at_points[0]) * points.spread)
+        residuals = points.unsorted((points.y - self._at_points.values) * points.spread)
         return residuals if kind == "response" else residuals * np.sqrt(self._weights)
 
     def _at(self, x: Floats | None, derivative: int, with_variance: bool) -> tuple[Floats, Floats]:
@@ -128,9 +126,11 @@ class Smoother(Fit, Tuned):
             rows = rows[np.argsort(x[rows])] if x.ndim == 1 else rows
             found = self._estimates(x[rows], derivative, with_variance)
         values, errors = np.full((2, len(points.y if x is None else x)), np.nan)
-        values[rows] = found[0] * points.spread + points.centre * (derivative == 0)
+        values[rows] = found.values * points.spread + points.centre * (derivative == 0)
         if with_variance:
-            errors[rows] = np.where(np.isnan(found[0]), np.nan, np.sqrt(np.maximum(found[2], 0.0)))
+            errors[rows] = np.where(
+                np.isnan(found.values), np.nan, np.sqrt(np.maximum(found.variances, 0.0))
+            )
         return values, errors
 
     def _read(self, x: Any, derivative: int, with_variance: bool) -> tuple[Floats, Floats]:

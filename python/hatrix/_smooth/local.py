@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from hatrix._data.folds import Curve
 from hatrix._data.sample import Sample
 from hatrix._native import core
 from hatrix._options import check_choice, check_count, check_number
+from hatrix._records import LocalRule, Smoothed
 from hatrix._smooth.fit import Smoother
 from hatrix._smooth.plugin import plugin_bandwidth
 from hatrix._smooth.points import Points, read_scatter
@@ -24,18 +25,14 @@ _EQUIVALENTS = {"gaussian": 1.0, "epanechnikov": 2.2138, "tricube": 2.6098, "uni
 _GAUSSIAN_TOLERANCE = 1e-9
 
 
-class Rule(NamedTuple):
-    """See `LocalRule` in cpp/hatrix/smooth/local.h. A degree of -1 is Gasser and Müller's."""
+class Rule(LocalRule):
+    """A degree of -1 is Gasser and Müller's."""
 
-    kernel: str
-    degree: int
-    derivative: int
-    bandwidth: float
-    neighbours: int = 0
+    __slots__ = ()
 
     def apply(
         self, points: Points, places: Floats, tolerance: float, with_variance: bool
-    ) -> Floats:
+    ) -> Smoothed:
         if self.degree < 0:
             rule, merged = self._replace(degree=0), points.merged()
             if merged is not points and places is points.x:  # each finds its leverage by its x
@@ -72,7 +69,7 @@ class KernelFit(Smoother):
     def _most_derivative(self) -> int:
         return self.degree
 
-    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Floats:
+    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Smoothed:
         is_smooth = self.kernel == "gaussian" and not derivative and self.nobs > EXACT_SEARCH
         return self._rule._replace(derivative=derivative).apply(
             self._points,
@@ -197,7 +194,7 @@ def tuned(
 
     def score(values: Floats) -> Floats:
         fits = (rule_at(x).apply(points, points.x, tolerance, False) for x in values.tolist())
-        return np.array([criterion(points, name, *fit) for fit in fits])
+        return np.array([criterion(points, name, fit) for fit in fits])
 
     count = math.ceil(math.log2(high / low) * (1 if is_large else 3)) + 2
     return search(

@@ -12,6 +12,7 @@ from hatrix._data.folds import Curve
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._options import check_choice, check_count, check_flag, check_number
+from hatrix._records import Smoothed
 from hatrix._smooth.fit import Smoother
 from hatrix._smooth.local import Rule, tuned
 from hatrix._smooth.points import Points, read_scatter
@@ -61,14 +62,14 @@ class LoessFit(Smoother):
 
     @property
     def _selves(self) -> Floats:
-        return np.asarray((self if self._trust is None else self._plain)._at_points[1])
+        return (self if self._trust is None else self._plain)._at_points.unit_leverage
 
     @lazy
     def sigma(self) -> float:
         """The standard deviation of the noise; for a robust fit, that of its pseudo-values."""
         if self._trust is None:
             return super().sigma
-        points, values = self._points, self._at_points[0]
+        points, values = self._points, self._at_points.values
         residuals = points.y - values
         sizes = np.abs(residuals) * np.sqrt(points.weights)
         limit = max(6 * float(np.median(sizes)), 1e-9)
@@ -78,7 +79,7 @@ class LoessFit(Smoother):
 
     def _estimates(
         self, places: Floats | None, derivative: int, with_variance: bool, slack: float = 1.0
-    ) -> Floats:
+    ) -> Smoothed:
         points, units = _scaled(self._points, self._units), self._units
         where = points.x if places is None else places if units is None else places / units
         if self._trust is not None:
@@ -88,14 +89,16 @@ class LoessFit(Smoother):
             points, where, tolerance, with_variance
         )
         if self._trust is not None and with_variance:  # pseudo-values follow the plain smoother
-            found[2] = self._plain._estimates(places, derivative, True)[2]
+            return found._replace(
+                variances=self._plain._estimates(places, derivative, True).variances
+            )
         return found
 
     def _robustified(self) -> LoessFit:
         fit = self
         for _ in range(self._iterations):
             slack = _WEIGHING_SLACK if self._units is None else 1.0
-            sizes = np.abs(fit._points.y - fit._estimates(None, 0, False, slack)[0])
+            sizes = np.abs(fit._points.y - fit._estimates(None, 0, False, slack).values)
             # Once most points lie on the curve, only rounding is left to weigh them by.
             limit = max(6 * float(np.median(sizes)), 1e-9)
             trust = np.maximum(1 - (sizes / limit) ** 2, 0.0) ** 2

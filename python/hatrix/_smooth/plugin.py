@@ -9,6 +9,7 @@ from numpy.polynomial import Polynomial
 
 from hatrix._errors import DataError
 from hatrix._native import core
+from hatrix._records import LocalRule, Smoothed
 from hatrix._smooth.points import Points
 from hatrix._smooth.search import SEARCH_TOLERANCE
 from hatrix._types import Floats
@@ -22,7 +23,9 @@ def _quartics(points: Points, blocks: int) -> tuple[float, float]:
     """From a quartic in each block: the RSS, and the mean of f″·f⁗."""
     rss = product = 0.0
     cuts = len(points.y) // blocks * np.arange(1, blocks)
-    for x, w, y in zip(*(np.split(v, cuts) for v in points[:3]), strict=True):
+    for x, w, y in zip(
+        *(np.split(v, cuts) for v in (points.x, points.weights, points.y)), strict=True
+    ):
         if x[-1] == x[0]:
             rss += float(w @ (y - np.average(y, weights=w)) ** 2)
             continue
@@ -32,10 +35,10 @@ def _quartics(points: Points, blocks: int) -> tuple[float, float]:
     return rss, product / len(points.y)
 
 
-def _local(points: Points, degree: int, derivative: int, h: float, places: Floats) -> Floats:
+def _local(points: Points, degree: int, derivative: int, h: float, places: Floats) -> Smoothed:
     tolerance = SEARCH_TOLERANCE / h**derivative * (len(places) > 2000)
     return core.local_polynomial(
-        points, ("gaussian", degree, derivative, h, 0), places, tolerance, True
+        points, LocalRule("gaussian", degree, derivative, h), places, tolerance, True
     )
 
 
@@ -44,7 +47,9 @@ def plugin_bandwidth(whole: Points) -> float:
     rows = np.arange(len(whole.y))
     if not np.diff(whole.x).all():  # a block may end among ties, whose order the sort left open
         rows = np.lexsort((whole.order, whole.x))
-    x, weights, y = (values[rows[cut : len(rows) - cut]] for values in whole[:3])
+    x, weights, y = (
+        values[rows[cut : len(rows) - cut]] for values in (whole.x, whole.weights, whole.y)
+    )
     n, width = len(x), float(x[-1] - x[0])
     if n < 10 or np.count_nonzero(np.diff(x)) < 5:
         raise DataError("the plug-in rule needs 10 rows and 6 distinct x; use bandwidth='cv'")
@@ -61,7 +66,7 @@ def plugin_bandwidth(whole: Points) -> float:
         (3 / 8 if product < 0 else 15 / 16) / _ROOT_PI * variance / (abs(product) * n + 1e-300)
     ) ** (1 / 7)
     inner = points.x[(points.x > 0.05) & (points.x < 0.95)]
-    bend = float(np.nansum(_local(points, 3, 2, min(pilot, 1e3), inner)[0] ** 2)) / n + 1e-300
+    bend = float(np.nansum(_local(points, 3, 2, min(pilot, 1e3), inner).values ** 2)) / n + 1e-300
     h = min(_VARIANCE_CONSTANT * (variance / (bend * n)) ** (2 / 9), 1e3)
     values, selves, variances = _local(points, 1, 0, h, points.x)
     left = n + np.sum(points.weights * (variances - 2 * selves))

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._reading import read_sample
-from hatrix._types import Floats, Integers
+from hatrix._records import PointsRecord
+from hatrix._types import Floats
 
 
 def read_scatter(x: Any, y: Any, weights: Any, missing: str | None, most: int = 1) -> Sample:
@@ -28,15 +29,10 @@ def columns_of(design: Design) -> Floats:
     return values[:, 0] if values.shape[1] == 1 else values
 
 
-class Points(NamedTuple):
-    """In order of x, if it is one column. The bindings read the first three by position."""
+class Points(PointsRecord):
+    """A smoother's data, with the sorting and merging of points."""
 
-    x: Floats
-    weights: Floats
-    y: Floats  # less its centre, over its spread
-    order: Integers  # the row used behind each point
-    centre: float
-    spread: float
+    __slots__ = ()
 
     @staticmethod
     def of(sample: Sample) -> Points:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hatrix._data.folds import Curve
 from hatrix._errors import DataError
+from hatrix._records import Smoothed
 from hatrix._smooth.points import Points
 from hatrix._types import Floats
 
@@ -17,9 +18,13 @@ EXACT_SEARCH = 2000
 SEARCH_TOLERANCE = 3e-4
 
 
-def criterion(points: Points, rule: str, values: Floats, selves: Floats) -> float:
+def criterion(points: Points, rule: str, fit: Smoothed) -> float:
     """A weighted mean square, in the points' own units."""
-    residuals, rest, weights = points.y - values, 1 - selves * points.weights, points.weights
+    residuals, rest, weights = (
+        points.y - fit.values,
+        1 - fit.unit_leverage * points.weights,
+        points.weights,
+    )
     if rule == "gcv":
         share = rest.mean()
         residuals /= share if share > 1e-6 else np.nan

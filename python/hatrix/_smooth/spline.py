@@ -13,6 +13,7 @@ from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._options import check_number
+from hatrix._records import Smoothed
 from hatrix._smooth.fit import Smoother
 from hatrix._smooth.points import Points, read_scatter
 from hatrix._smooth.search import chosen, search
@@ -58,7 +59,7 @@ class SplineFit(Smoother):
     def _most_derivative(self) -> int:
         return 1
 
-    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Floats:
+    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Smoothed:
         if derivative and with_variance:
             raise ValueError("a spline's slope has no band; use hx.local_polynomial for that")
         units = _Units.of(self._points)
@@ -75,28 +76,31 @@ class SplineFit(Smoother):
         penalty = min(max(self.penalty / units.penalty, 1e-60), 1e60)
 
         def posterior(noise: float) -> tuple[Floats, Floats]:
-            others, slope, spread = core.spline_without_each(points, penalty * noise)[rows].T
+            others, slope, spread = (
+                x[rows] for x in core.spline_without_each(points, penalty * noise)
+            )
             own = points.weights[rows] * spread
             value = points.y[rows] + (others - points.y[rows]) / (1 + own)
             return slope / units.width if derivative else value, spread / (1 + own) / units.weight
 
-        found = list(posterior(1.0))
-        if with_variance:
-            # The sampling variance is the posterior variance's derivative by that of the noise.
-            above, below = (noise * posterior(noise)[1] for noise in (1 + 1e-4, 1 - 1e-4))
-            found.append((above - below) / 2e-4)
-            # Away from the knots of a rough spline, that difference is lost to rounding.
-            if places is not None and (lost := found[2] < 1e-7 * found[1]).any():
-                own_points, spreads = units.points(self._points), found[1][lost] * units.weight
-                found[2][lost] = (
-                    [
-                        _variance_at(own_points, penalty, place, spread) / units.weight
-                        for place, spread in zip(x[lost], spreads, strict=True)
-                    ]
-                    if self.sigma >= 0
-                    else np.nan
-                )
-        return np.array(found)
+        values, leverage = posterior(1.0)
+        if not with_variance:
+            return Smoothed(values, leverage, np.empty(0))
+        # The sampling variance is the posterior variance's derivative by that of the noise.
+        above, below = (noise * posterior(noise)[1] for noise in (1 + 1e-4, 1 - 1e-4))
+        variances = (above - below) / 2e-4
+        # Away from the knots of a rough spline, that difference is lost to rounding.
+        if places is not None and (lost := variances < 1e-7 * leverage).any():
+            own_points, spreads = units.points(self._points), leverage[lost] * units.weight
+            variances[lost] = (
+                [
+                    _variance_at(own_points, penalty, place, spread) / units.weight
+                    for place, spread in zip(x[lost], spreads, strict=True)
+                ]
+                if self.sigma >= 0
+                else np.nan
+            )
+        return Smoothed(values, leverage, variances)
 
     def _refit(self, sample: Sample) -> SplineFit:
         return replace(self, _sample=sample, _points=Points.of(sample))
@@ -117,7 +121,8 @@ def _variance_at(points: Points, penalty: float, place: float, spread: float) ->
         weights=np.insert(points.weights, at, 1 / spread),
         y=np.insert(np.zeros(len(points.y)), at, 1.0),
     )
-    others, _, spreads = np.delete(core.spline_without_each(probed, penalty), at, axis=0).T
+    found = core.spline_without_each(probed, penalty)
+    others, spreads = np.delete(found.values, at), np.delete(found.variances, at)
     covariances = 2 * spread * others / (1 + points.weights * spreads)
     return float(points.weights @ covariances**2)
 
@@ -168,7 +173,7 @@ def smoothing_spline(
         is_gcv = penalty == "gcv"
 
         def score(penalties: Floats) -> Floats:
-            rss, deleted, rest = core.spline_scores(unit_points, penalties / units.penalty).T
+            rss, deleted, rest = core.spline_scores(unit_points, penalties / units.penalty)
             return np.asarray(rss * n / np.maximum(rest, 1e-100) ** 2 if is_gcv else deleted / n)
 
         high, low = 10.0 * n, unit_points.usual_gap**3 / 50
@@ -187,7 +192,7 @@ def _penalty_for(points: Points, df: float) -> float:
 
     def excess(log_penalty: float) -> float:
         return float(
-            len(points.y) - core.spline_scores(points, np.exp([log_penalty]))[0, 2] - target
+            len(points.y) - core.spline_scores(points, np.exp([log_penalty])).df_resid[0] - target
         )
 
     low, high = math.log(1e-60), math.log(1e12 * len(points.y))

@@ -130,6 +130,14 @@ class Reader:
     def _record(self, tag: str, stored: dict[str, Any]) -> Any:
         kind = class_of(tag)
         names = field_names(kind)
+        if "parameter" in stored and tag == "family":
+            value, is_power = stored.pop("parameter"), stored["variance"] == "power"
+            stored |= {"power": value * is_power, "theta": value * (not is_power)}
+            stored["estimates_theta"] = False
+        if "facts" in stored:
+            old = {key: self.value(x) for key, x in stored.items()}
+            facts = zip(("deviance", "held_out", "violation"), old.pop("facts"), strict=True)
+            return kind(**old, **dict(facts))
         if stored.keys() != {name.lstrip("_") for name in names}:
             raise ValueError(f"the record {tag!r} has other fields")
         record = kind(**{name: self.value(stored[name.lstrip("_")]) for name in names})

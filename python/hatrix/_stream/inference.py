@@ -19,9 +19,11 @@ from hatrix._inference.sandwich import check_room, row_covariance, row_sums, war
 from hatrix._inference.scores import Scores
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
+from hatrix._records import (
+    Scheme,
+)
 from hatrix._resample.linear import Linear
 from hatrix._resample.rows import Rows
-from hatrix._resample.scheme import Scheme
 from hatrix._stream.groupings import Grouping
 from hatrix._stream.stream import Stream, StreamedSample
 from hatrix._types import Floats, Integers

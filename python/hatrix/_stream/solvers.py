@@ -4,24 +4,33 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._glm.family import Family
 from hatrix._glm.fit import GLMFit
-from hatrix._glm.model import Model, Outcome, read_model, read_solution
+from hatrix._glm.model import Outcome, read_model, read_solution
 from hatrix._glm.separation import Separation, can_separate, is_too_quick_to_separate
 from hatrix._inference.solution import Solution
 from hatrix._native import core
+from hatrix._records import (
+    Evaluation,
+    GlmPass,
+    GlmProblem,
+    GlmResult,
+    LeastSquaresResult,
+    Pilot,
+    ResponseSummary,
+    Units,
+)
+from hatrix._stream.parts import merge_known
 from hatrix._stream.stream import Stream, add
 from hatrix._types import Floats
 
-# As in `GlmPass::Kind`, in cpp/hatrix/glm/likelihood.h.
-_OBSERVED, _NEAR_DATA = 1, 2
 # The tolerance and steps that take a separated fit past `core.SEPARATED_VARIANCE`; and what it
 # shows long before.
 _FULL_TOL, _FULL_STEPS, _SUSPECT_VARIANCE = 1e-8, 200, 20.0
@@ -43,93 +52,131 @@ def _linear_pass(units: Any, kind: str, coef: Floats | None, sample: Sample, _: 
     return core.least_squares_pass(design, sample.total_weights, kind, coef)
 
 
-def least_squares(stream: Stream, method: str) -> Any:
-    """What `core.least_squares` gives."""
+def least_squares(stream: Stream, method: str) -> LeastSquaresResult:
+    """Solve as `core.least_squares` does, with one pass over the chunks for each that it needs."""
 
-    def ask(kind: str, coef: Floats | None) -> Any:
-        if kind == "count":  # before the first pass, it only has to allow the Gram matrix
-            return 10**9 if stream.seen is None else stream.seen.tally.n_rows
-        merge: Any = {"gram": add, "rows": _stacked, "residuals": _add_exactly}[kind]
+    def count() -> int:
+        # Before the first pass, the count only has to be large enough to allow the Gram matrix.
+        return 10**9 if stream.seen is None else stream.seen.tally.n_rows
+
+    def ask(kind: str, coef: Floats | None) -> Floats:
+        merge = {"gram": add, "rows": _stacked, "residuals": _add_exactly}[kind]
+        task = partial(_linear_pass, stream.units, kind, coef)
         with np.errstate(all="ignore"):
-            return stream.run(
-                partial(_linear_pass, stream.units, kind, coef), merge, kind == "gram"
-            )
+            return stream.run(task, merge, shows_bad_values=kind == "gram")
 
-    return core.streamed_least_squares(stream.head.header, ask, method)
+    return core.streamed_least_squares(stream.head.header, count, ask, method)
 
 
-def _first_sums(family: Family, units: Any, sample: Sample, _: int) -> tuple[Floats, Floats, Any]:
-    """Sums and extremes of the response; and, given `units`, the chunk's pilot fit or 0."""
-    model = read_model(sample, family, (1.0, 1))
-    y, weights = model.y, sample.row_weights
-    offset = np.full(1, np.nan) if model.offset is None else model.offset
-    pilot = None if units is None else core.glm_pilot(sample.design.in_units(*units), model)
-    sums = [len(y), weights.sum(), np.einsum("i,i", weights, y), np.abs(y).sum()]
-    sums.append(0 if pilot is None else len(y))
-    extremes = np.array([y.max(), -offset.min(), offset.max()])
-    return np.array(sums), extremes, 0.0 if pilot is None else pilot
+class _FirstPass(NamedTuple):
+    """What the chunks show before the first step."""
+
+    sums: Floats  # of 1, the weights, the weighted y, |y|, and 1 in the chunks that have a pilot
+    extremes: Floats  # the largest y, the largest negated offset, and the largest offset
+    pilot: Pilot | None
+
+    @staticmethod
+    def of(family: Family, units: Units | None, sample: Sample, _: int) -> _FirstPass:
+        """Summarise one chunk. Given `units`, also fit a pilot to a sample of its rows."""
+        problem = read_model(sample, family, (1.0, 1))
+        y, weights = problem.y, sample.row_weights
+        offset = np.full(1, np.nan) if problem.offset is None else problem.offset
+        pilot = None if units is None else core.glm_pilot(sample.design.in_units(*units), problem)
+        sums = [len(y), weights.sum(), np.einsum("i,i", weights, y), np.abs(y).sum()]
+        sums.append(0 if pilot is None else len(y))
+        return _FirstPass(np.array(sums), np.array([y.max(), -offset.min(), offset.max()]), pilot)
+
+    def merged(self, other: _FirstPass) -> _FirstPass:
+        pilot = merge_known(lambda a, b: Pilot._make(add(a, b)), self.pilot, other.pilot)
+        return _FirstPass(self.sums + other.sums, np.maximum(self.extremes, other.extremes), pilot)
 
 
-def _merge_first(a: Any, b: Any) -> tuple[Floats, Floats, Any]:
-    return a[0] + b[0], np.maximum(a[1], b[1]), a[2] + b[2]
+class _ChunkPass(NamedTuple):
+    """One pass of the solver, as it travels to the chunks."""
+
+    units: Units
+    family: Family
+    response: ResponseSummary
+    request: GlmPass
+
+    def _inputs(self, sample: Sample) -> tuple[Design, GlmProblem, ResponseSummary, GlmPass]:
+        is_null = len(self.units.shift) < len(sample.encoder.names)
+        design = sample.design._replace(blocks=((),)) if is_null else sample.design
+        problem = read_model(sample, self.family, (1.0, 1), checks=False)
+        return design.in_units(*self.units), problem, self.response, self.request
+
+    def evaluation(self, with_gram: bool, sample: Sample, _: int) -> Evaluation:
+        return core.glm_evaluation(*self._inputs(sample), with_gram)
+
+    def triangle(self, floor: float, sample: Sample, _: int) -> Floats:
+        return core.glm_triangle(*self._inputs(sample), floor)
 
 
-def _glm_pass(
-    units: Any, family: Family, response: Floats, request: tuple[Any, ...], sample: Sample, _: int
-) -> Any:
-    is_null = len(units[0]) < len(sample.encoder.names)
-    design = sample.design._replace(blocks=((),)) if is_null else sample.design
-    model = read_model(sample, family, (1.0, 1), checks=False)
-    return core.glm_pass(design.in_units(*units), model, response, *request)
-
-
-def _merge_evaluations(a: Any, b: Any) -> Any:
-    return (*add(a[:4], b[:4]), max(a[4], b[4]))
+def _merge_evaluations(a: Evaluation, b: Evaluation) -> Evaluation:
+    largest = max(a.largest_weight, b.largest_weight)
+    return Evaluation._make(add(a, b))._replace(largest_weight=largest)
 
 
 class _Likelihood:
-    def __init__(self, stream: Stream, family: Family, with_pilot: bool = False) -> None:
-        self.stream, self.family = stream, family
-        task = partial(_first_sums, family, self.header()[3:] if with_pilot else None)
-        sums, (largest, least, most), pilot = stream.run(task, _merge_first)
-        n, weight, total, size, piloted = sums
-        self.pilot = pilot * (n / piloted) if piloted > 0.8 * n else None
-        self.response = np.array([n, weight / n, total / weight, size / n, largest, -least, most])
+    """The likelihood of the model, or with `is_null` that of its intercept alone."""
 
-    def header(self, is_null: bool = False) -> Design:
+    def __init__(
+        self, stream: Stream, family: Family, with_pilot: bool = False, is_null: bool = False
+    ) -> None:
         part = slice(1 if is_null else -1)
-        shift, scale = self.stream.units
-        return Design(self.stream.head.header.blocks[part], 0, None, shift[part], scale[part])
+        self.stream, self._family = stream, family
+        self._units = Units(stream.units.shift[part], stream.units.scale[part])
+        self._header = Design(stream.head.header.blocks[part], 0).in_units(*self._units)
+        task = partial(_FirstPass.of, family, self._units if with_pilot else None)
+        first = stream.run(task, _FirstPass.merged)
+        (n, weight, total, size, piloted), (largest, least, most) = first.sums, first.extremes
+        self._pilot = None
+        if first.pilot is not None and piloted > 0.8 * n:
+            self._pilot = Pilot._make(x * (n / piloted) for x in first.pilot)
+        self._response = ResponseSummary(
+            n, weight / n, total / weight, size / n, largest, -least, most
+        )
 
-    def ask(self, header: Design, *request: Any) -> Any:
-        task = partial(_glm_pass, header[3:], self.family, self.response, request)
+    def _pass(self, request: GlmPass) -> _ChunkPass:
+        return _ChunkPass(self._units, self._family, self._response, request)
+
+    def evaluate(self, request: GlmPass, with_gram: bool) -> Evaluation:
         with np.errstate(all="ignore"):
-            return self.stream.run(task, _stacked if request[0] == "rows" else _merge_evaluations)
+            return self.stream.run(
+                partial(self._pass(request).evaluation, with_gram), _merge_evaluations
+            )
 
-    def fit(self, header: Design, model: Model, start: Floats) -> Any:
-        ask = partial(self.ask, header)
-        return core.streamed_glm(header, ask, model, self.response, start, self.pilot)
+    def _triangle(self, request: GlmPass, floor: float) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.stream.run(partial(self._pass(request).triangle, floor), _stacked)
 
-    def information(self, solution: Solution, kind: int) -> Floats:
-        """In the whitened coordinates of a fit."""
-        coef = np.empty(0) if kind == _NEAR_DATA else solution.working_coef
-        gram = self.ask(self.header(), "gram", kind, 0.0, coef, 0.0)[3]
+    def fit(self, problem: GlmProblem, start: Floats) -> GlmResult:
+        return core.streamed_glm(
+            self._header, self.evaluate, self._triangle, problem, self._response, start, self._pilot
+        )
+
+    def information(self, solution: Solution, kind: str) -> Floats:
+        """Return the information of that kind, in the whitened coordinates of a fit."""
+        coef = np.empty(0) if kind == "near_data" else solution.working_coef
+        gram = self.evaluate(GlmPass(kind, coef), with_gram=True).gram
         return np.asarray(solution.basis.T @ gram @ solution.basis)
 
 
-def fit_glm(sample: Sample, stream: Stream, family: Family, model: Model, start: Floats) -> GLMFit:
+def fit_glm(
+    sample: Sample, stream: Stream, family: Family, model: GlmProblem, start: Floats
+) -> GLMFit:
     """`model` has the options, and no rows."""
-    if model.firth or (family.name == "negative_binomial" and family.parameter == 0):
+    if model.firth or family.estimates_theta:
         what = "firth=True" if model.firth else "estimating theta"
         raise DataError(
             f"{what} needs all rows in memory; load them{'' if model.firth else ', or pass theta='}"
         )
     likelihood = _Likelihood(stream, family, with_pilot=not len(start))
     try:
-        fields, summary = likelihood.fit(likelihood.header(), model, start)
+        found = likelihood.fit(model, start)
     except core.NonFiniteData:
         sample.explain_bad_value()
-    solution, outcome = read_solution(fields, stream, family, start), Outcome(*summary)
+    solution, outcome = read_solution(found, stream, family, start), Outcome(*found[1:])
     is_quick = outcome.termination == "converged" and is_too_quick_to_separate(
         model, outcome, start
     )
@@ -141,33 +188,32 @@ def fit_glm(sample: Sample, stream: Stream, family: Family, model: Model, start:
     if model.information == "expected" or not fit.converged:
         return fit
     return replace(
-        fit, _bread=np.linalg.inv(likelihood.information(solution, _OBSERVED)).astype(float)
+        fit, _bread=np.linalg.inv(likelihood.information(solution, "observed")).astype(float)
     )
 
 
 def _separation(
-    likelihood: _Likelihood, solution: Solution, unfinished: Model | None
+    likelihood: _Likelihood, solution: Solution, unfinished: GlmProblem | None
 ) -> Separation | None:
     """The coefficients whose variance lies in directions where the information has vanished.
 
     An `unfinished` model stopped before it could vanish, so a suspect one is iterated further.
     """
-    values, vectors = np.linalg.eigh(likelihood.information(solution, _NEAR_DATA))
+    values, vectors = np.linalg.eigh(likelihood.information(solution, "near_data"))
     if unfinished is not None and values[-1] > _SUSPECT_VARIANCE:
         model = unfinished._replace(tol=_FULL_TOL, max_iter=_FULL_STEPS)
         start = np.nan_to_num(solution.coef)
-        if (fields := likelihood.fit(likelihood.header(), model, start)[0]) is not None:
-            further = read_solution(fields, likelihood.stream, likelihood.family, start)
+        if (found := likelihood.fit(model, start)).solved is not None:
+            further = read_solution(found, likelihood.stream, likelihood._family, start)
             return _separation(likelihood, further, None)
     lost, loadings = vectors[:, values > core.SEPARATED_VARIANCE], solution.unit_loadings
     unbounded = ((loadings @ lost) ** 2).sum(axis=1) > 0.5 * (loadings**2).sum(axis=1)
     return Separation.without_rows(unbounded) if unbounded.any() else None
 
 
-def null_deviance(stream: Stream, family: Family, model: Model) -> float:
-    likelihood = _Likelihood(stream, family)
+def null_deviance(stream: Stream, family: Family, model: GlmProblem) -> float:
     if stream.head.recipe.encoder.intercept:
-        fields, outcome = likelihood.fit(likelihood.header(is_null=True), model, np.empty(0))
-        return np.nan if fields is None else Outcome(*outcome).deviance
-    zeros = np.zeros(len(stream.units[0]) - 1)
-    return float(likelihood.ask(likelihood.header(), "score", 0, 0.0, zeros, 0.0)[0])
+        found = _Likelihood(stream, family, is_null=True).fit(model, np.empty(0))
+        return np.nan if found.solved is None else found.deviance
+    at_zero = GlmPass("expected", np.zeros(len(stream.units.shift) - 1))
+    return _Likelihood(stream, family).evaluate(at_zero, with_gram=False).deviance

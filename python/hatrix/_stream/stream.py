@@ -9,18 +9,18 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
-from hatrix._data.design import Design
 from hatrix._data.detached import RECIPE, DetachedSample, Elsewhere
 from hatrix._data.gathering import Bound
 from hatrix._data.sample import Sample, Tally
+from hatrix._design import Design
 from hatrix._errors import DataError, calling_frame, held_warnings, warn
 from hatrix._native import core
+from hatrix._records import Units
 from hatrix._stream.on_arrow import Dataset
 from hatrix._stream.parts import Job, Part, Task, merge_known, merge_parts
 from hatrix._stream.reader import Look, Reader, changed_source_error, naming
 from hatrix._stream.sources import Chunk, Chunks, Sequential, Source
 from hatrix._table.frames import Frame
-from hatrix._types import Floats
 
 _T = TypeVar("_T")
 
@@ -58,12 +58,12 @@ class Stream(Elsewhere):
         self.seen: Part | None = None
 
     @property
-    def units(self) -> tuple[Floats, Floats]:
+    def units(self) -> Units:
         """The shifts and scales of [X, y]."""
-        shift, scale = self.head.header[3:]
+        shift, scale = self.head.header.shift, self.head.header.scale
         assert shift is not None
         assert scale is not None
-        return shift, scale
+        return Units(shift, scale)
 
     def need(self, columns: list[str]) -> None:
         for name in columns:

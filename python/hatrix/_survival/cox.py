@@ -113,11 +113,10 @@ def fit_cox(sample: Sample, settings: Settings) -> CoxFit:
         )
     try:
         solution = _centred_units(sample)
-        coef, information, kept, outcome = core.cox(
-            solution.design, times, settings.tol, settings.max_iter
-        )
+        found = core.cox(solution.design, times, settings.tol, settings.max_iter)
     except core.NonFiniteData:
         sample.explain_bad_value()
+    coef, information, kept = found.working_coef, found.information, found.kept
     if not len(kept):
         raise DataError("no column varies among the rows at risk together; add one that does")
     factor = np.linalg.cholesky(information[np.ix_(kept, kept)])
@@ -126,7 +125,7 @@ def fit_cox(sample: Sample, settings: Settings) -> CoxFit:
     basis[kept] = inverse.T
     solution.coef[kept], solution.kept = 0.0, kept
     solution = solution.moved_to(coef, 0.0).rewhitened(inverse @ information[kept], basis)
-    return CoxFit(sample, solution, None, settings, Outcome(*outcome), int(times.events.sum()))
+    return CoxFit(sample, solution, None, settings, Outcome(*found[3:]), int(times.events.sum()))
 
 
 def _centred_units(sample: Sample) -> Solution:

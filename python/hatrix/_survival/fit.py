@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from hatrix._data.design import Design
 from hatrix._data.detached import remembered
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError, listing
 from hatrix._inference.base import Fit
 from hatrix._inference.convergence import convergence_note
@@ -27,9 +27,10 @@ from hatrix._inference.prediction import NewRows
 from hatrix._inference.scores import Scores
 from hatrix._native import core
 from hatrix._options import check_choice
+from hatrix._records import Hazards
 from hatrix._survival import curves as _curves
 from hatrix._survival import proportional as _proportional
-from hatrix._survival.times import Hazards, Times
+from hatrix._survival.times import Times
 from hatrix._types import Floats, Mask, lazy
 
 if TYPE_CHECKING:
@@ -241,7 +242,7 @@ class CoxFit(ParametricFit):
 
     def _hazards(self, sample: Sample | None = None) -> Hazards:
         predictor = super()._predict_rows(self._sample if sample is None else sample)
-        return Hazards(*core.cox_hazards(self._times(sample), predictor))
+        return core.cox_hazards(self._times(sample), predictor)
 
     def _score_residuals(self) -> Floats:
         """In working units."""

@@ -82,7 +82,7 @@ def trend_tests(self: CoxFit, transform: str = "km") -> pd.DataFrame:
     solution.verify()
     trend = _trend(times, transform)
     trend = trend - trend[times.events > 0].mean()
-    score, _, mixed, curved = core.cox_trends(solution.design, times, solution.working_coef, trend)
+    score, mixed, curved = core.cox_trends(solution.design, times, solution.working_coef, trend)
     whitened = mixed @ solution.basis
     variance, table = curved - whitened @ whitened.T, {}
     terms = [(term.name, term.columns) for term in self._sample.encoder.terms]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, listing
+from hatrix._records import TimesRecord
 from hatrix._table.columns import Labels, as_labels, try_numbers
 from hatrix._types import Floats, Integers
 
@@ -21,17 +22,10 @@ def tie_margin(times: Floats, span: float) -> Floats:
     return np.maximum(1e-10 * np.minimum(sizes, span), 1e-15 * sizes)
 
 
-class Times(NamedTuple):
-    """See `SurvivalData` in cpp/hatrix/survival/timeline.h. The bindings read it by position."""
+class Times(TimesRecord):
+    """The survival times of a sample."""
 
-    values: Floats  # the time of each rank
-    exits: Integers
-    entries: Integers | None
-    strata: Integers | None
-    events: Floats
-    weights: Floats | None
-    offset: Floats | None
-    efron: bool
+    __slots__ = ()
 
     @staticmethod
     def of(sample: Sample, efron: bool = True) -> Times:
@@ -61,13 +55,6 @@ class Times(NamedTuple):
     @property
     def groups(self) -> Integers:
         return np.zeros(len(self.exits), np.int32) if self.strata is None else self.strata
-
-
-class Hazards(NamedTuple):
-    loglik: float
-    expected: Floats  # events, for each row
-    rows: Integers  # an event of each stratum and event time, from the last time back
-    log_increments: Floats  # of the cumulative hazard there, at a predictor of 0
 
 
 def _ranked(times: Floats) -> tuple[Floats, Integers]:

@@ -16,7 +16,7 @@ Block = tuple[Factor, ...]
 
 
 class Design(NamedTuple):
-    """Columns that stay in the caller's memory. The bindings read these fields by position."""
+    """Columns that stay in the caller's memory."""
 
     blocks: tuple[Block, ...]
     source_rows: int
