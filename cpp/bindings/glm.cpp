@@ -93,13 +93,11 @@ void bind_glm(py::module_& module) {
             "expected a target for each restriction");
     const GlmResult fit =
         without_gil([&] { return refit_glm(irls, glm.family, glm.data, glm.options, start); });
-    const double log_determinant =
-        2 * fit.factorization.triangle.diagonal().array().abs().log().sum();
     return record("RestrictedGlm", {{"working_coef", fit.coef},
                                     {"termination", termination_name(fit.termination)},
                                     {"deviance", fit.deviance},
                                     {"score_squares", fit.score_squares},
-                                    {"log_determinant", log_determinant}});
+                                    {"log_determinant", fit.factorization.log_determinant()}});
   });
 }
 

@@ -99,6 +99,10 @@ double Factorization::amplification() const {
   return total;
 }
 
+double Factorization::log_determinant() const {
+  return 2 * triangle.diagonal().array().abs().log().sum();
+}
+
 Vector Factorization::whiten(const Vector& score) const {
   Vector effects(rank());
   for (Index k = 0; k < rank(); ++k) effects[k] = score[kept[k]];

@@ -27,6 +27,9 @@ struct Factorization {
   // rounding in a Gram matrix is amplified. QR suffers only its square root.
   [[nodiscard]] double amplification() const;
 
+  // The logarithm of the determinant of the kept columns' Gram matrix.
+  [[nodiscard]] double log_determinant() const;
+
   // root⁻ᵀ·v and root⁻¹·v over the kept columns. Vectors over predictors are zero where aliased.
   [[nodiscard]] Vector whiten(const Vector& score) const;
   [[nodiscard]] Vector coefficients(const Vector& effects) const;
