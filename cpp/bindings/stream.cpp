@@ -49,7 +49,7 @@ class AskedPasses final : public LeastSquaresPasses {
   py::function ask_;
 };
 
-// The names are in the order of `GlmPass::Kind`.
+// The names are in the order of `GlmPass`.
 constexpr std::array kPassKinds = {"expected", "observed", "near_data", "constant", "edges"};
 
 class AskedRows final : public RemoteRows {
@@ -75,11 +75,10 @@ class AskedRows final : public RemoteRows {
 
  private:
   static py::object request(const Vector& coef, const RowModel& model) {
-    const auto* pass = model.target<GlmPass>();
-    if (pass == nullptr) throw py::value_error("this pass needs the rows in memory");
-    return record("GlmPass", {{"kind", kPassKinds.at(static_cast<std::size_t>(pass->kind))},
+    const PassName pass = model.name();
+    return record("GlmPass", {{"kind", kPassKinds.at(static_cast<std::size_t>(pass.kind))},
                               {"working_coef", coef},
-                              {"softening", pass->softening}});
+                              {"softening", pass.setting}});
   }
 
   Index rows_;
@@ -123,7 +122,7 @@ auto with_glm_pass(const py::tuple& source, const py::tuple& model, const py::tu
   require(kind != kPassKinds.end(), "unknown pass");
   const Likelihood likelihood =
       Likelihood(glm.family, glm.data).softened(field(pass, "softening").cast<double>());
-  const RowModel rows = likelihood.pass(static_cast<GlmPass::Kind>(kind - kPassKinds.begin()));
+  const RowModel rows = likelihood.pass(static_cast<GlmPass>(kind - kPassKinds.begin()));
   return without_gil([&] { return kernel(irls, coef, rows); });
 }
 

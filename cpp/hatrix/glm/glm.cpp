@@ -18,7 +18,7 @@ Family provisional(const Family& family) {
 
 // Alternates between θ and the coefficients, which are orthogonal, so few rounds are needed.
 Theta fit_theta(const Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
-                GlmState& state) {
+                NewtonState& state) {
   Theta theta{family.parameter < 0 ? -family.parameter : 1.0};
   Vector predictor;
   int iterations = state.iterations;
@@ -38,7 +38,7 @@ Theta fit_theta(const Irls& irls, Family family, const GlmData& data, const GlmO
 }
 
 GlmResult finish(const Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
-                 GlmState state) {
+                 NewtonState state) {
   GlmResult result;
   const Likelihood first(provisional(family), data);
   maximize(irls, first, options, state);
@@ -56,8 +56,8 @@ GlmResult finish(const Irls& irls, Family family, const GlmData& data, const Glm
     family.parameter = result.theta.value;
   }
   const Likelihood likelihood(family, data);
-  result.factorization =
-      factor_state(irls, likelihood.model(Information::expected), state, kSafeAmplification);
+  result.factorization = irls.factor_at_full_rank(
+      state.at, state.coef, likelihood.model(Information::expected), kSafeAmplification);
   result.score_squares = result.factorization.whiten(state.at.score).squaredNorm();
   result.coef = std::move(state.coef);
   result.deviance = std::max(state.at.totals.objective, 0.0);
@@ -80,7 +80,7 @@ Vector to_working(const Irls& irls, const Vector& user) {
 GlmResult fit_glm(Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
                   const Vector& start, std::optional<Pilot> pilot) {
   const Likelihood likelihood(provisional(family), data);
-  std::optional<GlmState> state;
+  std::optional<NewtonState> state;
   if (start.size() == 0) {
     if (!pilot) pilot = fit_pilot(irls.design(), likelihood.family(), data);
     // A pilot of full rank shows that the whole design has it.
@@ -102,7 +102,7 @@ GlmResult fit_glm(Irls& irls, Family family, const GlmData& data, const GlmOptio
 GlmResult refit_glm(const Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
                     const Vector& start) {
   const Likelihood likelihood(provisional(family), data);
-  std::optional<GlmState> state;
+  std::optional<NewtonState> state;
   if (start.size() > 0) state = start_at(irls, likelihood, start);
   if (!state || !state->at.feasible()) {
     const RowModel model = likelihood.start_near_data();

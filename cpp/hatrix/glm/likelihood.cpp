@@ -90,11 +90,8 @@ void Likelihood::evaluate(RowRange rows, const double* predictor, FamilyRows& ou
 
 RowModel Likelihood::model(Information information, RowValues leverage) const {
   const bool observed = information == Information::observed && !family_.is_canonical();
-  if (data_.y.empty()) {
-    return GlmPass{observed ? GlmPass::Kind::observed : GlmPass::Kind::expected, softening_};
-  }
-  return [this, observed, leverage](RowRange rows, const double* predictor, double* weights,
-                                    double* scores) {
+  const auto row_terms = [this, observed, leverage](RowRange rows, const double* predictor,
+                                                    double* weights, double* scores) {
     const Index count = rows.size();
     FamilyRows terms;
     evaluate(rows, predictor, terms);
@@ -118,14 +115,16 @@ RowModel Likelihood::model(Information information, RowValues leverage) const {
     }
     return totals;
   };
+  if (!leverage.empty()) return row_terms;
+  return {row_terms, name(observed ? GlmPass::observed : GlmPass::expected)};
 }
 
 RowModel Likelihood::start_near_data() const {
-  if (data_.y.empty()) return GlmPass{GlmPass::Kind::near_data, softening_};
   const double centre = central_mean();
   const bool any_sign = family_.variance == Variance::power && family_.parameter == 0 &&
                         (family_.link == Link::identity || family_.link == Link::inverse);
-  return [this, centre, any_sign](RowRange rows, const double*, double* weights, double* scores) {
+  const auto row_terms = [this, centre, any_sign](RowRange rows, const double*, double* weights,
+                                                  double* scores) {
     PanelColumn eta{};
     for (Index i = 0; i < rows.size(); ++i) {
       double mean = data_.y[rows.begin + i];
@@ -151,10 +150,10 @@ RowModel Likelihood::start_near_data() const {
     }
     return RowTotals{};
   };
+  return {row_terms, name(GlmPass::near_data)};
 }
 
 RowModel Likelihood::start_at_constant() const {
-  if (data_.y.empty()) return GlmPass{GlmPass::Kind::constant, softening_};
   double level = link_of(family_.link, central_mean());
   if (has_offset()) {
     const ResponseSummary* whole = data_.whole;
@@ -163,20 +162,21 @@ RowModel Likelihood::start_at_constant() const {
     const bool bounded_above = family_.link == Link::log || family_.link >= Link::logit;
     level -= bounded_above ? most : least;
   }
-  return [level](RowRange rows, const double*, double* weights, double* scores) {
+  const auto row_terms = [level](RowRange rows, const double*, double* weights, double* scores) {
     std::fill_n(weights, rows.size(), 1.0);
     std::fill_n(scores, rows.size(), level);
     return RowTotals{};
   };
+  return {row_terms, name(GlmPass::constant)};
 }
 
 RowModel Likelihood::count_edges() const {
-  if (data_.y.empty()) return GlmPass{GlmPass::Kind::edges, softening_};
   const bool binomial = family_.variance == Variance::binomial;
   const bool reaches_zero = family_.link == Link::identity || family_.link == Link::sqrt;
   const double largest = data_.whole != nullptr ? data_.whole->largest : std::ranges::max(data_.y);
   const double near = 1e-7 * (binomial ? 1.0 : largest);
-  return [=, this](RowRange rows, const double* predictor, double* weights, double* scores) {
+  const auto row_terms = [=, this](RowRange rows, const double* predictor, double* weights,
+                                   double* scores) {
     FamilyRows terms;
     evaluate(rows, predictor, terms);
     RowTotals totals;
@@ -188,13 +188,14 @@ RowModel Likelihood::count_edges() const {
     }
     return totals;
   };
+  return {row_terms, name(GlmPass::edges)};
 }
 
-RowModel Likelihood::pass(GlmPass::Kind kind) const {
-  if (kind == GlmPass::Kind::near_data) return start_near_data();
-  if (kind == GlmPass::Kind::constant) return start_at_constant();
-  if (kind == GlmPass::Kind::edges) return count_edges();
-  return model(kind == GlmPass::Kind::observed ? Information::observed : Information::expected);
+RowModel Likelihood::pass(GlmPass kind) const {
+  if (kind == GlmPass::near_data) return start_near_data();
+  if (kind == GlmPass::constant) return start_at_constant();
+  if (kind == GlmPass::edges) return count_edges();
+  return model(kind == GlmPass::observed ? Information::observed : Information::expected);
 }
 
 }  // namespace hatrix

@@ -15,14 +15,8 @@ struct ResponseSummary {
   double least_offset, most_offset;  // NaN without an offset
 };
 
-// The row model of a likelihood that has no rows. It only names the one to run where they are.
-struct GlmPass {
-  enum class Kind : std::uint8_t { expected, observed, near_data, constant, edges };
-  Kind kind;
-  double softening;
-
-  RowTotals operator()(RowRange, const double*, double*, double*) const { return {kMissing}; }
-};
+// The row models of a likelihood, by which the passes over streamed data are named.
+enum class GlmPass : std::uint8_t { expected, observed, near_data, constant, edges };
 
 struct GlmData {
   RowValues y;        // a proportion, for the binomial
@@ -52,7 +46,7 @@ class Likelihood {
 
   // Its objective counts the rows whose mean is at an edge that the link can reach.
   [[nodiscard]] RowModel count_edges() const;
-  [[nodiscard]] RowModel pass(GlmPass::Kind kind) const;
+  [[nodiscard]] RowModel pass(GlmPass kind) const;
 
   [[nodiscard]] bool has_offset() const {
     return data_.whole != nullptr ? !std::isnan(data_.whole->most_offset) : !data_.offset.empty();
@@ -74,6 +68,7 @@ class Likelihood {
   [[nodiscard]] double offset(Index row) const {
     return data_.offset.empty() ? 0.0 : data_.offset[row];
   }
+  [[nodiscard]] PassName name(GlmPass kind) const { return {static_cast<int>(kind), softening_}; }
   [[nodiscard]] double central_mean() const;
   [[nodiscard]] double mean_size() const;
 

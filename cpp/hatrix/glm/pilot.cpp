@@ -31,7 +31,7 @@ std::optional<Pilot> fit_pilot(const Design& design, const Family& family, const
   const Evaluation first = irls.evaluate({}, likelihood.start_near_data(), Depth::gram);
   const auto f = factor_gram(first.gram, design.cols(), kStepAmplification);
   if (!f || !in_safe_range(first.gram.diagonal())) return std::nullopt;
-  std::optional<GlmState> state = feasible_start(irls, likelihood, first, *f, {});
+  std::optional<NewtonState> state = feasible_start(irls, likelihood, first, *f, {});
   if (!state) return std::nullopt;
   maximize(irls, likelihood, {kPilotLimits, Information::observed, false, {}}, *state);
   if (state->termination != Termination::converged) return std::nullopt;
@@ -40,23 +40,20 @@ std::optional<Pilot> fit_pilot(const Design& design, const Family& family, const
   return Pilot{information, information * state->coef, factor * state->at.totals.objective};
 }
 
-std::optional<GlmState> start_from_pilot(const Irls& irls, const Likelihood& likelihood,
-                                         const Pilot& pilot) {
+std::optional<NewtonState> start_from_pilot(const Irls& irls, const Likelihood& likelihood,
+                                            const Pilot& pilot) {
   const auto f = factor_gram(pilot.information, pilot.target.size(), kStepAmplification);
   if (!f) return std::nullopt;
   Vector coef = f->coefficients(f->whiten(pilot.target));
   if (has_cheap_scores(irls)) {
     // Two steps bring it so near that one Gram matrix serves for the rest of the way.
-    const RowModel model = likelihood.model(Information::expected);
-    const Evaluation at = irls.evaluate(coef, model, Depth::score);
+    GlmObjective objective(irls, likelihood, Information::expected);
+    const Evaluation at = objective.evaluate(coef, Depth::score, kInfinity);
     if (!at.feasible()) return std::nullopt;
-    const Vector effects = f->whiten(at.score);
-    Vector step = f->coefficients(effects);
-    if (prolong(irls, model, *f, coef, at.totals.objective, effects.norm(), kInfinity, step)) {
-      coef += step;
-    }
+    NewtonStep step = newton_step(*f, at.score, coef, {});
+    if (prolong(objective, *f, coef, at.totals.objective, kInfinity, step)) coef += step.change;
   }
-  GlmState state = start_at(irls, likelihood, std::move(coef), Depth::fingerprint);
+  NewtonState state = start_at(irls, likelihood, std::move(coef), Depth::fingerprint);
   const bool is_near = state.at.feasible() && state.at.totals.objective <= 10 * pilot.deviance;
   if (!is_near || !in_safe_range(state.at.gram.diagonal())) return std::nullopt;
   return state;

@@ -1,7 +1,7 @@
 // A start for a large GLM: a fit to a sixteenth of the rows costs half a pass and saves several.
 #pragma once
 
-#include "hatrix/glm/newton.h"
+#include "hatrix/glm/maximize.h"
 
 namespace hatrix {
 
@@ -16,7 +16,7 @@ struct Pilot {
 std::optional<Pilot> fit_pilot(const Design& design, const Family& family, const GlmData& data);
 
 // Nothing if the other rows show that the pilot is far off. The state has its fingerprint.
-std::optional<GlmState> start_from_pilot(const Irls& irls, const Likelihood& likelihood,
-                                         const Pilot& pilot);
+std::optional<NewtonState> start_from_pilot(const Irls& irls, const Likelihood& likelihood,
+                                            const Pilot& pilot);
 
 }  // namespace hatrix

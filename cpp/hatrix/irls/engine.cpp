@@ -1,6 +1,7 @@
 #include "hatrix/irls/engine.h"
 
 #include <numeric>
+#include <stdexcept>
 
 #include "hatrix/core/dummies.h"
 #include "hatrix/core/inspect.h"
@@ -14,12 +15,12 @@ namespace {
 
 // The model's weights and scores for one panel, padded with zeros.
 struct PanelTerms {
-  PanelColumn predictor;
+  PanelColumn predictor{};
   PanelColumn weights;
   PanelColumn scores;
   PanelDummies dummies;
 
-  // `level_coef` is empty, or for the dummies that the caller has read.
+  // `level_coef` holds the coefficients of the dummies that the caller has read, if there are any.
   RowTotals compute(PanelReader& in, const Vector& coef, const Vector& level_coef,
                     const RowModel& model) {
     const Panel& panel = in.panel();
@@ -57,7 +58,7 @@ struct PassSummary {
   }
 };
 
-// The kept columns first, then the aliased ones, which a factorisation only carries along.
+// Orders the kept columns before the aliased ones, which a factorisation then never pivots on.
 std::vector<Index> kept_first(const std::vector<Index>& kept, Index cols) {
   std::vector<Index> order = kept;
   for (Index j = 0; j < cols; ++j) {
@@ -76,7 +77,19 @@ Factorization in_design_order(Factorization f, const std::vector<Index>& order) 
   return f;
 }
 
+Matrix stack_rows(const Matrix& top, const SparseRows& bottom) {
+  Matrix both = Matrix::Zero(top.rows() + (bottom.empty() ? 0 : bottom.back().row + 1), top.cols());
+  both.topRows(top.rows()) = top;
+  for (const SparseEntry& entry : bottom) both(top.rows() + entry.row, entry.col) = entry.value;
+  return both;
+}
+
 }  // namespace
+
+PassName RowModel::name() const {
+  if (!name_) throw std::invalid_argument("this computation needs all the rows in memory");
+  return *name_;
+}
 
 Irls::Irls(Design design, const RemoteRows* remote)
     : design_(std::move(design)), kept_(design_.cols()), remote_(remote) {
@@ -157,19 +170,32 @@ Matrix Irls::triangle(const Vector& coef, const RowModel& model, double floor) c
 }
 
 Factorization Irls::factor(const Evaluation& at, const Vector& coef, const RowModel& model,
-                           double limit, double floor) const {
+                           double limit, double floor, const SparseRows& extra_rows) const {
   const Index rank = std::ssize(kept_);
-  const Vector offsets = design_.scaling().offsets();
+  const auto rows = [&] { return stack_rows(triangle(coef, model, floor), extra_rows); };
+  const Scaling& scaling = design_.scaling();
   if (rank == design_.cols()) {
     if (auto result = factor_gram(at.gram, rank, limit)) return std::move(*result);
-    return factor_rows(triangle(coef, model, floor), rank, offsets, design_.storage_rounding());
+    return factor_rows(rows(), rank, scaling.offsets(), design_.storage_rounding());
   }
   const std::vector<Index> order = kept_first(kept_, design_.cols());
   if (auto result = factor_gram(at.gram(order, order), rank, limit)) {
     return in_design_order(std::move(*result), order);
   }
-  const Matrix rows = triangle(coef, model, floor);
-  return in_design_order(factor_rows(rows(Eigen::all, order), rank, offsets(order)), order);
+  return in_design_order(factor_rows(rows()(Eigen::all, order), rank, scaling.offsets()(order)),
+                         order);
+}
+
+Factorization Irls::factor_at_full_rank(const Evaluation& at, const Vector& coef,
+                                        const RowModel& model, double limit,
+                                        const SparseRows& extra_rows) const {
+  const double largest = at.largest_weight > 1e-200 ? at.largest_weight : 1.0;
+  Factorization f;
+  for (const double floor : {0.0, 1e-16, 1e-8, 1.0}) {
+    f = factor(at, coef, model, limit, floor * largest, extra_rows);
+    if (f.kept == kept_) break;
+  }
+  return f;
 }
 
 void Irls::predict(const Vector& coef, Vector& predictor) const {

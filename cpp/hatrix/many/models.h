@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "hatrix/glm/newton.h"
+#include "hatrix/glm/maximize.h"
 
 namespace hatrix {
 

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "hatrix/glm/newton.h"
+#include "hatrix/glm/maximize.h"
 #include "hatrix/resample/refit.h"
 #include "hatrix/robust/m_estimate.h"
 #include "hatrix/survival/timeline.h"

@@ -1,87 +1,142 @@
-#include "hatrix/core/cholesky.h"
+// Cox's partial likelihood as an objective for Newton's method, with its stopping test.
+#include <numeric>
+
 #include "hatrix/core/inspect.h"
+#include "hatrix/irls/newton.h"
 #include "hatrix/survival/cox.h"
 
 namespace hatrix {
 namespace {
 
-// The Newton step over those of `columns` that earlier ones do not explain, which it leaves there.
-Vector cox_step(const CoxDerivatives& at, std::vector<Index>& columns, double tolerance) {
-  UpdatableCholesky factor;
-  std::vector<Index> kept;
+// Cholesky's factorisation of the information, in which a column is aliased if its squared pivot is
+// at most `tolerance` times its size. It is only for taking steps, so the inverse is not computed.
+Factorization factor_columns(const Matrix& information, const std::vector<Index>& columns,
+                             const Vector& sizes, double tolerance) {
+  Factorization f;
+  f.predictors = information.cols();
+  f.triangle.setZero(f.predictors, f.predictors);
+  f.kept.reserve(columns.size());
+  Vector column;
   for (const Index j : columns) {
-    if (factor.try_append(at.information(Indices(kept), j), at.information(j, j),
-                          tolerance * at.sizes[j])) {
-      kept.push_back(j);
-    }
+    column = information.col(j);
+    const Vector above = f.whiten(column);
+    const double pivot = information(j, j) - above.squaredNorm();
+    if (!(pivot > tolerance * sizes[j])) continue;
+    f.triangle.col(f.rank()).head(f.rank()) = above;
+    f.triangle(f.rank(), f.rank()) = std::sqrt(pivot);
+    f.kept.push_back(j);
   }
-  columns = std::move(kept);
-  const Indices used(columns);
-  Vector step = Vector::Zero(at.score.size());
-  step(used) = factor.solve(at.score(used));
-  return step;
+  f.triangle.conservativeResize(f.rank(), f.rank());
+  return f;
 }
+
+class CoxObjective final : public Objective {
+ public:
+  explicit CoxObjective(CoxModel& model) : model_(model), kept_(model.cols()) {
+    std::iota(kept_.begin(), kept_.end(), 0);
+  }
+
+  [[nodiscard]] const std::vector<Index>& kept() const { return kept_; }
+
+  [[nodiscard]] Evaluation evaluate(const Vector& coef, Depth /*depth*/, double ceiling) override {
+    const double loglik = model_.move_to(coef);
+    if (ceiling < kInfinity && !(-2 * loglik <= ceiling)) return {{kInfinity}, {}, {}};
+    CoxDerivatives at = model_.derivatives();
+    sizes_ = std::move(at.sizes);
+    return {{-2 * loglik}, std::move(at.score), std::move(at.information)};
+  }
+
+  // The information is a difference of two matrices, so there are no rows to factor by QR. The
+  // first call finds the aliased columns. A later point is refused if a pivot there is no larger
+  // than the rounding error of that difference.
+  [[nodiscard]] std::optional<Factorization> factor(const Evaluation& at, const Vector& /*coef*/,
+                                                    const SparseRows& /*penalty_root*/) override {
+    Factorization f = factor_columns(at.gram, kept_, sizes_, has_rank_ ? 1e-14 : 1e-11);
+    if (!std::exchange(has_rank_, true)) kept_ = f.kept;
+    if (f.kept != kept_) return std::nullopt;
+    return f;
+  }
+
+ private:
+  CoxModel& model_;
+  std::vector<Index> kept_;
+  bool has_rank_ = false;
+  Vector sizes_;  // These are from the latest evaluation.
+};
+
+// Besides convergence, these rules detect a monotone likelihood. A coefficient that is going to
+// infinity keeps taking steps of the same size, while its standard error outgrows them.
+class CoxRules final : public NewtonRules {
+ public:
+  // `unit` is the length that counts as one standard error. It is below 1 if the weights are small.
+  CoxRules(const Matrix& start_information, double tol, double unit)
+      : sizes_(start_information.diagonal().cwiseMax(0.0).cwiseSqrt()), tol_(tol), unit_(unit) {}
+
+  [[nodiscard]] Verdict judge(const NewtonState& state, const Factorization& /*information*/,
+                              const NewtonStep& step) override {
+    if (state.iterations == 0) start_length_ = step.length;
+    const double pace = state.iterations == 0 ? kInfinity : moves_.norm();
+    const double previous = std::exchange(length_, step.length);
+    moves_ = step.change.cwiseProduct(sizes_);
+    diverges_ = state.iterations > 8 && length_ < 1e-4 * unit_ && moves_.norm() > pace / 2 &&
+                moves_.norm() > 1e3 * length_;
+    if (diverges_) return {Termination::iteration_limit};
+    const bool is_rounding = length_ < 1e-6 * unit_ && length_ > previous * 0.9;
+    if (length_ <= tol_ * unit_ || is_rounding) return {Termination::converged};
+    return {};
+  }
+
+  [[nodiscard]] Halving prepare(Objective& /*objective*/, const NewtonState& state,
+                                const Factorization& /*information*/,
+                                NewtonStep& /*step*/) override {
+    return {.rounding = 1e-12 * (std::abs(state.at.totals.objective) + 2 * unit_ * unit_),
+            .checks_slope = false,
+            .plain_halvings = 30,
+            .max_trials = 30};
+  }
+
+  [[nodiscard]] double start_length() const { return start_length_; }
+
+  // The last step if the likelihood seems to have no maximum, and otherwise an empty vector. Weaker
+  // evidence is enough when the iteration has stalled, or has gone on for long without converging.
+  [[nodiscard]] Vector escape(const NewtonState& end) const {
+    const bool has_failed =
+        end.termination == Termination::stalled ||
+        (end.termination == Termination::iteration_limit && end.iterations > 20);
+    return diverges_ || (has_failed && moves_.norm() > 30 * length_) ? moves_ : Vector();
+  }
+
+ private:
+  Vector sizes_;
+  double tol_;
+  double unit_;
+  Vector moves_;  // The latest step, with each coefficient scaled by its information at the start.
+  double length_ = kInfinity;
+  double start_length_ = 0.0;
+  bool diverges_ = false;
+};
 
 }  // namespace
 
 CoxResult fit_cox(CoxModel& model, Vector start, IterationLimits limits) {
-  CoxResult fit;
-  fit.coef = std::move(start);
-  fit.loglik = fit.start_loglik = model.move_to(fit.coef);
-  CoxDerivatives at = model.derivatives();
-  if (!at.information.allFinite()) throw NonFiniteData();
-  for (Index j = 0; j < model.cols(); ++j) fit.kept.push_back(j);
-  Vector step = cox_step(at, fit.kept, 10 * kDependentPivot);
-  fit.start_score_squares = step.dot(at.score);
-  const Vector sizes = at.information.diagonal().cwiseMax(0.0).cwiseSqrt();
+  CoxObjective objective(model);
+  Evaluation first = objective.evaluate(start, Depth::gram, kInfinity);
+  if (!first.gram.allFinite()) throw NonFiniteData();
+  NewtonState state{std::move(start), std::move(first)};
+  const double start_loglik = -state.at.totals.objective / 2;
   const double unit = std::sqrt(std::min(model.timeline().weights.mean(), 1.0));
-
-  // A coefficient that is going to infinity keeps its pace, while its standard error outgrows it.
-  double pace = kInfinity;
-  const auto escapes = [&](double length, double ratio) {
-    const Vector moves = step.cwiseProduct(sizes);
-    if (moves.norm() > ratio * length) fit.escape = moves;
-    return fit.escape.size() > 0;
-  };
-  for (double previous = kInfinity;; ++fit.iterations) {
-    const double length = std::sqrt(std::max(step.dot(at.score), 0.0));
-    const bool keeps_pace = step.cwiseProduct(sizes).norm() > pace / 2;
-    if (length < 1e-4 * unit && keeps_pace && fit.iterations > 8 && escapes(length, 1e3)) break;
-    if (length <= limits.tol * unit || (length < 1e-6 * unit && length > previous * 0.9)) {
-      fit.termination = Termination::converged;
-      break;
-    }
-    if (fit.iterations >= limits.max_iter) break;
-    previous = length;
-    pace = step.cwiseProduct(sizes).norm();
-
-    bool moved = false;
-    for (int halvings = 0; halvings < 30 && !moved; ++halvings) {
-      const double share = std::ldexp(1.0, -halvings);
-      const Vector trial = fit.coef + share * step;
-      const double loglik = model.move_to(trial);
-      if (!(loglik >= fit.loglik - 1e-12 * (std::abs(fit.loglik) + unit * unit))) continue;
-      CoxDerivatives there = model.derivatives();
-      std::vector<Index> kept = fit.kept;
-      Vector next = cox_step(there, kept, 1e-14);
-      if (kept != fit.kept || !next.allFinite()) continue;
-      fit.coef = trial;
-      fit.loglik = loglik;
-      at = std::move(there);
-      step = std::move(next);
-      moved = true;
-    }
-    if (!moved) {
-      fit.termination = Termination::stalled;
-      escapes(length, 30);
-      break;
-    }
-  }
-  if (fit.termination == Termination::iteration_limit && fit.iterations > 20) {
-    escapes(std::sqrt(std::max(step.dot(at.score), 0.0)), 30);
-  }
-  fit.information = std::move(at.information);
-  return fit;
+  CoxRules rules(state.at.gram, limits.tol, unit);
+  minimize(objective, rules, {}, limits.max_iter, state);
+  Vector escape = rules.escape(state);
+  return {.coef = std::move(state.coef),
+          .information = std::move(state.at.gram),
+          .kept = objective.kept(),
+          .loglik = -state.at.totals.objective / 2,
+          .start_loglik = start_loglik,
+          .start_score_squares = rules.start_length() * rules.start_length(),
+          .escape = std::move(escape),
+          .iterations = state.iterations,
+          .termination = state.termination};
 }
 
 }  // namespace hatrix
