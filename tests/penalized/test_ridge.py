@@ -107,6 +107,16 @@ def test_bootstrap(shape, method, standardize):
         close(np.median(boot.replicate_se, axis=0), fit.se, 0.25)
 
 
+def test_bootstrap_where_only_a_tiny_penalty_gives_full_rank():
+    x, y = simulate(8, 12)
+    fit = hx.ridge(x, y, penalty=1e-10, standardize=False, intercept=False)
+    boot = hx.bootstrap(fit, "pairs", 20, seed=1)
+    assert boot.n_failed == 0
+    root = np.sqrt(boot.replicate(7)[0])
+    rows = np.vstack([root[:, None] * x, 1e-5 * np.eye(12)])
+    close(boot.draws[7], np.linalg.lstsq(rows, np.r_[root * y, np.zeros(12)], rcond=None)[0])
+
+
 @pytest.mark.parametrize(("name", "standardize"), [("pca", True), ("pca_raw", False)])
 def test_pca(name, standardize):
     data, expected = dataset("USArrests"), reference("shrinkage")[name]
