@@ -2,18 +2,14 @@
 
 #include "bindings/iterative.h"
 #include "hatrix/core/inspect.h"
-#include "hatrix/core/pass.h"
 #include "hatrix/resample/models.h"
 
 namespace hatrix::bindings {
 namespace {
 
 std::unique_ptr<Refitter> to_glm_refitter(const py::tuple& source, const Design& design) {
-  GlmModel glm = to_glm_model(source, design);
-  const py::object family = field(source, "family");
-  const bool estimates_theta = field(family, "estimates_theta").cast<bool>();
-  if (estimates_theta) glm.family.parameter = field(family, "theta").cast<double>();
-  return glm_refitter(glm.family, glm.data, glm.options, estimates_theta);
+  const GlmModel glm = to_glm_model(source, design);
+  return glm_refitter(glm.family, glm.data, glm.options);
 }
 
 py::object family_rows(const py::tuple& family_spec, const Array<double>& y,
@@ -21,23 +17,9 @@ py::object family_rows(const py::tuple& family_spec, const Array<double>& y,
   const Family family = to_family(family_spec);
   const Index rows = y.size();
   require(predictor.size() == rows, "expected a predictor for each row");
-  constexpr std::array kFields = {&FamilyRows::mean,     &FamilyRows::slope,
-                                  &FamilyRows::score,    &FamilyRows::expected,
-                                  &FamilyRows::observed, &FamilyRows::deviance};
-  Array<double> table({std::ssize(kFields), rows});
-  double* out = table.mutable_data();
-  without_gil([&] {
-    Chunks(rows, 200, 1).for_each([&](RowRange range) {
-      FamilyRows terms;
-      for (Index first = range.begin; first < range.end; first += kPanelRows) {
-        const Index count = std::min(kPanelRows, range.end - first);
-        evaluate_family(family, y.data() + first, predictor.data() + first, count, terms);
-        for (Index k = 0; k < std::ssize(kFields); ++k) {
-          std::copy_n((terms.*kFields[k]).data(), count, out + k * rows + first);
-        }
-      }
-    });
-  });
+  Array<double> table({Index{6}, rows});
+  Eigen::Map<Matrix> out(table.mutable_data(), rows, table.shape(0));
+  without_gil([&] { tabulate_family(family, to_span(y), to_span(predictor), out); });
   return record("FamilyRows", {{"mean", row_of(table, 0)},
                                {"slope", row_of(table, 1)},
                                {"score", row_of(table, 2)},

@@ -7,13 +7,11 @@ namespace hatrix::bindings {
 
 Family to_family(const py::tuple& family) {
   // The names are in the order of the enumerations.
-  const auto variance =
-      choice<Variance>(field(family, "variance"), {"binomial", "power", "negative_binomial"});
-  auto parameter = field(family, variance == Variance::power ? "power" : "theta").cast<double>();
-  if (field(family, "estimates_theta").cast<bool>() && parameter > 0) parameter = -1.0;
-  return {variance, parameter,
+  return {choice<Variance>(field(family, "variance"), {"binomial", "power", "negative_binomial"}),
           choice<Link>(field(family, "link"), {"identity", "log", "inverse", "sqrt",
-                                               "inverse_squared", "logit", "probit", "cloglog"})};
+                                               "inverse_squared", "logit", "probit", "cloglog"}),
+          field(family, "power").cast<double>(), field(family, "theta").cast<double>(),
+          field(family, "estimates_theta").cast<bool>()};
 }
 
 IterationLimits to_limits(const py::tuple& source) {

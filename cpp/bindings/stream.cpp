@@ -193,9 +193,7 @@ void bind_stream(py::module_& module) {
     const Design design = to_design(header);
     const ResponseSummary summary = to_response_summary(response);
     const Family family = to_family(field(model, "family"));
-    require(design.cols() > 0 &&
-                (family.variance != Variance::negative_binomial || family.parameter > 0),
-            "expected a column, and a known theta");
+    require(design.cols() > 0 && !family.estimates_theta, "expected a column, and a known theta");
     const AskedRows rows(static_cast<Index>(summary.rows), design.cols(), evaluate, triangle);
     Irls irls(design, &rows);
     const GlmOptions options{to_limits(model), Information::expected, false, {}};

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <numbers>
 
+#include "hatrix/core/pass.h"
+
 namespace hatrix {
 namespace {
 
@@ -180,7 +182,7 @@ void unbounded_rows(const Family& family, const double* response, const double* 
   Values growth(buffers[1].data(), rows);  // V'/V
   Values log_ratio(buffers[2].data(), rows);
 
-  const double k = family.parameter;
+  const double k = family.variance == Variance::power ? family.power : family.theta;
   if (family.variance == Variance::power && k == 0) {
     gain = slope;
     growth = 0.0;
@@ -226,9 +228,8 @@ double normal_quantile(double probability) {
 
 bool Family::is_canonical() const {
   if (variance != Variance::power) return variance == Variance::binomial && link == Link::logit;
-  return (parameter == 0 && link == Link::identity) || (parameter == 1 && link == Link::log) ||
-         (parameter == 2 && link == Link::inverse) ||
-         (parameter == 3 && link == Link::inverse_squared);
+  return (power == 0 && link == Link::identity) || (power == 1 && link == Link::log) ||
+         (power == 2 && link == Link::inverse) || (power == 3 && link == Link::inverse_squared);
 }
 
 void evaluate_family(const Family& family, const double* y, const double* predictor, Index rows,
@@ -238,6 +239,21 @@ void evaluate_family(const Family& family, const double* y, const double* predic
   } else {
     unbounded_rows(family, y, predictor, rows, out);
   }
+}
+
+void tabulate_family(const Family& family, RowValues y, RowValues predictor, MatrixRef table) {
+  Chunks(table.rows(), 200, 1).for_each([&](RowRange range) {
+    FamilyRows terms;
+    for (Index first = range.begin; first < range.end; first += kPanelRows) {
+      const Index count = std::min(kPanelRows, range.end - first);
+      evaluate_family(family, &y[first], &predictor[first], count, terms);
+      Index k = 0;
+      for (const PanelColumn* column : {&terms.mean, &terms.slope, &terms.score, &terms.expected,
+                                        &terms.observed, &terms.deviance}) {
+        std::copy_n(column->data(), count, &table(first, k++));
+      }
+    }
+  });
 }
 
 double link_of(Link link, double mean) {

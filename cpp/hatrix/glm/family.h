@@ -19,19 +19,22 @@ enum class Link : std::uint8_t {
   cloglog
 };
 
-// μ(1 - μ); μ^parameter; μ + μ²/parameter.
+// The variance functions are μ(1 - μ), μ^power and μ + μ²/θ.
 enum class Variance : std::uint8_t { binomial, power, negative_binomial };
 
 struct Family {
   Variance variance = Variance::power;
-  double parameter = 0.0;
   Link link = Link::identity;
+  double power = 0.0;  // This applies to the power variance only.
+  double theta = 0.0;  // This applies to the negative binomial variance only.
+  // If set, θ is estimated, starting from `theta` when that is positive.
+  bool estimates_theta = false;
 
   // Then the observed information is the expected one.
   [[nodiscard]] bool is_canonical() const;
   // Whether y can lie on the edge of the mean's range: binomial, count and Tweedie data.
   [[nodiscard]] bool has_edge() const {
-    return variance != Variance::power || (parameter >= 1 && parameter < 2);
+    return variance != Variance::power || (power >= 1 && power < 2);
   }
 };
 
@@ -48,6 +51,10 @@ struct FamilyRows {
 
 void evaluate_family(const Family& family, const double* y, const double* predictor, Index rows,
                      FamilyRows& out);
+
+// The same for any number of rows. The columns of `table` receive the mean, slope, score, expected
+// information, observed information and deviance, in that order.
+void tabulate_family(const Family& family, RowValues y, RowValues predictor, MatrixRef table);
 
 double link_of(Link link, double mean);
 

@@ -5,28 +5,24 @@ namespace {
 
 constexpr int kLostSteps = 100;
 
-bool estimates_theta(const Family& family) {
-  return family.variance == Variance::negative_binomial && family.parameter <= 0;
-}
-
-// The family to start with: unless there is a guess, θ is first estimated from a Poisson fit.
+// The family to start with. If θ is to be estimated and has no starting value, it is Poisson.
 Family provisional(const Family& family) {
-  if (!estimates_theta(family)) return family;
-  return family.parameter < 0 ? Family{family.variance, -family.parameter, family.link}
-                              : Family{Variance::power, 1.0, family.link};
+  if (!family.estimates_theta || family.theta > 0) return family;
+  return {.variance = Variance::power, .link = family.link, .power = 1.0};
 }
 
 // Alternates between θ and the coefficients, which are orthogonal, so few rounds are needed.
 Theta fit_theta(const Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
                 NewtonState& state) {
-  Theta theta{family.parameter < 0 ? -family.parameter : 1.0};
+  Theta theta{family.theta > 0 ? family.theta : 1.0};
   Vector predictor;
   int iterations = state.iterations;
   for (int round = 0; round <= options.limits.max_iter; ++round) {
     irls.predict(state.coef, predictor);
     theta = estimate_theta(Likelihood(provisional(family), data), predictor,
                            std::min(theta.value, 1e6));
-    const Likelihood likelihood({family.variance, theta.value, family.link}, data);
+    const Likelihood likelihood(
+        {.variance = family.variance, .link = family.link, .theta = theta.value}, data);
     state = start_at(irls, likelihood, state.coef);
     maximize(irls, likelihood, options, state);
     iterations += state.iterations;
@@ -50,10 +46,10 @@ GlmResult finish(const Irls& irls, Family family, const GlmData& data, const Glm
       if (again->termination == Termination::converged) state = std::move(*again);
     }
   }
-  result.theta.value = family.parameter;
-  if (estimates_theta(family)) {
+  result.theta.value = family.theta;
+  if (family.estimates_theta) {
     result.theta = fit_theta(irls, family, data, options, state);
-    family.parameter = result.theta.value;
+    family.theta = result.theta.value;
   }
   const Likelihood likelihood(family, data);
   result.factorization = irls.factor_at_full_rank(

@@ -56,7 +56,7 @@ double Likelihood::central_mean() const {
 bool Likelihood::is_exact(RowTotals totals) const {
   if (family_.has_edge()) return false;
   const double size = mean_size();
-  return unit(totals) <= 1e-9 * std::sqrt(mean_weight_ * std::pow(size, 2 - family_.parameter));
+  return unit(totals) <= 1e-9 * std::sqrt(mean_weight_ * std::pow(size, 2 - family_.power));
 }
 
 double Likelihood::unit(RowTotals totals) const {
@@ -64,7 +64,7 @@ double Likelihood::unit(RowTotals totals) const {
       data_.whole != nullptr ? data_.whole->rows : static_cast<double>(data_.y.size());
   if (!family_.has_edge()) return std::sqrt(totals.squares / rows);
   // Not Pearson's estimate, which goes to zero with the steps when the data are separated.
-  const double power = family_.variance == Variance::power ? family_.parameter : 1.0;
+  const double power = family_.variance == Variance::power ? family_.power : 1.0;
   const double size = family_.variance == Variance::binomial || !(mean_response_ > 0)
                           ? 1.0
                           : std::pow(mean_response_, 2 - power);
@@ -121,7 +121,7 @@ RowModel Likelihood::model(Information information, RowValues leverage) const {
 
 RowModel Likelihood::start_near_data() const {
   const double centre = central_mean();
-  const bool any_sign = family_.variance == Variance::power && family_.parameter == 0 &&
+  const bool any_sign = family_.variance == Variance::power && family_.power == 0 &&
                         (family_.link == Link::identity || family_.link == Link::inverse);
   const auto row_terms = [this, centre, any_sign](RowRange rows, const double*, double* weights,
                                                   double* scores) {

@@ -74,7 +74,7 @@ void fit_one(const Design& design, Indices rows, const ManyModel& model, const V
   Irls irls(design.scaled(sample_scaling(design)));
   const GlmResult fit = fit_glm(irls, *model.family, data, model.options, start);
   Family family = *model.family;
-  if (fit.termination != Termination::no_start) family.parameter = fit.theta.value;
+  if (fit.termination != Termination::no_start) family.theta = fit.theta.value;
   if (const Status status = glm_status(irls, fit, {family, data}); status != Status::ok) {
     out.fail(place, status, design.rows());
     return;

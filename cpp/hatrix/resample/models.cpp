@@ -10,11 +10,8 @@ namespace {
 
 class GlmRefitter final : public RowRefitter {
  public:
-  GlmRefitter(const Family& family, const GlmData& data, GlmOptions options, bool estimates_theta)
-      : family_(family),
-        data_(data),
-        options_(std::move(options)),
-        estimates_theta_(estimates_theta) {}
+  GlmRefitter(const Family& family, const GlmData& data, GlmOptions options)
+      : family_(family), data_(data), options_(std::move(options)) {}
 
   [[nodiscard]] std::optional<Vector> refit(const ResamplePlan& plan,
                                             const Resample& data) const override {
@@ -22,9 +19,8 @@ class GlmRefitter final : public RowRefitter {
     const auto weights = data.counted(data_.weights);
     const auto offset = data.take(data_.offset);
     Family family = family_;
-    if (estimates_theta_) {
-      family.parameter = family.parameter < kLargestTheta ? -family.parameter : 0;
-    }
+    // An infinite θ is no use as a starting value.
+    if (family.estimates_theta && family.theta >= kLargestTheta) family.theta = 0.0;
     GlmResult fit = refit_glm(data.irls(), family, {y, weights, offset}, options_, plan.coef);
     if (fit.termination != Termination::converged || has_lost_direction(plan, fit.factorization)) {
       return std::nullopt;
@@ -52,7 +48,6 @@ class GlmRefitter final : public RowRefitter {
   Family family_;
   GlmData data_;
   GlmOptions options_;
-  bool estimates_theta_;
 };
 
 // A replicate as a robust problem, which borrows from this.
@@ -173,8 +168,8 @@ class QuantileRefitter final : public RowRefitter {
 }  // namespace
 
 std::unique_ptr<Refitter> glm_refitter(const Family& family, const GlmData& data,
-                                       const GlmOptions& options, bool estimates_theta) {
-  return std::make_unique<GlmRefitter>(family, data, options, estimates_theta);
+                                       const GlmOptions& options) {
+  return std::make_unique<GlmRefitter>(family, data, options);
 }
 
 std::unique_ptr<Refitter> m_refitter(const RobustProblem& problem, const MOptions& options,

@@ -10,9 +10,9 @@
 
 namespace hatrix {
 
-// With `estimates_theta`, each replicate of a negative binomial fit has its own θ.
+// If the family estimates θ, each replicate has its own, starting from the full fit's.
 std::unique_ptr<Refitter> glm_refitter(const Family& family, const GlmData& data,
-                                       const GlmOptions& options, bool estimates_theta);
+                                       const GlmOptions& options);
 
 // For an MM-estimate, `s_coef` is the S-estimate, which each replicate refines for its own scale.
 std::unique_ptr<Refitter> m_refitter(const RobustProblem& problem, const MOptions& options,
