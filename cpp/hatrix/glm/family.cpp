@@ -23,7 +23,7 @@ void log_in_place(PanelColumn& x, Index rows) {
   Values(x.data(), round_up(rows, kLanes)) = Values(x.data(), round_up(rows, kLanes)).log();
 }
 
-// The mean, slope and bend of the links that serve every family.
+// Computes μ, μ' and μ''/μ' for the links that every family allows.
 void power_link(Link link, const double* predictor, Index rows, FamilyRows& out) {
   const ConstValues eta(predictor, rows);
   Values mean(out.mean.data(), rows);
@@ -34,7 +34,7 @@ void power_link(Link link, const double* predictor, Index rows, FamilyRows& out)
     slope = 1.0;
     bend = 0.0;
   } else if (link == Link::log) {
-    mean = eta.max(-230.0).exp();  // so that μ³ does not underflow
+    mean = eta.max(-230.0).exp();  // The bound keeps μ³ from underflowing.
     slope = mean;
     bend = 1.0;
   } else if (link == Link::inverse) {
@@ -52,7 +52,8 @@ void power_link(Link link, const double* predictor, Index rows, FamilyRows& out)
   }
 }
 
-// A binomial link as logarithms and ratios, which stay exact where μ or 1 - μ underflows.
+// A binomial link's values as logarithms and ratios, which stay accurate where μ or 1 - μ
+// underflows.
 struct Tails {
   PanelColumn log_mean{};
   PanelColumn log_rest{};  // log(1 - μ)
@@ -85,7 +86,7 @@ void probit_link(const double* eta, Index rows, FamilyRows& out, Tails& tails) {
     const double log_density = -z * z / 2 - kLogRootTwoPi;
     const double density = std::exp(log_density);
     const double tail = std::erfc(z / std::numbers::sqrt2) / 2;
-    // Far out, density over tail comes from Laplace's continued fraction.
+    // Far in the tail, the inverse Mills ratio comes from Laplace's continued fraction.
     const double hazard =
         z < 30 ? density / tail : z + 1 / (z + 2 / (z + 3 / (z + 4 / (z + 5 / z))));
     const double log_tail = log_density - std::log(hazard);
@@ -161,7 +162,7 @@ void half_power_deviance(double power, const ConstValues& y, const Values& mean,
   } else if (power == 3) {
     half = (y - mean).square() / (2 * y * mean.square());
   } else {
-    // With t = y/μ and a = 2 - power: μ^a·((t^a - 1) - a(t - 1)) / (a(a - 1)).
+    // With t = y/μ and a = 2 - power, it is μ^a·((t^a - 1) - a(t - 1)) / (a(a - 1)).
     const double a = 2 - power;
     for (Index i = 0; i < y.size(); ++i) {
       const double raised = y[i] > 0 ? std::expm1(a * log_ratio[i]) : -1.0;
@@ -213,7 +214,7 @@ void unbounded_rows(const Family& family, const double* response, const double* 
   Values(out.observed.data(), rows) = expected - score * (Values(out.bend.data(), rows) - growth);
 }
 
-// Newton's method on log Φ, which is concave, from a point below the root.
+// Solves Φ(z) = probability by Newton's method on log Φ, which is concave, starting below the root.
 double normal_quantile(double probability) {
   const double tail = std::min(probability, 1 - probability);
   double z = -std::sqrt(-2 * std::log(tail));

@@ -7,7 +7,7 @@
 
 namespace hatrix {
 
-// The last three are for the binomial variance only.
+// The logit, probit and cloglog links are for the binomial variance only.
 enum class Link : std::uint8_t {
   identity,
   log,
@@ -30,15 +30,16 @@ struct Family {
   // If set, θ is estimated, starting from `theta` when that is positive.
   bool estimates_theta = false;
 
-  // Then the observed information is the expected one.
+  // With a canonical link, the observed information equals the expected information.
   [[nodiscard]] bool is_canonical() const;
-  // Whether y can lie on the edge of the mean's range: binomial, count and Tweedie data.
+  // Whether y can lie on the boundary of the mean's range, as in binomial, count and Tweedie data.
   [[nodiscard]] bool has_edge() const {
     return variance != Variance::power || (power >= 1 && power < 2);
   }
 };
 
-// For a prior weight of 1. Primes are derivatives by the linear predictor η.
+// The terms of each row, for a prior weight of 1. V is the variance function, and primes are
+// derivatives with respect to the linear predictor η.
 struct FamilyRows {
   PanelColumn mean;      // μ
   PanelColumn slope;     // μ'
@@ -46,7 +47,7 @@ struct FamilyRows {
   PanelColumn score;     // (y - μ)·μ'/V
   PanelColumn expected;  // μ'²/V
   PanelColumn observed;  // -score'
-  PanelColumn deviance;  // NaN where μ is outside the family's range
+  PanelColumn deviance;  // The unit deviance, which is NaN where μ is outside the family's range.
 };
 
 void evaluate_family(const Family& family, const double* y, const double* predictor, Index rows,

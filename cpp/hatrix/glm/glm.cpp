@@ -38,7 +38,8 @@ GlmResult finish(const Irls& irls, Family family, const GlmData& data, const Glm
   GlmResult result;
   const Likelihood first(provisional(family), data);
   maximize(irls, first, options, state);
-  // Where the weights have vanished, the first path can lead nowhere though an optimum exists.
+  // If the weights vanish along the way, the iteration can fail although an optimum exists. So it
+  // is tried again from a constant predictor.
   if (state.termination == Termination::stalled ||
       (state.termination == Termination::iteration_limit && state.iterations >= kLostSteps)) {
     if (auto again = constant_start(irls, first, options.restrictions)) {
@@ -79,7 +80,7 @@ GlmResult fit_glm(Irls& irls, Family family, const GlmData& data, const GlmOptio
   std::optional<NewtonState> state;
   if (start.size() == 0) {
     if (!pilot) pilot = fit_pilot(irls.design(), likelihood.family(), data);
-    // A pilot of full rank shows that the whole design has it.
+    // If the pilot's rows have full rank, so does the whole design.
     if (pilot) state = start_from_pilot(irls, likelihood, *pilot);
   }
   std::uint64_t hash = state ? state->at.fingerprint : 0;

@@ -1,4 +1,5 @@
-// A whole GLM fit: working units, rank, a start, the iteration, and the final factorisation.
+// A whole GLM fit. It scales the columns, finds the aliased ones, chooses starting values,
+// iterates, and factors the final information.
 #pragma once
 
 #include "hatrix/glm/pilot.h"
@@ -7,25 +8,25 @@
 namespace hatrix {
 
 struct GlmResult {
-  Vector coef;                  // in working units
-  Factorization factorization;  // of the expected information at `coef`
+  Vector coef;                  // The coefficients of the shifted and scaled columns.
+  Factorization factorization;  // It factors the expected information at `coef`.
   double deviance = 0.0;
   double pearson = 0.0;
-  double score_squares = 0.0;  // score'·information⁻¹·score: Rao's statistic, under restrictions
+  double score_squares = 0.0;  // Rao's statistic under restrictions: score'·information⁻¹·score.
   int iterations = 0;
   Termination termination = Termination::no_start;
   Theta theta;
   std::uint64_t fingerprint = 0;
 };
 
-// `irls` is new, over a design in sampled working units, and is left with the final units and the
-// rank. `start` is in the caller's units, or empty. A negative binomial θ of 0 is estimated, and a
-// negative one likewise, starting from its size.
-// Rows that live elsewhere may bring their `pilot`. Throws NonFiniteData.
+// Fits a GLM to new data. The shifts and scales of `irls` may come from a sample of the rows; on
+// return it holds the final ones, and knows the aliased columns. `start` is in the units of the
+// data, or is empty. For streamed data the caller may supply a `pilot` fit. Throws NonFiniteData.
 GlmResult fit_glm(Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
                   const Vector& start, std::optional<Pilot> pilot = std::nullopt);
 
-// Fits again where the units and rank are settled, from working coefficients if there are any.
+// Fits again when the scales and the aliased columns are already known. `start` is in working
+// units, or is empty.
 GlmResult refit_glm(const Irls& irls, Family family, const GlmData& data, const GlmOptions& options,
                     const Vector& start);
 

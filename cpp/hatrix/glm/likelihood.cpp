@@ -9,7 +9,7 @@ namespace {
 using Slice = Eigen::Map<const Eigen::ArrayXd>;
 using Output = Eigen::Map<Eigen::ArrayXd>;
 
-// -(μ''/μ')', the curvature of Firth's term for a fixed leverage.
+// Returns -(μ''/μ')', the curvature of Firth's term when the leverage is held fixed.
 double bend_decline(Link link, const FamilyRows& rows, Index i) {
   if (link == Link::logit) return 2 * rows.slope[i];
   if (link == Link::probit) return 1.0;
@@ -63,7 +63,8 @@ double Likelihood::unit(RowTotals totals) const {
   const double rows =
       data_.whole != nullptr ? data_.whole->rows : static_cast<double>(data_.y.size());
   if (!family_.has_edge()) return std::sqrt(totals.squares / rows);
-  // Not Pearson's estimate, which goes to zero with the steps when the data are separated.
+  // Pearson's estimate will not do here, since it goes to zero along with the steps when the data
+  // are separated.
   const double power = family_.variance == Variance::power ? family_.power : 1.0;
   const double size = family_.variance == Variance::binomial || !(mean_response_ > 0)
                           ? 1.0
@@ -136,7 +137,7 @@ RowModel Likelihood::start_near_data() const {
       } else if (any_sign) {
         mean = mean == 0 && family_.link == Link::inverse ? centre : mean;
       } else {
-        // Halfway to the mean, since one tiny y would otherwise throw the first step far off.
+        // Start halfway to the overall mean, or one tiny y would throw the first step far off.
         mean = (std::max(mean, 0.0) + centre) / 2;
       }
       eta[i] = link_of(family_.link, mean);

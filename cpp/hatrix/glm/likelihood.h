@@ -1,5 +1,5 @@
-// A family with its data: the row models that the engine runs for a GLM.
-// The objective is the deviance. The spans are borrowed.
+// A family together with its data, which it borrows. It provides the row models that the engine
+// runs for a GLM, whose objective is the deviance.
 #pragma once
 
 #include "hatrix/glm/family.h"
@@ -12,16 +12,16 @@ enum class Information : std::uint8_t { expected, observed };
 // What the likelihood needs to know of all the rows, when it has only a chunk of them, or none.
 struct ResponseSummary {
   double rows, mean_weight, mean, mean_size, largest;
-  double least_offset, most_offset;  // NaN without an offset
+  double least_offset, most_offset;  // Both are NaN if there is no offset.
 };
 
 // The row models of a likelihood, by which the passes over streamed data are named.
 enum class GlmPass : std::uint8_t { expected, observed, near_data, constant, edges };
 
 struct GlmData {
-  RowValues y;        // a proportion, for the binomial
-  RowValues weights;  // prior weights × trials × counts; empty for ones
-  RowValues offset;   // empty for zeros
+  RowValues y;        // For the binomial family this is a proportion.
+  RowValues weights;  // Prior weights × trials × frequencies; empty means all ones.
+  RowValues offset;   // Empty means all zeros.
   const ResponseSummary* whole = nullptr;
 };
 
@@ -32,19 +32,22 @@ class Likelihood {
   [[nodiscard]] const Family& family() const { return family_; }
   [[nodiscard]] const GlmData& data() const { return data_; }
 
-  // The same with y moved a share `softening` of the way off the edge of its range. That adds a
-  // logarithmic barrier, which keeps the mean of such rows feasible.
+  // Returns a copy in which y is moved a share `softening` of the way toward the middle of its
+  // range. That adds a logarithmic barrier, which keeps the fitted means off the boundary.
   [[nodiscard]] Likelihood softened(double softening) const;
 
-  // With `leverage`, the objective is the deviance - Σ hᵢ·log μ'ᵢ, whose score is Firth's.
+  // The deviance, with the score and the chosen information. With `leverage`, the objective is the
+  // deviance - Σ hᵢ·log μ'ᵢ, whose score is Firth's.
   [[nodiscard]] RowModel model(Information information, RowValues leverage = {}) const;
 
-  // Needs no predictor: its step is the regression of the working response at a mean near y.
+  // A model for starting values, which needs no predictor. Its Newton step from zero is the
+  // weighted regression of the working response, taken at a mean near y.
   [[nodiscard]] RowModel start_near_data() const;
-  // Likewise, the regression of a constant predictor that is feasible in every row.
+  // Another model for starting values. It regresses a constant that is a feasible predictor in
+  // every row.
   [[nodiscard]] RowModel start_at_constant() const;
 
-  // Its objective counts the rows whose mean is at an edge that the link can reach.
+  // A model whose objective counts the rows with a fitted mean on the boundary of its range.
   [[nodiscard]] RowModel count_edges() const;
   [[nodiscard]] RowModel pass(GlmPass kind) const;
 
@@ -52,7 +55,7 @@ class Likelihood {
     return data_.whole != nullptr ? !std::isnan(data_.whole->most_offset) : !data_.offset.empty();
   }
 
-  // The root of the dispersion that convergence is measured against.
+  // The square root of the dispersion. Convergence is measured in multiples of it.
   [[nodiscard]] double unit(RowTotals totals) const;
   // Whether the means match the response up to rounding.
   [[nodiscard]] bool is_exact(RowTotals totals) const;

@@ -6,14 +6,15 @@ namespace hatrix {
 namespace {
 
 constexpr Index kPilotStride = 16;
-// Separated data need about twenty steps to reach this tolerance, so they never pass for a pilot.
+// Separated data need about twenty steps to reach this tolerance, so their pilot fit is rejected.
 constexpr IterationLimits kPilotLimits{1e-4, 12};
 
 }  // namespace
 
 std::optional<Pilot> fit_pilot(const Design& design, const Family& family, const GlmData& data) {
   if (design.rows() < kPilotStride * std::max<Index>(2000, 50 * design.cols())) return std::nullopt;
-  // Whole panels pack fastest, but sorted data need many runs.
+  // The sample is made of runs of adjacent rows. Long runs are read fastest, but sorted data need
+  // many runs to be represented.
   const Index run = design.rows() >= 100 * kPilotStride * kPanelRows ? kPanelRows : kRowStep;
   std::vector<std::int64_t> rows;
   for (Index first = 0; first + run <= design.rows(); first += run * kPilotStride) {
@@ -46,7 +47,8 @@ std::optional<NewtonState> start_from_pilot(const Irls& irls, const Likelihood& 
   if (!f) return std::nullopt;
   Vector coef = f->coefficients(f->whiten(pilot.target));
   if (has_cheap_scores(irls)) {
-    // Two steps bring it so near that one Gram matrix serves for the rest of the way.
+    // A few steps with the pilot's information come so near the optimum that one Gram matrix of all
+    // the rows serves for the rest of the way.
     GlmObjective objective(irls, likelihood, Information::expected);
     const Evaluation at = objective.evaluate(coef, Depth::score, kInfinity);
     if (!at.feasible()) return std::nullopt;

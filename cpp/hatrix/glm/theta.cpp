@@ -35,7 +35,7 @@ Derivatives digamma_excess(double x) {
   return excess;
 }
 
-// Of the log-likelihood, by θ.
+// The first two derivatives of the log-likelihood with respect to θ.
 Derivatives theta_derivatives(const Likelihood& likelihood, const Vector& mean, double theta) {
   std::vector<Derivatives> small_counts(std::min<Index>(mean.size(), 256));
   for (std::size_t k = 0; k < small_counts.size(); ++k) {

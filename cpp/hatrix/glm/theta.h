@@ -5,7 +5,7 @@
 
 namespace hatrix {
 
-// Stands for θ = ∞, the Poisson limit, which is the estimate when nothing is overdispersed.
+// This value stands for θ = ∞, the Poisson limit, which is the estimate without overdispersion.
 inline constexpr double kLargestTheta = 1e10;
 
 struct Theta {
@@ -13,7 +13,7 @@ struct Theta {
   double se = 0.0;
 };
 
-// `predictor` is without the offset. The search starts at `guess`.
+// `predictor` does not include the offset. The search starts at `guess`.
 Theta estimate_theta(const Likelihood& likelihood, const Vector& predictor, double guess);
 
 }  // namespace hatrix

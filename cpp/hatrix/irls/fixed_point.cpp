@@ -9,10 +9,11 @@ constexpr std::size_t kHistory = 6;
 
 struct Visit {
   Vector image;
-  Vector step;  // in comparable coordinates
+  Vector step;  // The step is multiplied by the coordinates' sizes.
 };
 
-// The combination of the images whose steps, combined likewise, are shortest.
+// Finds the affine combination of the recent steps that is shortest, and returns the same
+// combination of the map's values.
 Vector extrapolate(const std::deque<Visit>& visits) {
   const Visit& last = visits.front();
   const Index count = std::ssize(visits) - 1;
@@ -20,7 +21,8 @@ Vector extrapolate(const std::deque<Visit>& visits) {
   for (Index k = 0; k < count; ++k) changes.col(k) = last.step - visits[k + 1].step;
   changes.col(count) = last.step;
   changes /= last.step.norm();
-  // An offset raises the rank tolerance: nearly parallel changes would give a wild combination.
+  // The large offset raises the tolerance for aliasing, since nearly parallel changes would give an
+  // unstable combination.
   const Factorization f = factor_rows(changes, count, Vector::Constant(count + 1, 1e6));
   const Vector shares = f.coefficients(f.root.col(count));
   Vector point = last.image;
@@ -33,7 +35,7 @@ Vector extrapolate(const std::deque<Visit>& visits) {
 FixedPoint iterate(const FixedPointMap& map, Vector start, const Vector& sizes, int plain_steps,
                    int max_iter) {
   FixedPoint result{std::move(start)};
-  std::deque<Visit> visits;  // the latest first
+  std::deque<Visit> visits;  // The latest visit comes first.
   bool extrapolated = false;
   for (;; ++result.iterations) {
     const std::optional<MapStep> at = map(result.point);

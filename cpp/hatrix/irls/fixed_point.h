@@ -10,11 +10,11 @@
 namespace hatrix {
 
 struct MapStep {
-  Vector step;           // the map's value minus its argument
-  bool settled = false;  // the argument is the answer
+  Vector step;           // The map's value minus its argument.
+  bool settled = false;  // If set, the argument is accepted as the fixed point.
 };
 
-// Gives nothing where it is not defined.
+// A map returns nothing at a point where it is not defined.
 using FixedPointMap = std::function<std::optional<MapStep>(const Vector&)>;
 
 struct FixedPoint {
@@ -23,10 +23,10 @@ struct FixedPoint {
   Termination termination = Termination::iteration_limit;
 };
 
-// `sizes` makes the coordinates comparable; the map may set it in its first call.
-// The first `plain_steps` are not extrapolated, so that a
-// map with several fixed points keeps to the one that it was heading for. Unless the map was
-// undefined, its last call was at the point returned.
+// Steps are multiplied by `sizes` to put the coordinates on one scale; the map may fill it in
+// during its first call. The first `plain_steps` are not extrapolated, so that a map with several
+// fixed points keeps to the one that it was heading for. Unless the map was undefined, its last
+// call was at the point returned.
 FixedPoint iterate(const FixedPointMap& map, Vector start, const Vector& sizes, int plain_steps,
                    int max_iter);
 

@@ -13,7 +13,7 @@ constexpr double kRootFive = 2.23606797749979;
 constexpr std::array kWebb = {-1.224744871391589, -1.0, -0.7071067811865476,
                               0.7071067811865476, 1.0,  1.224744871391589};
 
-// The four signs that each four bits stand for.
+// The four signs that each pattern of four bits stands for.
 constexpr auto kSigns = [] {
   std::array<std::array<double, 4>, 16> signs{};
   for (unsigned bits = 0; bits < 16; ++bits) {
@@ -98,7 +98,7 @@ void Draw::fill(Index replicate, std::vector<double>& out) {
 
 void Draw::generate(RowRange units, Index total, double* out) {
   const Index count = units.size();
-  Random random = random_;  // a local copy stays in a register
+  Random random = random_;  // A local copy can stay in a register.
   const auto each = [&](const auto& value) {
     for (Index i = 0; i < count; ++i) out[i] = value();
   };
@@ -142,8 +142,8 @@ void Draw::generate(RowRange units, Index total, double* out) {
   random_ = random;
 }
 
-// A multinomial over all rows, exactly: this panel's share of the picks that are left is binomial,
-// and those fall uniformly within it. So no vector of n counts is ever held.
+// Draws exact multinomial counts, one panel at a time. The number of the remaining picks that fall
+// in this panel is binomial, and they fall uniformly within it. So no vector of n counts is needed.
 void Draw::count_pairs(Index count, Index units_left, double* out) {
   const double share = static_cast<double>(count) / static_cast<double>(units_left);
   const double picks = draw_binomial(random_, picks_left_, share);
@@ -177,7 +177,7 @@ void Draw::simulate(RowRange rows, double* out) {
       out[i] = std::max(draw_gamma(random_, size) / size, 1e-200) * mean;
     } else if (scheme.kind == SchemeKind::inverse_gaussian) {
       out[i] = draw_inverse_gaussian(random_, mean, size);
-    } else {  // a Poisson number of gamma amounts
+    } else {  // A Tweedie variable is the sum of a Poisson number of gamma amounts.
       const double claims = draw_poisson(random_, size * std::pow(mean, 2 - k) / (2 - k));
       const double unit = (k - 1) * std::pow(mean, k - 1) / size;
       out[i] = claims > 0 ? unit * draw_gamma(random_, claims * (2 - k) / (k - 1)) : 0.0;
@@ -198,7 +198,8 @@ void Draw::count_blocks() {
   std::partial_sum(state_.begin(), state_.end(), state_.begin());
 }
 
-// Fisher and Yates. To enumerate, its choices are the digits of `spelling`, and 0 is the identity.
+// The Fisher–Yates shuffle. When all permutations are enumerated, its choices are the digits of
+// `spelling` in the factorial number system, and 0 gives the identity.
 void Draw::shuffle(std::uint64_t spelling) {
   const Scheme& scheme = *scheme_;
   Random random = random_;

@@ -1,5 +1,5 @@
-// What a replicate is: one number for each row, which is either its weight or its new response.
-// A draw is a pure function of the scheme and the replicate's number, and streams panel by panel.
+// A replicate is one random number for each row, which is either its weight or its new response. It
+// depends only on the scheme and the replicate's number, and is generated a panel at a time.
 #pragma once
 
 #include <vector>
@@ -10,22 +10,22 @@
 namespace hatrix {
 
 enum class SchemeKind : std::uint8_t {
-  // Weights.
-  original,  // all ones
+  // These schemes draw weights.
+  original,  // Every weight is 1.
   pairs,
   bayesian,
   block,
-  // Multipliers of residuals.
+  // These draw multipliers of the residuals.
   rademacher,
   mammen,
   webb,
   normal,
-  // Values from `pool`: with replacement; shuffled; in the order that the replicate's number
-  // spells.
+  // These take values from `pool`: with replacement, in random order, or in the permutation that
+  // has the replicate's number.
   residual,
   permutation,
   enumeration,
-  // A response with the mean in `pool`, and the precision or number of trials in `sizes`.
+  // These simulate a response with its mean in `pool` and its precision or trials in `sizes`.
   binomial,
   poisson,
   negative_binomial,
@@ -34,17 +34,19 @@ enum class SchemeKind : std::uint8_t {
   tweedie,
 };
 
-// Borrows its spans.
+// Describes how replicates are drawn. It borrows its arrays.
 struct Scheme {
   SchemeKind kind = SchemeKind::original;
   std::uint64_t seed = 0;
   Index rows = 0;
-  double parameter = 0.0;  // a block's length, θ, or Tweedie's power
-  Codes clusters;          // if given, one number is drawn for each cluster
+  double parameter = 0.0;  // The block length, θ or Tweedie's power, according to `kind`.
+  Codes clusters;          // If given, one number is drawn for each cluster.
   Index cluster_count = 0;
   RowValues pool;
   RowValues sizes;
-  Indices strata;  // where each run of rows that is shuffled by itself starts, and the last ends
+  // Rows are permuted within strata. This holds each stratum's first row, and then the total number
+  // of rows.
+  Indices strata;
 
   [[nodiscard]] bool draws_weights() const { return kind <= SchemeKind::block; }
   // Whether each row has a random sign of its own.
@@ -54,7 +56,7 @@ struct Scheme {
   [[nodiscard]] bool shuffles() const {
     return kind == SchemeKind::permutation || kind == SchemeKind::enumeration;
   }
-  // How many numbers a draw in progress holds.
+  // The memory that a draw needs while it is in progress, counted in doubles.
   [[nodiscard]] Index state_size() const;
 };
 
@@ -65,9 +67,10 @@ class Draw {
   void restart(Index replicate);
   // Writes the next panel's numbers, then zeros up to a multiple of kRowStep. Panels come in order.
   void next(RowRange rows, double* out);
-  // In place of `next`, if the scheme draws signs: those of 64 rows. A set bit is minus.
+  // If the scheme draws signs, this may replace `next`. It returns those of the next 64 rows, with
+  // a set bit for minus.
   std::uint64_t next_signs() { return random_.word(); }
-  // The whole of a replicate.
+  // Draws all the rows of one replicate.
   void fill(Index replicate, std::vector<double>& out);
 
  private:
@@ -81,7 +84,7 @@ class Draw {
   Random random_;
   double picks_left_ = 0.0;
   std::vector<double> state_;
-  std::vector<std::uint32_t> order_;  // of a shuffle
+  std::vector<std::uint32_t> order_;  // The permutation, if the scheme draws one.
 };
 
 }  // namespace hatrix

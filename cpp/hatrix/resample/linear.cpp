@@ -8,17 +8,19 @@
 namespace hatrix {
 namespace {
 
-// Draws that are generated together, and used while they are in L1.
+// A strip is this many replicates, which are drawn together and used while in the L1 cache.
 constexpr Index kStrip = 8;
 constexpr Index kLargestBatch = 512;
-// Up to here, the products of a panel's pairs of columns stay in L2 and serve a whole batch.
+// Up to this many columns, the products of all pairs of a panel's columns fit in the L2 cache, and
+// serve a whole batch of replicates.
 constexpr Index kMostPairedColumns = 18;
-// The numbers that one thread's batch may hold, as draws in progress or as Gram matrices.
+// The most doubles that one thread's batch may hold, as draws in progress or as Gram matrices.
 constexpr Index kBatchNumbers = 3'000'000;
-// The original Gram matrix is the identity, so a replicate beyond this has lost a direction.
+// The full data's Gram matrix is the identity, so a replicate counts as rank deficient if the trace
+// of its inverse exceeds this.
 constexpr double kLostRank = 1e10;
 
-// The whitened rows of each panel in turn, followed by `extra` columns for the caller.
+// Reads Z = √W·X·basis a panel at a time, with `extra` more columns for the caller to fill.
 class WhitenedReader {
  public:
   WhitenedReader(const LinearReplicates& data, const PanelProduct& whiten, Index extra)
@@ -179,7 +181,7 @@ void response_changes(const LinearReplicates& data, RowRange replicates, Matrix&
   }
 }
 
-// The columns whose products with r² are summed.
+// Fills in the columns that `replicate_squares` multiplies by r² and sums.
 void fill_features(const Panel& along, const double* inflation, bool all_pairs, Panel& features) {
   const Index rows = along.padded_rows();
   Index next = 0;

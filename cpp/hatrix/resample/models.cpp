@@ -50,7 +50,7 @@ class GlmRefitter final : public RowRefitter {
   GlmOptions options_;
 };
 
-// A replicate as a robust problem, which borrows from this.
+// A replicate as a robust problem. `problem` borrows the vectors that are held here.
 struct LocationData {
   LocationData(const RobustProblem& whole, const Resample& data, bool multiply_by_counts)
       : y(data.response(whole.y)),
@@ -58,7 +58,8 @@ struct LocationData {
                                        : data.take(whole.multipliers)),
         problem{data.irls(), y, multipliers} {}
 
-  // Turns the terms of the multiplied rows into those of the rows themselves.
+  // Converts scores and curvatures for the rows times their multipliers into those for the plain
+  // rows.
   void multiply(Vector& scores, Vector& curvature) const {
     for (Index i = 0; i < std::ssize(multipliers); ++i) {
       scores[i] *= multipliers[i];
@@ -95,7 +96,8 @@ class MRefitter final : public RowRefitter {
       MOptions s_options = options;
       s_options.loss = kBreakdownLoss;
       s_options.rule = ScaleRule::s;
-      // Its minimum may lie in another basin than the full fit's, and the way there is slow.
+      // The replicate's S-estimate may be at another local minimum, which takes many steps to
+      // reach.
       s_options.limits.max_iter = std::max(options.limits.max_iter, 2000);
       RobustResult s = m_estimate(rows.problem, s_coef_, s_options);
       if (s.termination != Termination::converged) return std::nullopt;

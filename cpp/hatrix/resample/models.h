@@ -18,12 +18,12 @@ std::unique_ptr<Refitter> glm_refitter(const Family& family, const GlmData& data
 std::unique_ptr<Refitter> m_refitter(const RobustProblem& problem, const MOptions& options,
                                      const Vector& s_coef);
 
-// Its curvature is a Gaussian kernel estimate of the density, with this bandwidth.
+// Its sandwich estimates the residuals' density at zero by a Gaussian kernel with this bandwidth.
 std::unique_ptr<Refitter> quantile_refitter(const RobustProblem& problem, double q,
                                             double bandwidth, IterationLimits limits);
 
-// `penalty` is on each working coefficient, after the replicate's own variance if it
-// `standardizes`.
+// `penalty` multiplies the square of each working coefficient. With `standardizes`, it is first
+// multiplied by the column's variance in the replicate.
 std::unique_ptr<Refitter> ridge_refitter(const GlmData& data, const Vector& penalty,
                                          bool standardizes);
 

@@ -32,7 +32,8 @@ Resample::Resample(const ResamplePlan& plan, Index replicate) : irls_(plan.irls)
   }
   chosen_.resize(values.size());
   std::size_t count = 0;
-  for (std::size_t i = 0; i < values.size(); ++i) {  // without a branch, which would be a coin toss
+  // This loop has no branch, because the processor could not predict one.
+  for (std::size_t i = 0; i < values.size(); ++i) {
     const double value = values[i];
     chosen_[count] = static_cast<std::int64_t>(i);
     values[count] = value;

@@ -1,5 +1,5 @@
-// Replicates that need a refit, one to a thread at a time, warm-started from the full fit.
-// A model joins the bootstrap by implementing `Refitter`.
+// Replicates that need a refit. Each runs on one thread, and starts from the full fit's estimate. A
+// model joins the bootstrap by implementing `Refitter`.
 #pragma once
 
 #include <optional>
@@ -9,12 +9,13 @@
 
 namespace hatrix {
 
-// How draws become data. A drawn response is base + carrier·draw; empty spans are 0 and 1.
+// The full fit, and how draws become data. A drawn response is base + carrier·draw, where an empty
+// `base` means zeros and an empty `carrier` means ones.
 struct ResamplePlan {
-  Irls irls;     // of the full fit
-  Vector coef;   // its working coefficients
-  Matrix root;   // and the root of its Gram matrix
-  Matrix basis;  // which this whitens
+  Irls irls;     // The design of the full fit, with its aliased columns.
+  Vector coef;   // Its coefficients, for the shifted and scaled columns.
+  Matrix root;   // Its Gram matrix is root'·root.
+  Matrix basis;  // In whitened coordinates, X·basis, that Gram matrix is the identity.
   Scheme scheme;
   RowValues base;
   RowValues carrier;
@@ -27,14 +28,14 @@ class Resample {
 
   [[nodiscard]] const Irls& irls() const { return irls_; }
   [[nodiscard]] Index rows() const { return irls_.design().rows(); }
-  // How often each row counts; empty for once. They sum to n, unless clusters were drawn.
+  // How often each row counts; empty means once. The sum is n, unless clusters were drawn.
   [[nodiscard]] RowValues counts() const { return counts_; }
   [[nodiscard]] double count(Index row) const { return counts_.empty() ? 1.0 : counts_[row]; }
   [[nodiscard]] Index original_row(Index row) const { return chosen_.empty() ? row : chosen_[row]; }
 
-  // The replicate's part of values over all rows. Empty stays empty.
+  // Selects the replicate's rows from values for all the rows. Empty values stay empty.
   [[nodiscard]] std::vector<double> take(RowValues values) const;
-  // The same times the counts, where empty values are ones.
+  // Does the same and multiplies by the counts. Here empty values mean all ones.
   [[nodiscard]] std::vector<double> counted(RowValues values) const;
   [[nodiscard]] std::vector<double> response(RowValues original) const;
 
@@ -45,7 +46,7 @@ class Resample {
   std::vector<double> response_;
 };
 
-// In whitened coordinates.
+// The parts of a replicate's sandwich covariance, in the full fit's whitened coordinates.
 struct ReplicateSandwich {
   Matrix hessian;
   Matrix meat;
@@ -70,23 +71,24 @@ class Refitter {
                                                    const Vector& coef, bool classical) const = 0;
 };
 
-// For models whose score in row i is a number times xᵢ.
+// A refitter for models whose score in row i is a number times xᵢ.
 class RowRefitter : public Refitter {
  public:
   [[nodiscard]] ReplicateSandwich sandwich(const ResamplePlan& plan, const Resample& data,
                                            const Vector& coef, bool classical) const override;
 
-  // For one copy of each row at `coef`: the multiple of xᵢ that is its score, and of xᵢxᵢ' that is
-  // its curvature.
+  // Computes, for each row counted once, the multiple of xᵢ that is its score at `coef` and the
+  // multiple of xᵢxᵢ' that is its information.
   virtual void terms(const Resample& data, const Vector& coef, Vector& scores,
                      Vector& curvature) const = 0;
 };
 
-// The whitened meat of the scores scoresᵢ·xᵢ, where `design` has the replicate's rows.
+// The sandwich's meat in whitened coordinates, where row i has the score scoresᵢ·xᵢ and `design`
+// has the replicate's rows.
 Matrix replicate_meat(const ResamplePlan& plan, const Resample& data, const Design& design,
                       const Vector& scores);
 
-// A column for each replicate, NaN where it failed.
+// Returns a column of coefficients for each replicate, which is NaN if the refit failed.
 Matrix refit_replicates(const ResamplePlan& plan, const Refitter& model, RowRange replicates);
 
 // Replays the draws of replicates whose coefficients are known, for their covariances in whitened
@@ -96,8 +98,8 @@ Matrix refit_replicates(const ResamplePlan& plan, const Refitter& model, RowRang
 Matrix replicate_covariances(const ResamplePlan& plan, const Refitter& model, RowRange replicates,
                              const Matrix& coefs, bool classical);
 
-// Whether a replicate with this factorisation has lost a direction that the full fit has: by rank,
-// or by separation, under which its information vanishes.
+// Whether a replicate fails to identify some combination of coefficients that the full fit does,
+// either because its rank is lower or because separation has made its information vanish.
 bool has_lost_direction(const ResamplePlan& plan, const Factorization& factorization);
 
 }  // namespace hatrix

@@ -1,5 +1,5 @@
-// Sums of rows under random signs, by table: four rows have only sixteen signed sums, so a batch of
-// replicates looks them up, with a quarter of the additions and no multiplication.
+// Sums the rows under random signs. Four rows have only sixteen signed sums, so these are tabulated
+// and a batch of replicates looks them up, with a quarter of the additions and no multiplication.
 #pragma once
 
 #include "hatrix/resample/draws.h"
@@ -10,7 +10,7 @@ class SignedSums {
  public:
   SignedSums(Index cols, Index draws) : totals_(Matrix::Zero(round_up(cols, kWidth), draws)) {}
 
-  // Takes the next signs of each draw. Panels come in order.
+  // Adds a panel's rows, under the next signs of each draw. Panels must come in order.
   void add(const Panel& panel, std::span<Draw> draws);
   // A column for each draw. Rows beyond the panels' columns are zero.
   [[nodiscard]] const Matrix& totals() const { return totals_; }
@@ -21,7 +21,7 @@ class SignedSums {
   static constexpr Index kTableRows = 32;
   static constexpr Index kWordRows = 64;
   static constexpr Index kGroups = kTableRows / 4;
-  // By vector of columns, group of four rows, and their signs.
+  // The indices are the SIMD vector of columns, the group of four rows, and their pattern of signs.
   using Tables = std::array<std::array<std::array<Vec, 16>, kGroups>, kWidth / kLanes>;
 
   static void tabulate(const Panel& panel, Index first_row, Index first_col, Tables& tables);

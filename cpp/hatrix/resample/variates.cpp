@@ -9,7 +9,7 @@ namespace {
 // (1993), whose constants these are.
 constexpr double kRejectionMean = 10;
 
-// Not lgamma, which writes a global.
+// Uses Stirling's series, because lgamma writes to a global variable and so is not thread-safe.
 double log_factorial(double k) {
   double product = 1.0;
   while (k < 16) product *= ++k;
@@ -18,10 +18,10 @@ double log_factorial(double k) {
          (1. / 12 - t * (1. / 360 - t * (1. / 1260 - t / 1680))) / k - std::log(product);
 }
 
-// `ratio(k)` is the mass at k + 1 over that at k.
+// Draws a count by inverting its distribution function. `ratio(k)` is P(k + 1)/P(k).
 template <class Ratio>
 double invert(Random& random, double first_mass, const Ratio& ratio) {
-  for (;;) {  // again only if rounding left the masses short of u
+  for (;;) {  // This repeats only if rounding made the probabilities sum to less than u.
     double u = random.uniform();
     double mass = first_mass;
     for (int k = 0; mass > 0; ++k) {
@@ -82,7 +82,7 @@ double draw_poisson(Random& random, double mean) {
   if (mean < kRejectionMean) {
     return invert(random, std::exp(-mean), [&](int k) { return mean / (k + 1); });
   }
-  // Beyond this the log masses cancel, and the normal law is closer than their rounding.
+  // Beyond this mean, the normal approximation is more accurate than the log probabilities.
   if (!(mean < 1e11)) return std::round(mean + std::sqrt(mean) * draw_normal(random));
   const double b = 0.931 + 2.53 * std::sqrt(mean);
   const Hat hat{-0.059 + 0.02483 * b, b, mean + 0.43, 0.9277 - 3.6224 / (b - 2),

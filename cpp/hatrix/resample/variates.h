@@ -7,11 +7,11 @@
 namespace hatrix {
 
 double draw_normal(Random& random);
-// With a scale of 1.
+// The gamma distribution with a scale of 1.
 double draw_gamma(Random& random, double shape);
 double draw_poisson(Random& random, double mean);
 double draw_binomial(Random& random, double trials, double probability);
-// With the variance mean³/shape.
+// The inverse Gaussian distribution with the variance mean³/shape.
 double draw_inverse_gaussian(Random& random, double mean, double shape);
 
 }  // namespace hatrix

@@ -21,12 +21,13 @@ struct Candidate {
   int steps = 0;
 };
 
-// The lowest few; among equals, the earliest.
+// The candidates with the lowest criterion. Of equal ones, the earliest is kept.
 struct Shortlist {
   std::vector<Candidate> best;
 
   void keep(Index count) {
-    for (auto next = best.begin(); next != best.end(); ++next) {  // a stable sort of a short list
+    // This is a stable insertion sort.
+    for (auto next = best.begin(); next != best.end(); ++next) {
       const auto place =
           std::ranges::upper_bound(best.begin(), next, next->value, {}, &Candidate::value);
       std::rotate(place, next, next + 1);
@@ -49,7 +50,8 @@ class Concentration {
   Concentration(const RobustProblem& problem, Criterion criterion, Index coverage)
       : problem_(problem), criterion_(criterion), coverage_(coverage) {}
 
-  // Steps until the criterion falls by less than the share `gain`, or `steps` are made.
+  // Takes concentration steps until the criterion falls by less than the share `gain`, or until
+  // `steps` have been taken.
   [[nodiscard]] Candidate improve(Vector coef, int steps, double gain) const {
     Candidate best{std::move(coef)};
     Vector residuals = problem_.residuals(best.coef);
@@ -72,7 +74,7 @@ class Concentration {
   }
 
  private:
-  // The criterion, and the weights of the next step.
+  // Returns the criterion, and sets the weights for the next step.
   double assess(const Vector& residuals, Vector& weights) const {
     if (criterion_ == Criterion::s_scale) {
       const double scale = s_scale(residuals, {}, problem_.rank());
@@ -92,7 +94,8 @@ class Concentration {
                                                   : weights.cwiseProduct(residuals).squaredNorm();
   }
 
-  // Toward the fit with the least largest residual in the covered rows, by Lawson's reweighting.
+  // Steps toward the fit that minimises the largest residual among the h best-fitted rows, by
+  // Lawson's reweighting.
   [[nodiscard]] Vector minimax_step(const Vector& coef, Vector residuals, Vector weights) const {
     const int rounds = problem_.rows() <= kSearchRows ? 300 : 20;
     Vector total = Vector::Zero(coef.size());
@@ -112,7 +115,8 @@ class Concentration {
   Index coverage_;
 };
 
-// Rows are drawn until they have full rank, so dummies do not waste starts.
+// Fits exactly through random rows. Rows are drawn until they have full rank, so that dummy columns
+// do not waste starts on singular subsets.
 Vector elemental_fit(const Subproblem& sample, const Vector& base, const Vector& sizes,
                      Random random) {
   std::vector<Index> order(sample.x.rows());

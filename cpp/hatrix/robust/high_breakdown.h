@@ -10,7 +10,8 @@
 
 namespace hatrix {
 
-// The sum of the h smallest squared residuals; the h-th smallest |residual|; the S-scale.
+// The criteria are the sum of the h smallest squared residuals (LTS), the h-th smallest absolute
+// residual (LMS), and the S-estimate's scale.
 enum class Criterion : std::uint8_t { trimmed_squares, median_square, s_scale };
 
 struct SearchOptions {
@@ -18,7 +19,9 @@ struct SearchOptions {
   Index coverage = 0;  // h
   Index starts = 500;
   std::uint64_t seed = 0;
-  RowValues x_weights;  // rows where these are 1 give one more start, which large p relies on
+  // One more start is fitted to the rows where these weights are 1. It matters with many columns,
+  // where a random start is seldom free of outliers.
+  RowValues x_weights;
 };
 
 // `base` is any finite fit: it supplies the coefficients that a sample leaves open.

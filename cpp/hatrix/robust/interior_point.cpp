@@ -10,8 +10,8 @@ using Eigen::ArrayXd;
 
 constexpr double kToBoundary = 0.9995;
 
-// a and s = 1 - a are the dual's distances to its bounds. The residuals are w - z, and at the
-// optimum a·z = s·w = 0.
+// The dual variables a and s = 1 - a must stay positive. The residuals are split into positive
+// parts as w - z, and at the optimum a·z = s·w = 0.
 struct Iterate {
   ArrayXd a, s, z, w;
 };
@@ -36,7 +36,7 @@ class InteriorSolver {
 
   [[nodiscard]] Vector residuals() const { return at_.w - at_.z; }
 
-  // One predictor and one corrector. Returns the change in the coefficients.
+  // Takes a predictor and a corrector step. Returns the change in the coefficients.
   Vector step() {
     over_a_ = at_.a.inverse();
     over_s_ = at_.s.inverse();
@@ -94,9 +94,10 @@ class InteriorSolver {
 
 }  // namespace
 
-// A residual's size is immaterial so long as it keeps its sign. So each round pulls gross outliers
-// in, which would otherwise take every digit, and then checks that they stayed on their side. A
-// round that began far from the answer is followed by another, at the finer scale.
+// The solution depends on a residual only through its sign. So each round clips the very large
+// residuals, which would otherwise swamp the others in rounding error, and then checks that they
+// kept their signs. A round that began far from the solution is followed by another, at a finer
+// scale.
 RobustResult interior_point(const RobustProblem& problem, double q, const Vector& start,
                             IterationLimits limits) {
   RobustResult result{start};
@@ -144,7 +145,7 @@ void move_to_vertex(const RobustProblem& problem, double q, Vector& coef) {
   Interpolator vertex(coef, typical_sizes(near.x, problem.irls.kept()));
   for (Index k = 0; k < count && !vertex.complete(); ++k) vertex.offer(near.x.row(k), near.y[k]);
 
-  // Gross outliers are pulled in, so that their losses do not drown the difference.
+  // Large residuals are clipped, so that rounding in their losses does not hide the difference.
   Vector change;
   problem.predict(vertex.coef() - coef, change);
   const double largest = change.cwiseAbs().maxCoeff();

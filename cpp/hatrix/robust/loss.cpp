@@ -16,7 +16,7 @@ double total_count(const Vector& residuals, RowValues counts) {
                         : Counts(counts.data(), residuals.size()).sum();
 }
 
-// The smallest |r| such that the rows up to it count for more than `mass`.
+// A weighted quantile: the smallest |r| at which the cumulative count exceeds `mass`.
 double size_at(const Vector& residuals, RowValues counts, double mass) {
   if (counts.empty()) {
     return order_statistic(residuals.cwiseAbs(),
@@ -53,7 +53,7 @@ double solve_scale(const Vector& residuals, RowValues counts, double c, double t
   for (int step = 0; step < 200; ++step) {
     const auto t = (x * squares).min(1.0);
     const double gap = target - sum(rho(t));
-    const double change = gap / sum(slope(t) * t);  // relative to x
+    const double change = gap / sum(slope(t) * t);  // This change is relative to x.
     if (!(std::abs(gap) > 1e-14 * target)) break;
     x *= std::isfinite(change) ? std::max(1 + change, 0.1) : 0.1;
     if (std::abs(change) < 1e-9) break;
@@ -97,7 +97,8 @@ double huber_scale(const Vector& residuals, RowValues counts, Index rank) {
   constexpr double kC = 1.345;
   const double inside = std::erf(kC / std::numbers::sqrt2);
   const double density = std::exp(-kC * kC / 2) / std::sqrt(2 * std::numbers::pi);
-  const double expected = inside + kC * kC * (1 - inside) - 2 * kC * density;  // of ψ², if normal
+  // This is the mean of ψ² under the normal distribution.
+  const double expected = inside + kC * kC * (1 - inside) - 2 * kC * density;
   return solve_scale(
       residuals, counts, kC, df * expected / (kC * kC), [](const auto& t) { return t; },
       [](const auto& t) { return (t < 1.0).template cast<double>(); });

@@ -1,4 +1,4 @@
-// Losses of residuals in units of the scale, and the scales themselves.
+// Loss functions of the standardised residuals, and robust estimates of scale.
 #pragma once
 
 #include <cstdint>
@@ -14,7 +14,7 @@ struct Loss {
 
   // Replaces each u by ψ(u)/u.
   void to_weights(double* values, Index count) const;
-  // ψ'(u).
+  // Returns ψ'(u).
   [[nodiscard]] double slope(double u) const;
 };
 
@@ -23,13 +23,14 @@ inline constexpr Loss kBreakdownLoss{Loss::Kind::bisquare, 1.54764};
 
 // In each scale, row i counts `counts[i]` times, or once if that is empty.
 
-// median |r| / 0.6745.
+// The median absolute residual, divided by 0.6745.
 double mad_scale(const Vector& residuals, RowValues counts);
 
 // Huber's proposal 2, with its own constant of 1.345, on n - rank degrees of freedom.
 double huber_scale(const Vector& residuals, RowValues counts, Index rank);
 
-// The s with Σ ρ(r/s) = (n - rank)/2, for kBreakdownLoss with ρ rising to 1.
+// The scale s that solves Σ ρ(r/s) = (n - rank)/2, where ρ is kBreakdownLoss scaled to a maximum of
+// 1.
 double s_scale(const Vector& residuals, RowValues counts, Index rank);
 
 }  // namespace hatrix

@@ -1,5 +1,6 @@
-// M-estimates by reweighted least squares: Σ vᵢ·ψ(rᵢ / (s·tᵢ))·tᵢ·xᵢ = 0.
-// Mallows' estimator has v for the outlyingness of x and t = 1; Schweppe's has it in t, and v = 1.
+// M-estimates by reweighted least squares, which solve Σ vᵢ·ψ(rᵢ / (s·tᵢ))·tᵢ·xᵢ = 0. A row that is
+// outlying in x has a small weight. Mallows' estimator puts that weight in v and has t = 1;
+// Schweppe's puts it in t and has v = 1.
 #pragma once
 
 #include "hatrix/robust/loss.h"
@@ -8,8 +9,8 @@
 namespace hatrix {
 
 struct RobustResult {
-  Vector coef;         // in working units
-  double scale = 0.0;  // zero where most rows are fitted exactly
+  Vector coef;         // The coefficients of the shifted and scaled columns.
+  double scale = 0.0;  // It is zero if most rows are fitted exactly.
   int iterations = 0;
   Termination termination = Termination::converged;
 };
@@ -18,12 +19,12 @@ enum class ScaleRule : std::uint8_t { mad, proposal2, s, fixed };
 
 struct MOptions {
   Loss loss;
-  ScaleRule rule = ScaleRule::mad;  // applied anew at each step
+  ScaleRule rule = ScaleRule::mad;  // The scale is estimated again at each step.
   double fixed_scale = 0.0;
-  RowValues x_weights;  // empty for ones
-  RowValues counts;     // of a resample; empty for ones
+  RowValues x_weights;  // The weights for outlyingness in x; empty means all ones.
+  RowValues counts;     // How often a resample has each row; empty means once.
   bool schweppe = false;
-  double resolution = 0.0;  // a smaller scale is rounding, and counts as zero
+  double resolution = 0.0;  // A smaller scale is rounding error, and counts as zero.
   IterationLimits limits;
 };
 

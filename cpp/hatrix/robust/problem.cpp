@@ -88,7 +88,7 @@ void Interpolator::offer(const Vector& row, double y) {
   if (complete()) return;
   Vector fresh = row.cwiseProduct(inverse_sizes_);
   const double length = fresh.norm();
-  for (int round = 0; round < 2; ++round) {  // once loses orthogonality
+  for (int round = 0; round < 2; ++round) {  // One round of Gram–Schmidt loses orthogonality.
     for (Index k = 0; k < count_; ++k) fresh -= directions_.col(k).dot(fresh) * directions_.col(k);
   }
   if (!(fresh.norm() > 1e-9 * length)) return;
@@ -123,7 +123,7 @@ std::vector<std::int64_t> spread_rows(Index rows, Index count, std::uint64_t see
 double order_statistic(Vector values, Index k) {
   // On long data, an evenly spaced sample brackets the answer, and one sweep discards the rest.
   constexpr Index kSample = 4096;
-  constexpr Index kMargin = 128;  // four standard deviations of a rank in the sample
+  constexpr Index kMargin = 128;  // This is four standard deviations of a rank in the sample.
   Index size = values.size();
   if (size > 8 * kSample) {
     Vector sample(kSample);

@@ -10,18 +10,18 @@ namespace hatrix {
 
 struct RobustStep {
   Vector step;
-  double length = 0.0;  // in the metric of the weighted design
+  double length = 0.0;  // The step's norm in the metric of the weighted Gram matrix.
   Factorization factorization;
 };
 
 // Writes the weights of a panel's rows.
 using RowWeights = std::function<void(RowRange rows, double* weights)>;
 
-// Borrows its data.
+// The design and response of a robust fit. It borrows its data.
 struct RobustProblem {
   Irls irls;
   RowValues y;
-  RowValues multipliers;  // empty for ones
+  RowValues multipliers;  // Empty means all ones.
 
   [[nodiscard]] Index rows() const { return irls.design().rows(); }
   [[nodiscard]] Index cols() const { return irls.design().cols(); }
@@ -35,19 +35,20 @@ struct RobustProblem {
   // The model with given weights and scores for the multiplied rows.
   [[nodiscard]] RowModel with_terms(const double* weights, const double* scores) const;
 
-  // X·coef, and y less that, for the multiplied rows.
+  // These compute the fitted values and the residuals, each times the row's multiplier.
   void predict(const Vector& coef, Vector& values) const;
   [[nodiscard]] Vector residuals(const Vector& coef) const;
 
-  // The weighted regression of `residuals`. Directions that the weights leave open do not move.
+  // Regresses `residuals` on X under these weights. A coefficient that the weights leave
+  // unidentified gets a step of 0.
   [[nodiscard]] RobustStep reweighted(const Vector& residuals, const RowWeights& weights) const;
   [[nodiscard]] RobustStep reweighted(const Vector& residuals, const Vector& weights) const;
 
-  // Some rows of X, multiplied.
+  // Copies some rows of X, each times its multiplier.
   [[nodiscard]] Matrix design_rows(Indices rows) const;
 };
 
-// Chosen rows of a problem as a small dense one, with `extra` more rows left zero.
+// A copy of some rows of a problem, followed by `extra` rows of zeros for the caller to fill.
 class Subproblem {
  public:
   Subproblem(const RobustProblem& whole, Indices rows, Index extra = 0);
@@ -64,7 +65,7 @@ class Subproblem {
 // before it fitted. Rows that depend on those before are skipped.
 class Interpolator {
  public:
-  // `sizes` makes the columns comparable; a zero leaves that coefficient alone.
+  // `sizes` puts the columns on one scale. A coefficient whose size is 0 is not moved.
   Interpolator(Vector coef, Vector sizes);
 
   void offer(const Vector& row, double y);
@@ -78,15 +79,15 @@ class Interpolator {
   Index count_ = 0;
 };
 
-// The median size of the nonzero values, or 0 if there is none.
+// The median absolute value of the nonzero values, or 0 if there is none.
 double typical_size(const Vector& values);
-// That of each kept column, for an Interpolator.
+// The typical size of each kept column, and 0 for the others, as an Interpolator needs them.
 Vector typical_sizes(const Matrix& x, const std::vector<Index>& kept);
 
-// Up to `count` different rows in increasing order: one from each of so many equal stretches.
+// Draws up to `count` distinct rows in increasing order, one from each of that many equal blocks.
 std::vector<std::int64_t> spread_rows(Index rows, Index count, std::uint64_t seed);
 
-// The k-th smallest, counting from 0.
+// The k-th smallest value, counting from 0.
 double order_statistic(Vector values, Index k);
 
 }  // namespace hatrix

@@ -10,7 +10,7 @@ namespace {
 
 constexpr int kMaxFixes = 4;
 
-// Makes row `at` of the subproblem the sum of the rows on one side.
+// Sets row `at` of the subproblem to the sum of all rows on one side of the band.
 void sum_side(const RobustProblem& problem, const Vector& sides, double side, Index at,
               Subproblem& band) {
   const Vector chosen = (sides.array() == side).cast<double>();
@@ -65,7 +65,7 @@ std::optional<RobustResult> QuantileSolver::solve_band(double q, Vector pilot, I
     for (Index i = 0; i < n; ++i) {
       if (sides[i] == 0) rows.push_back(i);
     }
-    if (std::ssize(rows) > 2 * size) break;  // ties
+    if (std::ssize(rows) > 2 * size) break;  // Ties have made the band too wide.
     Subproblem band(problem_, rows, 2);
     sum_side(problem_, sides, -1, std::ssize(rows), band);
     sum_side(problem_, sides, 1, std::ssize(rows) + 1, band);

@@ -11,11 +11,11 @@ namespace hatrix {
 
 class QuantileSolver {
  public:
-  // `basis` whitens the problem's design.
+  // `basis` is such that X·basis has orthonormal columns.
   QuantileSolver(const RobustProblem& problem, const Matrix& basis, IterationLimits limits);
 
-  // From any finite `start`. If `is_near`, it is a fit at a nearby quantile, and no sample is
-  // fitted.
+  // Fits quantile `q` from any finite `start`. With `is_near`, the start is taken as the rough fit,
+  // and no subsample is fitted first.
   [[nodiscard]] RobustResult solve(double q, const Vector& start, bool is_near) const;
 
  private:
@@ -24,7 +24,7 @@ class QuantileSolver {
   const RobustProblem& problem_;
   IterationLimits limits_;
   Index band_rows_;
-  Vector spread_;  // each row's standard error of prediction, up to a factor
+  Vector spread_;  // Each row's standard error of prediction, up to a common factor.
 };
 
 }  // namespace hatrix

@@ -6,7 +6,7 @@
 namespace hatrix {
 namespace {
 
-// to += factor·from, for any length.
+// Adds factor·from to `to`. The length need not be a multiple of the vector width.
 HATRIX_INLINE void add_row(double factor, const double* from, Index size, double* to) {
   Index j = 0;
   for (; j + kLanes <= size; j += kLanes) {
@@ -35,7 +35,7 @@ CoxModel::CoxModel(const Design& design, const SurvivalData& data, std::span<dou
       }
     }
   });
-  // Only differences within a stratum count, and any others would cancel digits.
+  // Only differences within a stratum matter, so each is centred to avoid cancellation.
   for (const Stratum& stratum :
        timeline_.strata.size() > 1 ? timeline_.strata : std::vector<Stratum>()) {
     const Vector centre = x_.col(stratum.rows.begin + stratum.rows.size() / 2);
@@ -66,7 +66,7 @@ void CoxModel::sweep_sums(const Stratum& stratum, Vector& all, Vector& tied,
       [&](Index s) {
         const Step& step = timeline_.steps[s];
         if (s % 4096 == 0) checkpoint();
-        if (risks_.steps[s].cross == 0) {  // `tied` plays no part
+        if (risks_.steps[s].cross == 0) {  // Efron's correction does not apply here.
           for (Index i = step.begin; i < step.end; ++i) add(i, 1.0, all);
         } else {
           tied.setZero();
@@ -77,7 +77,8 @@ void CoxModel::sweep_sums(const Stratum& stratum, Vector& all, Vector& tied,
       });
 }
 
-// A step's means (S - f·D)/Sₖ all lie in a plane, so two rows stand for them all.
+// Sums the outer products of the risk sets' means of x. Under Efron's rule an event time has
+// several means, (S - f·D)/Sₖ, but they lie in a plane, so two weighted rows give the same sum.
 Matrix CoxModel::gram_of_means(RowValues factors) const {
   Gram gram(cols());
   Panel panel(cols());
@@ -127,7 +128,8 @@ CoxDerivatives CoxModel::derivatives(RowValues factors) {
   }
   scores_ -= expected_;
 
-  // The sweep is serial, so it runs beside the shares of the Gram matrix.
+  // The walk through the risk sets is serial, so it is one task. The other tasks each sum the Gram
+  // matrix over a share of the rows.
   const Index shares = std::clamp<Index>(x_.cols() / std::max<Index>(16 * cols(), 4096), 1, 32);
   const Index share = round_up(ceil_div(x_.cols(), shares), kPanelRows);
   std::vector<Evaluation> parts(shares);
@@ -171,7 +173,7 @@ void CoxModel::score_residuals(MatrixRef out) {
   const auto unit_risk = [&](Index i) { return risks_.risk[i] / timeline_.weights[i]; };
   for (const Stratum& stratum : timeline_.strata) {
     running.setZero();
-    double hazard = 0.0;  // that the running total covers
+    double hazard = 0.0;  // The cumulative hazard that the running total covers.
     Index joined = stratum.rows.begin;
     Index gone = stratum.steps.size() > 0 ? timeline_.steps[stratum.steps.begin].leavers_end : 0;
     const auto join_until = [&](Index end) {
@@ -193,7 +195,8 @@ void CoxModel::score_residuals(MatrixRef out) {
       for (; gone < step.leavers_end; ++gone) {
         residual(timeline_.leavers[gone]) += unit_risk(timeline_.leavers[gone]) * running;
       }
-      if (hazard > 1e6 * sums.hazard) settle(s);  // or its rounding would swamp the rows to come
+      // Restart the running total before its rounding error swamps the later terms.
+      if (hazard > 1e6 * sums.hazard) settle(s);
       hazard += sums.hazard;
       join_until(step.end);
       const double inverse = sums.inverse;

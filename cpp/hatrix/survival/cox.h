@@ -11,36 +11,40 @@ namespace hatrix {
 struct CoxDerivatives {
   Vector score;
   Matrix information;
-  Vector sizes;  // the diagonal before the means were taken from it
+  // The information's diagonal before the risk sets' means were subtracted. It shows how large the
+  // rounding error can be.
+  Vector sizes;
 };
 
 class CoxModel {
  public:
-  // `design` is in working units, and centred. `space` has room for all its numbers, or is empty.
+  // `design` is centred and scaled. The sorted copy of it is stored in `space`, or is allocated
+  // here if `space` is empty.
   CoxModel(const Design& design, const SurvivalData& data, std::span<double> space = {});
 
   [[nodiscard]] Index cols() const { return x_.rows(); }
   [[nodiscard]] const Timeline& timeline() const { return timeline_; }
 
-  // Returns the log-likelihood. The calls below are about these coefficients.
+  // Sets the coefficients that the functions below refer to, and returns the log-likelihood.
   double move_to(const Vector& coef);
 
-  // With `factors`, each step counts so many times.
+  // If `factors` is given, the contribution of each event time is multiplied by its factor.
   [[nodiscard]] CoxDerivatives derivatives(RowValues factors = {});
-  // A column for each row of the data, for a weight of 1.
+  // Writes a column of residuals for each row of the data, as if its weight were 1.
   void score_residuals(MatrixRef out);
-  // A column for each event, in the timeline's order.
+  // Returns a column of residuals for each event, in the timeline's order.
   [[nodiscard]] Matrix schoenfeld_residuals() const;
 
  private:
-  // Calls `visit(step, S, D)` with Σ risk·x over the rows at risk, and over the events.
+  // Calls `visit(step)` at each event time, when `all` holds Σ risk·x over the risk set and `tied`
+  // holds the same sum over the step's events.
   template <class Visit>
   void sweep_sums(const Stratum& stratum, Vector& all, Vector& tied, const Visit& visit) const;
   [[nodiscard]] Matrix gram_of_means(RowValues factors) const;
 
   Timeline timeline_;
   Matrix own_space_;
-  Eigen::Map<Matrix> x_;  // a column for each row
+  Eigen::Map<Matrix> x_;  // The sorted design, transposed so that each row is contiguous.
   Vector offset_;
   Vector predictor_;
   Vector expected_;
@@ -54,13 +58,16 @@ struct CoxResult {
   std::vector<Index> kept;
   double loglik = 0.0;
   double start_loglik = 0.0;
-  double start_score_squares = 0.0;  // score'·information⁻¹·score there
-  Vector escape;  // how far each coefficient was still moving, if the likelihood has no maximum
+  // The score test of the starting point: score'·information⁻¹·score.
+  double start_score_squares = 0.0;
+  // If the likelihood has no maximum, this is how far each coefficient was still moving. Otherwise
+  // it is empty.
+  Vector escape;
   int iterations = 0;
   Termination termination = Termination::iteration_limit;
 };
 
-// Newton's method with halving. The rank is decided at `start`. Throws NonFiniteData.
+// Maximises the partial likelihood. Aliased columns are found at `start`. Throws NonFiniteData.
 CoxResult fit_cox(CoxModel& model, Vector start, IterationLimits limits);
 
 }  // namespace hatrix

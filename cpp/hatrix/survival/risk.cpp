@@ -60,7 +60,7 @@ void Risks::evaluate(const Timeline& timeline, const Vector& predictor) {
   checkpoint();
 
   LogSum logs;
-  double others = 0.0;  // the risks of the rows at risk, before the step's events
+  double others = 0.0;  // The total risk of the risk set, without the current step's events.
   double peak = 0.0;
   const auto visit = [&](Index s) {
     const Step& step = timeline.steps[s];
@@ -111,7 +111,8 @@ void Risks::evaluate(const Timeline& timeline, const Vector& predictor) {
 void Risks::expected(const Timeline& timeline, RowValues factors, Vector& out) const {
   const auto factor = [&](Index s) { return factors.empty() ? 1.0 : factors[s]; };
   out.resize(timeline.rows());
-  // The hazard from a stratum's first event up to each step, where the sweep's order is reversed.
+  // The cumulative hazard at each step. It accumulates forward in time, against the order of the
+  // steps.
   std::vector<Compensated<double>> before;
   for (const Stratum& stratum : timeline.strata) {
     const Index first = stratum.steps.begin;

@@ -10,7 +10,7 @@ namespace {
 
 using RowList = std::vector<std::int64_t>;
 
-// A stable counting sort, by keys from 0.
+// A stable counting sort. The keys are integers from 0.
 template <class Key>
 void sort_rows(RowList& rows, const Key& key) {
   Index largest = 0;
@@ -24,7 +24,7 @@ void sort_rows(RowList& rows, const Key& key) {
   checkpoint();
 }
 
-// Sums over the ranks below a given one (Fenwick, 1994).
+// A Fenwick tree (1994), which gives the total weight of all ranks below a given one.
 class RankSums {
  public:
   explicit RankSums(Index size) : tree_(size + 1) {}
@@ -59,7 +59,7 @@ Timeline::Timeline(const SurvivalData& data)
   if (!data.strata.empty()) sort_rows(order, stratum_of);
   weights = sorted(data.weights, 1.0);
 
-  std::vector<std::int32_t> times;  // of each step
+  std::vector<std::int32_t> times;  // The event time of each step.
   for (std::int32_t i = 0; i < rows(); ++i) {
     const Index row = order[i];
     if (i == 0 || stratum_of(row) != stratum_of(order[i - 1])) {
