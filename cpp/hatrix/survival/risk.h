@@ -18,10 +18,9 @@ struct StepSums {
   double cross = 0.0;    // Σ w·f·(S/Sₖ)²
   double tied = 0.0;     // Σ w·f²·(S/Sₖ)²
   double weight = 0.0;   // The total weight of the step's events.
-  bool restarts =
-      // If set, sums over the risk set are computed afresh at this step, because subtracting the
-      // rows that have left would lose too many digits.
-      false;
+  // If set, sums over the risk set are computed afresh at this step, because subtracting the rows
+  // that have left would lose too many digits.
+  bool restarts = false;
 };
 
 // The risks and the partial likelihood at one linear predictor. Arrays are in the timeline's order.
@@ -33,8 +32,8 @@ struct Risks {
   // hazard of each step is multiplied by its factor.
   void expected(const Timeline& timeline, RowValues factors, Vector& out) const;
 
-  Vector risk;  // It is weight·exp(predictor - level), or 0 for a row that is never at risk.
-  Vector levels;
+  Vector risk;    // It is weight·exp(predictor - level), or 0 for a row that is never at risk.
+  Vector levels;  // The largest predictor in each stratum, which is subtracted to avoid overflow.
   std::vector<StepSums> steps;
   double loglik = 0.0;
 };
