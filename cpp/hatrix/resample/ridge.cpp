@@ -28,15 +28,15 @@ class ReplicateSquares {
     };
   }
 
-  // Multiplies each column's penalty by its weighted variance, given X'WX. A column that is
+  // Scales the penalty's root by each column's standard deviation, given X'WX. A column that is
   // constant in this replicate keeps a positive penalty, which holds its coefficient at 0.
-  void standardize(const Irls& irls, const Matrix& gram, Vector& penalty) const {
+  void standardize(const Irls& irls, const Matrix& gram, SparseRows& root) const {
     const double total = Eigen::Map<const Vector>(weights_.data(), std::ssize(weights_)).sum();
     const Vector sums = column_sums(irls, gram);
-    for (Index j = irls.design().has_intercept() ? 1 : 0; j < penalty.size(); ++j) {
+    for (Index j = irls.design().has_intercept() ? 1 : 0; j < gram.cols(); ++j) {
       const double square = gram(j, j) / total;
       const double variance = square - std::pow(sums[j] / total, 2);
-      if (square > 0) penalty[j] *= variance > 1e-13 * square ? variance : square;
+      if (square > 0) root[j].value *= std::sqrt(variance > 1e-13 * square ? variance : square);
     }
   }
 
@@ -59,7 +59,10 @@ class ReplicateSquares {
 class RidgeRefitter final : public RowRefitter {
  public:
   RidgeRefitter(const GlmData& data, Vector penalty, bool standardizes)
-      : data_(data), penalty_(std::move(penalty)), standardizes_(standardizes) {}
+      : data_(data),
+        penalty_(std::move(penalty)),
+        zero_(Vector::Zero(penalty_.size())),
+        standardizes_(standardizes) {}
 
   [[nodiscard]] Index least_rows(const ResamplePlan& /*plan*/) const override { return 1; }
 
@@ -71,20 +74,16 @@ class RidgeRefitter final : public RowRefitter {
     if (std::ssize(data.irls().kept()) < penalty_.size()) all_columns.emplace(data.irls().design());
     RowObjective unpenalized(all_columns ? *all_columns : data.irls(), squares.model());
     Evaluation at = unpenalized.evaluate({}, Depth::gram, kInfinity);
-    const Vector penalty = diagonal(squares, data, at.gram);
-    SparseRows root(penalty.size());
-    for (Index j = 0; j < penalty.size(); ++j) root[j] = {j, j, std::sqrt(penalty[j])};
-    PenalizedObjective objective(unpenalized, std::move(root));
+    PenalizedObjective objective(unpenalized, penalty_root(squares, data, at.gram));
     // The objective is quadratic, so one Newton step from zero reaches its minimum.
-    const Vector zero = Vector::Zero(penalty_.size());
-    at = objective.with_penalty(std::move(at), zero);
-    const std::optional<Factorization> f = objective.factor(at, zero, {});
-    if (!f || f->rank() < zero.size()) return std::nullopt;
-    NewtonStep step = newton_step(*f, at.score, zero, {});
+    at = objective.with_penalty(std::move(at), zero_);
+    const std::optional<Factorization> f = objective.factor(at, zero_, {});
+    if (!f || f->rank() < penalty_.size()) return std::nullopt;
+    NewtonStep step = newton_step(*f, at.score, zero_, {});
     // Even with a QR factor, one step has the rounding error of the normal equations. Where that is
     // large, further steps remove it.
     if (f->amplification() > kStepAmplification) {
-      prolong(objective, *f, zero, at.totals.objective, 0.0, step);
+      prolong(objective, *f, zero_, at.totals.objective, 0.0, step);
     }
     return std::move(step.change);
   }
@@ -105,22 +104,25 @@ class RidgeRefitter final : public RowRefitter {
     ReplicateSandwich parts = RowRefitter::sandwich(plan, data, coef, classical);
     const ReplicateSquares squares(data_, data);
     const Matrix gram = data.irls().evaluate({}, squares.model(), Depth::gram).gram;
-    const Matrix weighted = diagonal(squares, data, gram).asDiagonal() * plan.basis;
-    parts.hessian += plan.basis.transpose() * weighted;
+    Matrix rows = plan.basis;
+    for (const auto& entry : penalty_root(squares, data, gram)) rows.row(entry.row) *= entry.value;
+    parts.hessian += rows.transpose() * rows;
     return parts;
   }
 
  private:
-  // The diagonal of the penalty matrix in this replicate.
-  [[nodiscard]] Vector diagonal(const ReplicateSquares& squares, const Resample& data,
-                                const Matrix& gram) const {
-    Vector result = penalty_;
-    if (standardizes_) squares.standardize(data.irls(), gram, result);
-    return result;
+  // The square root of this replicate's penalty matrix, which is diagonal.
+  [[nodiscard]] SparseRows penalty_root(const ReplicateSquares& squares, const Resample& data,
+                                        const Matrix& gram) const {
+    SparseRows root(penalty_.size());
+    for (Index j = 0; j < penalty_.size(); ++j) root[j] = {j, j, std::sqrt(penalty_[j])};
+    if (standardizes_) squares.standardize(data.irls(), gram, root);
+    return root;
   }
 
   GlmData data_;
   Vector penalty_;
+  Vector zero_;
   bool standardizes_;
 };
 
