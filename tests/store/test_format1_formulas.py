@@ -95,6 +95,7 @@ def test_numbered_records_are_converted(old, expected):
         ("bs(x, df=4)", {"knots": [1] * 4 + [6] + [11] * 4}),
         ("ns(x, 2)", {"knots": [1] * 4 + [6] + [11] * 4}),
         ("cr(x, 3)", {"knots": [1, 6, 11], "constraints": None}),
+        ("cs(x, 2, constraints=[1, 2, 3])", {"knots": [1, 6, 11], "constraints": [[1, 2, 3]]}),
         ("cc(x, knots=[6], constraints=[1, 2])", {"knots": [1, 6, 11], "constraints": [[1, 2]]}),
     ],
 )

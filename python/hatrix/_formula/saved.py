@@ -138,7 +138,7 @@ def _from_saved(name: str, learned: dict[str, Any]) -> dict[str, Any]:
     if len(knots) < 2:
         raise ValueError("a saved spline must have at least two knots")
     state: dict[str, Any] = {"knots": knots, "lower_bound": knots[0], "upper_bound": knots[-1]}
-    if name in ("cr", "cc"):
+    if name in ("cr", "cs", "cc"):
         state["constraints"] = _optional_numbers(learned, "constraints", (2,))
     return state
 
