@@ -10,6 +10,7 @@ array([1., 2.])
 import importlib as _importlib
 import typing as _typing
 
+from hatrix import _plotting
 from hatrix._config import __version__, show_config
 from hatrix._errors import (
     ConvergenceWarning,
@@ -21,155 +22,84 @@ from hatrix._errors import (
 from hatrix._threads import get_threads, set_threads, threads
 
 if _typing.TYPE_CHECKING:
-    from hatrix._glm.family import Tweedie
-    from hatrix._glm.fit import GLMFit
-    from hatrix._glm.glm import glm
-    from hatrix._inference.base import Fit
-    from hatrix._inference.compare import compare
-    from hatrix._inference.fit import ParametricFit
-    from hatrix._inference.hypothesis import HypothesisTest
-    from hatrix._inference.influence import Influence
-    from hatrix._inference.model_table import ModelTable, model_table
-    from hatrix._inference.multiplicity import adjust_pvalues
-    from hatrix._inference.summary import Summary
-    from hatrix._linear.assumptions import (
-        breusch_pagan,
-        brown_forsythe,
-        durbin_watson,
-        lack_of_fit,
-        shapiro_wilk,
-    )
-    from hatrix._linear.box_cox import BoxCox, box_cox
-    from hatrix._linear.correlation import Correlation, correlation
-    from hatrix._linear.fit import LinearFit
-    from hatrix._linear.gls import gls
-    from hatrix._linear.gls_fit import GLSFit
-    from hatrix._linear.ols import ols
-    from hatrix._linear.outliers import OutlierTest
-    from hatrix._linear.treatment import TreatmentEffect, treatment_effect
-    from hatrix._many.groups import fit_groups
-    from hatrix._many.responses import fit_responses
-    from hatrix._many.result import ManyFits
-    from hatrix._many.scan import scan
-    from hatrix._nonlinear.fit import NonlinearFit
-    from hatrix._nonlinear.nls import nls
-    from hatrix._penalized.lasso import lars_path, lasso, lasso_path
-    from hatrix._penalized.lasso_fit import LassoFit
-    from hatrix._penalized.path import LassoPath
-    from hatrix._penalized.pca import PCA, pca
-    from hatrix._penalized.pcr import PCRFit, pcr
-    from hatrix._penalized.ridge import RidgeFit, ridge
-    from hatrix._penalized.ridge_path import RidgePath, ridge_path
-    from hatrix._resample.bootstrap import bootstrap
-    from hatrix._resample.permutation import PermutationTest, permutation_test
-    from hatrix._resample.result import Bootstrap
-    from hatrix._resample.wild_cluster import WildClusterTest, wild_cluster_test
-    from hatrix._robust.fit import RobustFit
-    from hatrix._robust.quantile import QuantileFit, quantile
-    from hatrix._robust.robust import robust
-    from hatrix._selection.stepwise import Stepwise, stepwise
-    from hatrix._selection.subsets import BestSubsets, best_subset
-    from hatrix._selection.validation import CrossValidation, cross_validate
-    from hatrix._smooth.fit import Smoother
-    from hatrix._smooth.local import KernelFit, gasser_muller, local_polynomial, nadaraya_watson
-    from hatrix._smooth.loess import LoessFit, loess
-    from hatrix._smooth.spline import SplineFit, smoothing_spline
-    from hatrix._store.file import load
-    from hatrix._stream.sources import Chunks
-    from hatrix._survival.cox import cox
-    from hatrix._survival.fit import CoxFit
-    from hatrix._survival.kaplan_meier import KaplanMeier, kaplan_meier
-
-__all__ = [
-    "PCA",
-    "BestSubsets",
-    "Bootstrap",
-    "BoxCox",
-    "Chunks",
-    "ConvergenceWarning",
-    "Correlation",
-    "CoxFit",
-    "CrossValidation",
-    "DataError",
-    "Fit",
-    "GLMFit",
-    "GLSFit",
-    "HatrixWarning",
-    "HypothesisTest",
-    "Influence",
-    "KaplanMeier",
-    "KernelFit",
-    "LassoFit",
-    "LassoPath",
-    "LinearFit",
-    "LoessFit",
-    "ManyFits",
-    "ModelTable",
-    "NonlinearFit",
-    "OutlierTest",
-    "PCRFit",
-    "ParametricFit",
-    "PermutationTest",
-    "QuantileFit",
-    "RankWarning",
-    "RidgeFit",
-    "RidgePath",
-    "RobustFit",
-    "SeparationWarning",
-    "Smoother",
-    "SplineFit",
-    "Stepwise",
-    "Summary",
-    "TreatmentEffect",
-    "Tweedie",
-    "WildClusterTest",
-    "__version__",
-    "adjust_pvalues",
-    "best_subset",
-    "bootstrap",
-    "box_cox",
-    "breusch_pagan",
-    "brown_forsythe",
-    "compare",
-    "correlation",
-    "cox",
-    "cross_validate",
-    "durbin_watson",
-    "fit_groups",
-    "fit_responses",
-    "gasser_muller",
-    "get_threads",
-    "glm",
-    "gls",
-    "kaplan_meier",
-    "lack_of_fit",
-    "lars_path",
-    "lasso",
-    "lasso_path",
-    "load",
-    "local_polynomial",
-    "loess",
-    "model_table",
-    "nadaraya_watson",
-    "nls",
-    "ols",
-    "pca",
-    "pcr",
-    "permutation_test",
-    "quantile",
-    "ridge",
-    "ridge_path",
-    "robust",
-    "scan",
-    "set_threads",
-    "shapiro_wilk",
-    "show_config",
-    "smoothing_spline",
-    "stepwise",
-    "threads",
-    "treatment_effect",
-    "wild_cluster_test",
-]
+    from hatrix._glm.family import Tweedie as Tweedie
+    from hatrix._glm.fit import GLMFit as GLMFit
+    from hatrix._glm.glm import glm as glm
+    from hatrix._inference.base import Fit as Fit
+    from hatrix._inference.compare import compare as compare
+    from hatrix._inference.fit import ParametricFit as ParametricFit
+    from hatrix._inference.hypothesis import HypothesisTest as HypothesisTest
+    from hatrix._inference.influence import Influence as Influence
+    from hatrix._inference.model_table import ModelTable as ModelTable
+    from hatrix._inference.model_table import model_table as model_table
+    from hatrix._inference.multiplicity import adjust_pvalues as adjust_pvalues
+    from hatrix._inference.summary import Summary as Summary
+    from hatrix._linear.assumptions import breusch_pagan as breusch_pagan
+    from hatrix._linear.assumptions import brown_forsythe as brown_forsythe
+    from hatrix._linear.assumptions import durbin_watson as durbin_watson
+    from hatrix._linear.assumptions import lack_of_fit as lack_of_fit
+    from hatrix._linear.assumptions import shapiro_wilk as shapiro_wilk
+    from hatrix._linear.box_cox import BoxCox as BoxCox
+    from hatrix._linear.box_cox import box_cox as box_cox
+    from hatrix._linear.correlation import Correlation as Correlation
+    from hatrix._linear.correlation import correlation as correlation
+    from hatrix._linear.fit import LinearFit as LinearFit
+    from hatrix._linear.gls import gls as gls
+    from hatrix._linear.gls_fit import GLSFit as GLSFit
+    from hatrix._linear.ols import ols as ols
+    from hatrix._linear.outliers import OutlierTest as OutlierTest
+    from hatrix._linear.treatment import TreatmentEffect as TreatmentEffect
+    from hatrix._linear.treatment import treatment_effect as treatment_effect
+    from hatrix._load import load as load
+    from hatrix._many.groups import fit_groups as fit_groups
+    from hatrix._many.responses import fit_responses as fit_responses
+    from hatrix._many.result import ManyFits as ManyFits
+    from hatrix._many.scan import scan as scan
+    from hatrix._nonlinear.fit import NonlinearFit as NonlinearFit
+    from hatrix._nonlinear.nls import nls as nls
+    from hatrix._penalized.lasso import lars_path as lars_path
+    from hatrix._penalized.lasso import lasso as lasso
+    from hatrix._penalized.lasso import lasso_path as lasso_path
+    from hatrix._penalized.lasso_fit import LassoFit as LassoFit
+    from hatrix._penalized.path import LassoPath as LassoPath
+    from hatrix._penalized.pca import PCA as PCA
+    from hatrix._penalized.pca import pca as pca
+    from hatrix._penalized.pcr import PCRFit as PCRFit
+    from hatrix._penalized.pcr import pcr as pcr
+    from hatrix._penalized.ridge import RidgeFit as RidgeFit
+    from hatrix._penalized.ridge import ridge as ridge
+    from hatrix._penalized.ridge_path import RidgePath as RidgePath
+    from hatrix._penalized.ridge_path import ridge_path as ridge_path
+    from hatrix._resample.bootstrap import bootstrap as bootstrap
+    from hatrix._resample.permutation import PermutationTest as PermutationTest
+    from hatrix._resample.permutation import permutation_test as permutation_test
+    from hatrix._resample.result import Bootstrap as Bootstrap
+    from hatrix._resample.wild_cluster import WildClusterTest as WildClusterTest
+    from hatrix._resample.wild_cluster import wild_cluster_test as wild_cluster_test
+    from hatrix._robust.fit import RobustFit as RobustFit
+    from hatrix._robust.quantile import QuantileFit as QuantileFit
+    from hatrix._robust.quantile import quantile as quantile
+    from hatrix._robust.robust import robust as robust
+    from hatrix._selection.stepwise import Stepwise as Stepwise
+    from hatrix._selection.stepwise import stepwise as stepwise
+    from hatrix._selection.subsets import BestSubsets as BestSubsets
+    from hatrix._selection.subsets import best_subset as best_subset
+    from hatrix._selection.validation import CrossValidation as CrossValidation
+    from hatrix._selection.validation import cross_validate as cross_validate
+    from hatrix._smooth.fit import Smoother as Smoother
+    from hatrix._smooth.local import KernelFit as KernelFit
+    from hatrix._smooth.local import gasser_muller as gasser_muller
+    from hatrix._smooth.local import local_polynomial as local_polynomial
+    from hatrix._smooth.local import nadaraya_watson as nadaraya_watson
+    from hatrix._smooth.loess import LoessFit as LoessFit
+    from hatrix._smooth.loess import loess as loess
+    from hatrix._smooth.spline import SplineFit as SplineFit
+    from hatrix._smooth.spline import smoothing_spline as smoothing_spline
+    from hatrix._stream.sources import Chunks as Chunks
+    from hatrix._survival.cox import cox as cox
+    from hatrix._survival.fit import CoxFit as CoxFit
+    from hatrix._survival.kaplan_meier import KaplanMeier as KaplanMeier
+    from hatrix._survival.kaplan_meier import kaplan_meier as kaplan_meier
 
 # A model's modules load on first use, so that the import does not slow as the library grows.
 _MODULES = {
@@ -231,7 +161,7 @@ _MODULES = {
     "lars_path": "_penalized.lasso",
     "lasso": "_penalized.lasso",
     "lasso_path": "_penalized.lasso",
-    "load": "_store.file",
+    "load": "_load",
     "local_polynomial": "_smooth.local",
     "loess": "_smooth.loess",
     "model_table": "_inference.model_table",
@@ -252,6 +182,22 @@ _MODULES = {
     "treatment_effect": "_linear.treatment",
     "wild_cluster_test": "_resample.wild_cluster",
 }
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataError",
+    "HatrixWarning",
+    "RankWarning",
+    "SeparationWarning",
+    "__version__",
+    "get_threads",
+    "set_threads",
+    "show_config",
+    "threads",
+]
+__all__ += _MODULES
+
+_plotting.set_loader(lambda: _importlib.import_module("hatrix.plot"))
 
 
 def __getattr__(name: str) -> object:

@@ -15,6 +15,7 @@ from hatrix._data.screening import Input, no_rows_error
 from hatrix._errors import DataError, calling_frame
 from hatrix._formula.expression import Scope
 from hatrix._options import check_choice, check_flag
+from hatrix._stream.stream import open_stream
 from hatrix._table.columns import (
     Labels,
     as_vector,
@@ -56,8 +57,8 @@ def read_sample(
     With `two_level`, the response may be labels: the second level then counts as 1. `beside` has
     the name and value of other per-row inputs, which join the row mask and are otherwise left
     alone. A model that never factors the design may have far more columns. With `streams`, the
-    data may come in chunks, and the sample then has a `stream`. With `has_baseline`, the model has
-    a level of its own, so no formula can take the intercept out.
+    data may come in chunks, and the sample is then a `StreamedSample`. With `has_baseline`, the
+    model has a level of its own, so no formula can take the intercept out.
 
     A plain array under missing="raise" is not searched for bad values here, to save a pass. The
     kernel that meets one raises NonFiniteData, and the model then calls `explain_bad_value`.
@@ -65,8 +66,6 @@ def read_sample(
     check_choice("missing", missing, ("drop", "raise", None))
     intercept = check_flag("intercept", intercept)
     if streams and (is_stream(first) or is_stream(second)):
-        from hatrix._stream.stream import open_stream
-
         return open_stream(first, second, intercept, missing, options, cluster, two_level)
     if is_pandas(first, "Series") and first.dtype.kind not in "fiub":
         first = first.to_frame(first.name or "x1")

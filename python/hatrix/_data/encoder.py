@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import chain, product
+from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from hatrix._data.layout import Layout, Term
 from hatrix._data.screening import Input, screen
 from hatrix._design import Block, Design, block_width
 from hatrix._errors import DataError, listing
@@ -30,23 +31,14 @@ _MOST_FACTOR_CELLS = 100_000_000
 _MOST_COLUMNS = 200_000
 
 
-class Term(NamedTuple):
-    name: str
-    columns: range
-    variables: frozenset[str]
-
-
 class Encoded(NamedTuple):
     design: Design
     unknown: Mask  # rows with a missing value or an unseen level
 
 
 @dataclass(frozen=True, eq=False)
-class Encoder(ABC):
-    names: tuple[str, ...]
-    terms: tuple[Term, ...]  # without the intercept
-    intercept: bool
-    is_selected: bool = field(default=False, kw_only=True)  # its terms were chosen from the data
+class Encoder(Layout, ABC):
+    """Turns new data into a design whose columns are the coefficients of this layout."""
 
     @abstractmethod
     def subset(
@@ -71,17 +63,6 @@ class Encoder(ABC):
     @abstractmethod
     def encode(self, new: Any, unseen: str) -> Encoded:
         """The design of new data."""
-
-    def term(self, name: str) -> Term:
-        """The term, or else the single coefficient, of that name."""
-        single = (Term(x, range(j, j + 1), frozenset()) for j, x in enumerate(self.names))
-        wanted = str(name).replace(" ", "")
-        for term in chain(self.terms, single):
-            if term.name.replace(" ", "") == wanted:
-                return term
-        raise DataError(
-            f"the fit has no term {name!r}; it has {listing(t.name for t in self.terms)}"
-        )
 
 
 def check_size(n_rows: int, n_cols: int, widest: str) -> None:
@@ -142,7 +123,7 @@ class MatrixEncoder(Encoder):
         return Encoded(Design(blocks, len(matrix)), screen(inputs, len(matrix), "drop"))
 
 
-class _Use(NamedTuple):
+class Use(NamedTuple):
     """One variable's part in a block."""
 
     symbol: Symbol
@@ -157,7 +138,7 @@ class TermEncoder(Encoder):
     expressions: dict[Symbol, Expression]
     levels: dict[Symbol, list[Any]]
     shapes: dict[Symbol, tuple[int, ...]]
-    uses: tuple[tuple[_Use, ...], ...]
+    uses: tuple[tuple[Use, ...], ...]
     unrepeatable: tuple[str, ...]  # terms whose value in one row depends on the others
     positions: tuple[str, ...]  # the columns of an array that stands in for the frame, if one may
 
@@ -262,15 +243,15 @@ def learn_terms(
             levels[symbol] = values.used(selection)
             check_factor(variables[symbol], levels[symbol], n_rows)
 
-    def use(symbol: Symbol, reduced: bool) -> tuple[_Use, list[str]]:
+    def use(symbol: Symbol, reduced: bool) -> tuple[Use, list[str]]:
         variable = variables[symbol]
         if symbol in levels:
             contrasts = variable.coding.contrasts if variable.coding else None
             coding, names = code_levels(symbol.text, levels[symbol], contrasts, reduced)
-            return _Use(symbol, coding, 0), names
+            return Use(symbol, coding, 0), names
         if variable.fields is None:
-            return _Use(symbol, None, 0), [symbol.text]
-        return _Use(symbol, None, reduced), [
+            return Use(symbol, None, 0), [symbol.text]
+        return Use(symbol, None, reduced), [
             f"{symbol.text}[{x}]" for x in variable.fields[reduced:]
         ]
 

@@ -9,6 +9,7 @@ import numpy as np
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._options import check_count, seed_key
+from hatrix._store.record import Record, State
 from hatrix._types import Array, Floats, Integers
 
 if TYPE_CHECKING:
@@ -76,6 +77,21 @@ class Curve(NamedTuple):
     @staticmethod
     def empty(parameter: str) -> Curve:
         return Curve(parameter, "", np.empty(0), np.empty(0), np.empty(0))
+
+    def state(self) -> State:
+        return {
+            "parameter": self.parameter,
+            "criterion": self.criterion,
+            "values": self.values,
+            "errors": self.errors,
+            "se": self.se,
+        }
+
+    @staticmethod
+    def restore(saved: Record) -> Curve:
+        values = saved.array("values", "if", None)
+        errors, se = saved.floats("errors", len(values)), saved.floats("se", len(values))
+        return Curve(saved.text("parameter"), saved.text("criterion"), values, errors, se)
 
     def choose(self, rule: str) -> int:
         best = int(np.argmin(np.nan_to_num(self.errors, nan=np.inf)))

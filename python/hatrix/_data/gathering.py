@@ -239,18 +239,18 @@ class Gathered:
             self.response = self.response == codes[1]
         return Sample(
             encoder,
-            Design(blocks, self.source.n_rows, self.selection),
-            self.response,
             self.response_name,
             formula,
+            self.offsets,
+            self.outcomes,
+            self.response_expression,
+            Design(blocks, self.source.n_rows, self.selection),
+            self.response,
             self.source,
             {name: values[rows] for name, values in self.options.items()},
             [way.codes[rows] for way in self.clusters],
             self.n_incomplete,
             self.inputs,
-            self.offsets,
-            self.outcomes,
-            self.response_expression,
             self.clusters,
         )
 

@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeVar
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
-from hatrix._data.encoder import Encoder, Term
-from hatrix._data.offsets import Offsets
+from hatrix._data.layout import Term
+from hatrix._data.recipe import Recipe
 from hatrix._data.screening import Input, screen
 from hatrix._design import Design
 from hatrix._errors import DataError
-from hatrix._formula.expression import Expression
 from hatrix._formula.transforms import MOST_REPEATED_ROWS
+from hatrix._store.record import Record, State
 from hatrix._table.columns import Labels
 from hatrix._table.row_options import RowSource
 from hatrix._types import Array, Floats, Integers, lazy
 
-if TYPE_CHECKING:
-    from hatrix._stream.stream import Stream
-
 _T = TypeVar("_T")
+
+
+def add(a: Any, b: Any) -> Any:
+    """Add two numbers or arrays, join two lists, or do so to each item of two tuples."""
+    return tuple(map(add, a, b)) if isinstance(a, tuple) else a + b
 
 
 class Tally(NamedTuple):
@@ -37,6 +39,31 @@ class Tally(NamedTuple):
     total_weight: float
     log_weights: float  # their sum over the observations, which is part of a log-likelihood
 
+    def state(self) -> State:
+        return {
+            "nobs": self.nobs,
+            "n_rows": self.n_rows,
+            "n_incomplete": self.n_incomplete,
+            "n_weightless": self.n_weightless,
+            "has_freq": self.has_freq,
+            "is_weighted": self.is_weighted,
+            "total_weight": self.total_weight,
+            "log_weights": self.log_weights,
+        }
+
+    @staticmethod
+    def restore(saved: Record) -> Tally:
+        return Tally(
+            saved.count("nobs"),
+            saved.count("n_rows"),
+            saved.count("n_incomplete"),
+            saved.count("n_weightless"),
+            saved.flag("has_freq"),
+            saved.flag("is_weighted"),
+            saved.number("total_weight"),
+            saved.number("log_weights"),
+        )
+
     def __str__(self) -> str:
         text = f"Observations: {self.nobs:,}" + f" in {self.n_rows:,} rows" * self.has_freq
         text += ", weighted" * self.is_weighted
@@ -48,33 +75,34 @@ class Tally(NamedTuple):
 
 
 @dataclass(eq=False)
-class Sample:
-    """`design` borrows the caller's memory, as `response` does at first; all else is private."""
+class Sample(Recipe):
+    """The rows of a fit. The design borrows the caller's memory, as the response does at first."""
 
-    encoder: Encoder
     design: Design
     response: Array  # in all source rows
-    response_name: str
-    formula: str | None
     source: RowSource
-    options: dict[str, Floats]  # such as weights, in the rows used
+    options: dict[str, Floats]  # weights, offset and the like, in the rows used
     clusters: list[Integers]  # in the rows used
     n_incomplete: int
     inputs: list[Input]
-    offsets: Offsets | None
-    outcomes: list[Any] | None  # what 0 and 1 stand for, in a response of labels
-    response_expression: Expression | None = None
     cluster_labels: Sequence[Labels] = ()  # as they were read, in all source rows
     owns_response: bool = False
+    chunk: int | None = None  # its number, if this is one chunk of a larger sample
 
-    if TYPE_CHECKING:
-        stream: Stream | None = field(default=None, init=False)
-    else:
-        stream = None  # the chunks, if that is how the rows come
+    is_streamed: ClassVar[bool] = False  # whether the rows come in chunks
 
-    def total(self, task: Callable[[Sample], _T]) -> _T:
-        """Of something that is a sum over the rows."""
+    def total(self, task: Callable[[Sample], _T], merge: Callable[[_T, _T], _T] = add) -> _T:
+        """Return a sum over the rows: the task runs once in memory, or once for each chunk."""
         return task(self)
+
+    def with_clusters(self, cluster: Any) -> Sample:
+        """Return the same rows with the clusters that a user gives after the fit."""
+        return self.changed(clusters=self.read_clusters(cluster))
+
+    def row_names(self, rows: Integers) -> list[str]:
+        """Return how a message names some of the rows used."""
+        where = "" if self.chunk is None else f" of chunk {self.chunk}"
+        return [f"{row}{where}" for row in self.rows[rows].tolist()]
 
     @property
     def weights(self) -> Floats | None:

@@ -16,16 +16,10 @@ from hatrix._errors import DataError, infinity_error
 from hatrix._formula.code import compile_code, quote_dotted
 from hatrix._formula.formula import Symbol
 from hatrix._formula.transforms import is_stateful, known_names, with_state
+from hatrix._store.values import ModuleName
 from hatrix._table.columns import Column, is_pandas, missing_rows, try_numbers
 from hatrix._table.frames import Frame, check_index, is_frame
 from hatrix._types import Floats, Mask
-
-
-@dataclass(frozen=True)
-class ModuleName:
-    """Stands in for a module, which cannot be pickled."""
-
-    name: str
 
 
 class Evaluated(NamedTuple):

@@ -9,16 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hatrix._data.encoder import Term
+from hatrix._data.layout import Term
 from hatrix._errors import ConvergenceWarning, DataError, listing, warn
+from hatrix._glm.base import GlmEstimate
 from hatrix._glm.model import Restricted, fit_restricted
 from hatrix._inference.hypothesis import HypothesisTest, wald_result
 from hatrix._types import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from hatrix._glm.fit import GLMFit
 
 
 def _deviance_test(
@@ -66,17 +65,17 @@ def _analysis_of_deviance(
     return pd.DataFrame(table, index=[term.name for term in terms])
 
 
-def _restricted(fit: GLMFit, matrix: Floats, targets: Floats) -> Restricted:
+def _restricted(fit: GlmEstimate, matrix: Floats, targets: Floats) -> Restricted:
     start = fit._solution.working_coef if fit.converged else None
-    result = fit_restricted(fit._solution, fit._model, matrix, targets, start)
+    result = fit_restricted(fit._solution, fit._problem, matrix, targets, start)
     if math.isnan(result.criterion):
         warn("a restricted fit did not converge, so its test is NaN", ConvergenceWarning)
     return result
 
 
-def least_criterion(fit: GLMFit) -> float:
+def least_criterion(fit: GlmEstimate) -> float:
     """What restricted fits are measured against. It also verifies the data for them."""
-    if fit._outcome.termination not in ("converged", "boundary") and not fit.separated:
+    if fit._termination not in ("converged", "boundary", "separated"):
         raise DataError("the fit did not converge, so it has no likelihood tests; raise max_iter")
     fit._solution.verify()
     if not fit._model.firth:
@@ -86,7 +85,7 @@ def least_criterion(fit: GLMFit) -> float:
     return _restricted(fit, np.empty((0, len(fit.coef))), np.empty(0)).criterion
 
 
-def likelihood_test(fit: GLMFit, hypothesis: Any, r: Any, method: str) -> HypothesisTest:
+def likelihood_test(fit: GlmEstimate, hypothesis: Any, r: Any, method: str) -> HypothesisTest:
     if method == "score" and fit._model.firth:
         raise ValueError("Firth's fit has no score test; use method='lr'")
     matrix, targets = fit._restrictions(hypothesis, r)
@@ -97,7 +96,7 @@ def likelihood_test(fit: GLMFit, hypothesis: Any, r: Any, method: str) -> Hypoth
     return _deviance_test(fall, len(matrix), fit.dispersion, fit._df, name)
 
 
-def anova(fit: GLMFit, type: int = 1) -> pd.DataFrame:
+def anova(fit: GlmEstimate, type: int = 1) -> pd.DataFrame:
     """Return the analysis of deviance: columns ``df deviance statistic pvalue``.
 
     Type 1 adds the terms in turn, as R's `anova` does. Types 2 and 3 are `car::Anova`'s. The
@@ -130,12 +129,12 @@ def anova(fit: GLMFit, type: int = 1) -> pd.DataFrame:
     return pd.concat([table, residual]) if len(table) else residual.reindex(columns=table.columns)
 
 
-def nesting_table(largest: GLMFit, fits: Sequence[GLMFit]) -> dict[str, Any]:
-    estimates_theta = largest._outcome.theta_se != 0
+def nesting_table(largest: GlmEstimate, fits: Sequence[GlmEstimate]) -> dict[str, Any]:
+    estimates_theta = largest._theta_se != 0
     for fit in fits:
         if fit._model.firth:
             raise DataError("Firth fits have different penalties; use test(method='lr')")
-        both_estimate = estimates_theta and fit._outcome.theta_se != 0
+        both_estimate = estimates_theta and fit._theta_se != 0
         if fit._family != largest._family and not (both_estimate and fit.link == largest.link):
             raise DataError("the fits have different families or links; compare their aic")
         least_criterion(fit)

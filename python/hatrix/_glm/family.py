@@ -70,6 +70,10 @@ class Family(FamilyRecord):
         is_free = name == "negative_binomial" and theta is None
         return Family(name, variance, link or default, power, float(theta or 0), is_free)
 
+    def at(self, theta: float) -> Family:
+        """Return the family with θ fixed at its estimate, if it has one."""
+        return self._replace(theta=theta, estimates_theta=False) if self.estimates_theta else self
+
     @property
     def is_gaussian(self) -> bool:
         return self.variance == "power" and self.power == 0

@@ -2,28 +2,77 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hatrix._data.sample import Sample
 from hatrix._errors import ConvergenceWarning, DataError, SeparationWarning, listing, warn
+from hatrix._glm.base import LARGEST_THETA
+from hatrix._glm.estimate import estimate_in_memory
 from hatrix._glm.family import Family, Tweedie
-from hatrix._glm.fit import LARGEST_THETA, GLMFit
-from hatrix._glm.model import Outcome, check_trials, read_model, read_solution
-from hatrix._glm.separation import find_separation, is_too_quick_to_separate
-from hatrix._inference.convergence import warn_unconverged
+from hatrix._glm.fit import GLMFit
+from hatrix._glm.model import GlmOptions, check_trials, saved_family
+from hatrix._glm.streamed import estimate_streamed
 from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
-from hatrix._inference.scores import inverse_hessian
-from hatrix._native import core
 from hatrix._options import check_choice, check_flag, check_limits
 from hatrix._reading import pair_inputs, read_sample
-from hatrix._records import GlmProblem
+from hatrix._store.record import Record
+from hatrix._stream.stream import StreamedSample
 from hatrix._types import Floats
 
-_ALWAYS_CHECKED_ROWS = 20_000
+
+@dataclass(frozen=True, eq=False)
+class GeneralizedLinear(GlmOptions):
+    start: Floats | None = None  # the user's coefficients, for the first fit only
+
+    kind = "glm"
+
+    def fit(self, sample: Sample, like: GLMFit | None = None) -> GLMFit:
+        if like is not None:
+            return self._fit(sample, self.family, np.empty(0), checks=False)
+        fit = self._fit(
+            sample, self.family, np.empty(0) if self.start is None else self.start, checks=True
+        )
+        if not (self.family.estimates_theta and fit._family.theta == LARGEST_THETA):
+            return fit
+        # The Poisson limit may be only a local maximum, so θ is also sought from a small value.
+        other = self._fit(sample, self.family._replace(theta=1.0), np.empty(0), checks=False)
+        return other if other.converged and other.loglik > fit.loglik + 1e-8 else fit
+
+    def _fit(self, sample: Sample, family: Family, start: Floats, checks: bool) -> GLMFit:
+        problem = self.problem(sample, family, checks)
+        if isinstance(sample, StreamedSample):
+            found, solution, separation, bread = estimate_streamed(sample, family, problem, start)
+        else:
+            found, solution, separation, bread = estimate_in_memory(sample, family, problem, start)
+        return GLMFit(
+            _model=self,
+            _sample=sample,
+            _solution=solution,
+            _termination="separated" if separation else found.termination,
+            _iterations=found.iterations,
+            deviance=found.deviance,
+            _pearson=found.pearson,
+            _family=family.at(found.theta),
+            _theta_se=found.theta_se,
+            _separation=separation,
+            _inverse_hessian=bread,
+        )
+
+    @classmethod
+    def restore(cls, saved: Record) -> GLMFit:
+        options = saved.part("options")
+        model = cls(
+            saved_family(options),
+            options.number("tol"),
+            options.count("max_iter"),
+            options.text("information", ("expected", "observed")),
+            options.flag("firth"),
+        )
+        return GLMFit._restore(model, saved)
 
 
 def glm(
@@ -105,20 +154,8 @@ def glm(
         two_level=chosen.is_binomial,
         streams=True,
     )
-    if sample.stream is None:
-        model = read_model(sample, chosen, limits)._replace(
-            information=information, firth=bool(firth)
-        )
-        fit = fit_sample(sample, chosen, model, _read_start(start, sample))
-    else:
-        from hatrix._stream.solvers import fit_glm
-
-        model = GlmProblem(chosen, np.empty(0), None, None, *limits, information, bool(firth))
-        fit = fit_glm(sample, sample.stream, chosen, model, _read_start(start, sample))
-
-    if fit._outcome.theta == LARGEST_THETA and theta is None:
-        fit = _best_theta(fit, chosen, model)
-
+    first = _read_start(start, sample)
+    fit = GeneralizedLinear(chosen, *limits, information, bool(firth), first).fit(sample)
     warn_aliased(fit)
     if fit.separated:
         remedy = "pass firth=True, or " * (chosen.name in ("binomial", "poisson"))
@@ -128,20 +165,13 @@ def glm(
             SeparationWarning,
         )
     else:
-        warn_unconverged(fit._outcome.termination, fit.n_iter)
-    if fit._outcome.theta == LARGEST_THETA and theta is None:
+        fit._warn_unconverged()
+    if chosen.estimates_theta and fit._family.theta == LARGEST_THETA:
         warn(
             "the counts are not overdispersed, so theta is infinite; use family='poisson'",
             ConvergenceWarning,
         )
     return fit._under(kind, lags)
-
-
-def _best_theta(poisson: GLMFit, family: Family, model: GlmProblem) -> GLMFit:
-    """The Poisson limit can be a local maximum only, so θ is also sought from a small value."""
-    from_below = model._replace(family=family._replace(theta=1.0))
-    other = fit_sample(poisson._sample, family, from_below, np.empty(0))
-    return other if other.converged and other.loglik > poisson.loglik + 1e-8 else poisson
 
 
 def _read_start(start: Any, sample: Sample) -> Floats:
@@ -151,27 +181,3 @@ def _read_start(start: Any, sample: Sample) -> Floats:
     if values.shape != (len(names),) or np.isinf(values).any():
         raise DataError(f"start must have a finite number for each of {listing(names)}")
     return np.where(np.isnan(values), 0.0, values)  # as an earlier fit has in aliased columns
-
-
-def fit_sample(sample: Sample, family: Family, model: GlmProblem, start: Floats) -> GLMFit:
-    try:
-        found = core.glm(sample.design, model, start)
-    except core.NonFiniteData:
-        sample.explain_bad_value()
-    solution, outcome = read_solution(found, sample.design, family, start), Outcome(*found[1:])
-    if family.estimates_theta:
-        family = family._replace(theta=outcome.theta, estimates_theta=False)
-    model = model._replace(family=family)
-    is_large = len(model.y) > _ALWAYS_CHECKED_ROWS
-    could_separate = not (is_large and is_too_quick_to_separate(model, outcome, start))
-    separated = (
-        find_separation(solution, family, model) if could_separate and not model.firth else None
-    )
-    fit = GLMFit(sample, solution, None, family, model, outcome, separated, None)
-    if model.information == "expected" or not fit.converged:
-        return fit
-    curvature = fit._rows().observed * (1.0 if model.weights is None else model.weights)
-    bread = inverse_hessian(solution.design, solution.basis, curvature)
-    if bread is None:
-        raise DataError("the observed information is singular here; use information='expected'")
-    return replace(fit, _bread=bread)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,20 +11,13 @@ from hatrix._data.detached import Elsewhere
 from hatrix._data.sample import Sample
 from hatrix._design import Design
 from hatrix._errors import DataError, warn
-from hatrix._glm.family import Family
+from hatrix._glm.family import Family, Tweedie
+from hatrix._inference.base import Model
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._records import GlmProblem, GlmResult
+from hatrix._store.record import Record, State
 from hatrix._types import Floats
-
-
-class Outcome(NamedTuple):
-    termination: str
-    iterations: int
-    deviance: float
-    pearson: float
-    theta: float
-    theta_se: float
 
 
 def check_trials(trials: Any, family: Family) -> None:
@@ -31,9 +25,49 @@ def check_trials(trials: Any, family: Family) -> None:
         raise ValueError("trials= needs family='binomial' or 'quasibinomial'")
 
 
-def read_model(
-    sample: Sample, family: Family, limits: tuple[float, int], checks: bool = True
-) -> GlmProblem:
+@dataclass(frozen=True, eq=False)
+class GlmOptions(Model[Any]):
+    """The options of `hx.glm`. `GeneralizedLinear`, in glm.py, adds the fitting."""
+
+    family: Family
+    tol: float = 1e-8
+    max_iter: int = 200
+    information: str = "expected"
+    firth: bool = False
+
+    def problem(self, sample: Sample, family: Family, checks: bool = False) -> GlmProblem:
+        """Return the model as the core takes it. For data in chunks, it has no rows."""
+        rows = (
+            GlmProblem(family, np.empty(0))
+            if sample.is_streamed
+            else read_problem(sample, family, checks)
+        )
+        return rows._replace(
+            tol=self.tol, max_iter=self.max_iter, information=self.information, firth=self.firth
+        )
+
+    def options(self) -> State:
+        family = self.family
+        return {
+            "family": family.name,
+            "link": family.link,
+            "power": family.power if family.name == "tweedie" else None,
+            "theta": family.theta or None,
+            "information": self.information,
+            "firth": self.firth,
+            "tol": self.tol,
+            "max_iter": self.max_iter,
+        }
+
+
+def saved_family(options: Record) -> Family:
+    name = Tweedie(options.number("power")) if options.has("power") else options.text("family")
+    theta = options.number("theta") if options.has("theta") else None
+    return Family.named(name, options.text("link"), theta)
+
+
+def read_problem(sample: Sample, family: Family, checks: bool = True) -> GlmProblem:
+    """Return the rows as the core takes them. With `checks`, refuse a response out of range."""
     y, weights, trials = sample.own_response(), sample.total_weights, sample.options.get("trials")
     share = y if trials is None else y / trials
     if checks:
@@ -41,7 +75,7 @@ def read_model(
         _check_counts(sample, family, y)
     if trials is not None:
         weights = trials if weights is None else trials * weights
-    return GlmProblem(family, share, weights, sample.options.get("offset"), *limits)
+    return GlmProblem(family, share, weights, sample.options.get("offset"))
 
 
 def _check_counts(sample: Sample, family: Family, y: Floats) -> None:
@@ -93,16 +127,3 @@ def fit_restricted(
             penalty = found.log_determinant if model.firth else 0.0
             return Restricted(found.working_coef, found.score_squares, found.deviance - penalty)
     return Restricted(solution.working_coef, np.nan, np.nan)
-
-
-def null_deviance(sample: Sample, family: Family, model: GlmProblem) -> float:
-    model, n = model._replace(firth=False, max_iter=200), len(model.y)
-    if sample.stream is not None:
-        from hatrix._stream import solvers
-
-        return solvers.null_deviance(sample.stream, family, model)
-    if sample.encoder.intercept:
-        found = core.glm(Design(((),), n), model, np.empty(0))
-        return np.nan if found.solved is None else found.deviance
-    rows = family.rows(model.y, np.zeros(n) if model.offset is None else model.offset)
-    return float(np.sum(rows.deviance * (1.0 if model.weights is None else model.weights)))

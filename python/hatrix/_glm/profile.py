@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hatrix._errors import ConvergenceWarning, warn
+from hatrix._glm.base import GlmEstimate
 from hatrix._glm.deviance import least_criterion
 from hatrix._glm.model import fit_restricted
 from hatrix._glm.separation import Separation
@@ -18,9 +18,6 @@ from hatrix._native import core
 from hatrix._options import check_level
 from hatrix._records import GlmProblem
 from hatrix._types import Floats
-
-if TYPE_CHECKING:
-    from hatrix._glm.fit import GLMFit
 
 _MOST_WIDENINGS = 25
 
@@ -88,7 +85,7 @@ class _Profile:
         return math.copysign(math.inf, step) if failed == math.inf else math.nan
 
 
-def profile_conf_int(fit: GLMFit, level: float = 0.95) -> Floats:
+def profile_conf_int(fit: GlmEstimate, level: float = 0.95) -> Floats:
     """Return profile-likelihood intervals, as an array of shape (p, 2): R's `confint`.
 
     They assume the model, whatever `cov` is. Under separation one end is infinite.
@@ -105,7 +102,7 @@ def profile_conf_int(fit: GLMFit, level: float = 0.95) -> Floats:
     start = solution.working_coef if fit.converged else None
     bounds = np.full((len(fit.coef), 2), np.nan)
     for j in solution.kept.tolist() if margin > 0 else ():
-        bounds[j] = _Profile(solution, fit._model, j, least, margin, start).interval(
+        bounds[j] = _Profile(solution, fit._problem, j, least, margin, start).interval(
             fit._separation
         )
     if np.isnan(bounds[solution.kept]).any():

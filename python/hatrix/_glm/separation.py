@@ -14,10 +14,9 @@ import numpy as np
 
 from hatrix._design import Design
 from hatrix._glm.family import Family
-from hatrix._glm.model import Outcome
 from hatrix._inference.solution import Solution, factor_design
 from hatrix._native import core
-from hatrix._records import GlmProblem
+from hatrix._records import GlmProblem, GlmResult
 from hatrix._types import Floats, Integers, Mask
 
 # A separated row's predictor moves by about 1 a step. So a fit that met this tolerance from an
@@ -54,7 +53,7 @@ def can_separate(family: Family) -> bool:
     return family.link not in ("identity", "sqrt") and (family.has_edge or family.is_gaussian)
 
 
-def is_too_quick_to_separate(model: GlmProblem, outcome: Outcome, start: Floats) -> bool:
+def is_too_quick_to_separate(model: GlmProblem, outcome: GlmResult, start: Floats) -> bool:
     """Whether the count of steps alone rules separation out."""
     is_ordinary = not len(start) and model.offset is None and model.tol <= LOOSEST_TOL
     return is_ordinary and outcome.iterations < _FEWEST_SEPARATED_STEPS

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from hatrix._design import Design
 from hatrix._errors import DataError, listing, warn
 from hatrix._inference.covariance import Covariance
-from hatrix._inference.scores import Request, Scores
+from hatrix._inference.scores import Sandwich, Scores, checked_scores
 from hatrix._inference.solution import Solution
+from hatrix._inference.streamed_clusters import streamed_meats
 from hatrix._native import core
+from hatrix._stream.stream import StreamedSample
 from hatrix._types import Floats, Integers
 
 
@@ -26,7 +29,9 @@ def _runs(codes: Integers) -> tuple[Integers, Integers]:
     return np.argsort(codes, kind="stable"), np.r_[0, np.cumsum(np.bincount(codes))]
 
 
-def _one_way_meat(solution: Solution, values: Floats, codes: Integers, count: int) -> Floats:
+def _one_way_meat(
+    solution: Solution, design: Design, values: Floats, codes: Integers, count: int
+) -> Floats:
     columns = len(solution.coef)
 
     def meat_of(sums: Floats) -> Floats:
@@ -36,45 +41,51 @@ def _one_way_meat(solution: Solution, values: Floats, codes: Integers, count: in
     # The clusters' sums are held a batch at a time, so that they stay O(n) in size.
     batch = max(max(len(codes) // 2, 2**17) // columns, 1)
     if count <= batch:
-        meat = meat_of(core.cluster_scores(solution.design, values, codes, count))
+        meat = meat_of(core.cluster_scores(design, values, codes, count))
     else:
         batches = codes // batch
         meat = np.zeros((solution.rank, solution.rank))
         for k, first in enumerate(range(0, count, batch)):
             rows = np.flatnonzero(batches == k)
-            part = solution.design.take(rows)
+            part = design.take(rows)
             size = min(batch, count - first)
             meat += meat_of(core.cluster_scores(part, values[rows], codes[rows] - first, size))
     return meat
 
 
-def clustered(scores: Scores, request: Request) -> Covariance:
-    sample, solution = scores.sample, scores.solution
+def _meats(parts: Sandwich, kind: str) -> tuple[list[tuple[Floats, int]], float]:
+    """Return the meat and the number of clusters of each way, and the scores' mean square.
+
+    Two ways are followed by their crossing.
+    """
+    sample = parts.sample
+    if isinstance(sample, StreamedSample):
+        return streamed_meats(sample, parts.scores, parts.solution.basis)
+    scores = checked_scores(parts.scores(sample), kind)
     values = scores.values if sample.freq is None else scores.values * sample.freq
-    ways = [compact_codes(codes) for codes in request.clusters]
+    ways = [compact_codes(codes) for codes in sample.clusters]
     if len(ways) == 2:
         pairs = ways[0][0].astype(np.int64) * ways[1][1] + ways[1][0]
         cells, codes = np.unique(pairs, return_inverse=True)
         ways.append((codes.astype(np.int32), len(cells)))
-    meats = [(_one_way_meat(solution, values, *way), way[1]) for way in ways]
-    return cluster_covariance(scores, request.kind, meats, _mean_square(scores))
+    meats = [(_one_way_meat(parts.solution, scores.design, values, *way), way[1]) for way in ways]
+    return meats, _mean_square(scores)
 
 
-def cluster_covariance(
-    scores: Scores, kind: str, meats: list[tuple[Floats, int]], mean_square: float
-) -> Covariance:
-    """From the meat and the number of clusters of one way, or of two and then of their cells."""
+def clustered(parts: Sandwich, kind: str) -> Covariance:
+    """Return the CR0 or CR1 covariance, one-way or two-way."""
+    meats, mean_square = _meats(parts, kind)
     corrects = kind == "CR1"
     meat, *others = (x * (count / (count - 1)) ** corrects for x, count in meats)
     if others:
         meat += others[0] - others[1]
-    meat = scores.wrapped(meat) * ((scores.sample.nobs - 1) / scores.df_resid) ** corrects
+    meat = parts.wrapped(meat) * ((parts.sample.nobs - 1) / parts.df_resid) ** corrects
     if others:
-        meat = _repaired(meat, scores.solution)
+        meat = _repaired(meat, parts.solution)
     counts = [count for _, count in meats[:2]]
     note = " and ".join(f"{count:,}" for count in counts) + " clusters"
     df = min(counts) - 1 if corrects else np.inf
-    return _withholding(scores, Covariance(kind, df, 1.0, meat, None, note), mean_square)
+    return _withholding(parts, Covariance(kind, df, 1.0, meat, None, note), mean_square)
 
 
 def _mean_square(scores: Scores) -> float:
@@ -113,40 +124,42 @@ def _repaired(meat: Floats, solution: Solution) -> Floats:
     return repaired
 
 
-def adjusted(scores: Scores, request: Request) -> Covariance:
-    if len(request.clusters) > 1:
-        raise ValueError(f"{request.kind} clusters one way only; use 'CR1' for two-way clustering")
+def adjusted(parts: Sandwich, kind: str) -> Covariance:
+    """Return the CR2 or CR3 covariance, which correct each cluster's residuals for leverage."""
+    scores = checked_scores(parts.scores(parts.sample), kind)
+    if len(parts.sample.clusters) > 1:
+        raise ValueError(f"{kind} clusters one way only; use 'CR1' for two-way clustering")
     if scores.residuals is None:
-        raise ValueError(f"{request.kind} is for linear models; use 'CR1'")
-    codes, count = compact_codes(request.clusters[0])
+        raise ValueError(f"{kind} is for linear models; use 'CR1'")
+    codes, count = compact_codes(parts.sample.clusters[0])
     order, starts = _runs(codes)
-    weights, freq = (x if x is None else x[order] for x in (scores.weights, scores.sample.freq))
+    weights, freq = (x if x is None else x[order] for x in (scores.weights, parts.sample.freq))
     meat, unknown = core.adjusted_cluster_meat(
-        scores.solution.design.take(order),
-        scores.solution.basis,
+        scores.design.take(order),
+        parts.solution.basis,
         scores.residuals[order],
         weights,
         freq,
         starts,
-        request.kind == "CR3",
+        kind == "CR3",
     )
     covariance = Covariance(
-        request.kind,
+        kind,
         count - 1,
         1.0,
         meat,
         unknown if unknown.any() else None,
         f"{count:,} clusters",
     )
-    return _withholding(scores, covariance, _mean_square(scores))
+    return _withholding(parts, covariance, _mean_square(scores))
 
 
-def _withholding(scores: Scores, covariance: Covariance, mean_square: float) -> Covariance:
+def _withholding(parts: Sandwich, covariance: Covariance, mean_square: float) -> Covariance:
     """Withhold standard errors that are zero by construction, or that rest on one cluster."""
-    loadings = scores.solution.unit_loadings
+    loadings = parts.solution.unit_loadings
     lengths = np.linalg.norm(loadings, axis=1)
     directions = loadings[lengths > 0] / lengths[lengths > 0, None]
-    usual = scores.wrapped(np.eye(scores.solution.rank) * mean_square)
+    usual = parts.wrapped(np.eye(parts.solution.rank) * mean_square)
     variances, scale = (
         np.einsum("ij,ij->i", directions @ m, directions) for m in (covariance.meat, usual)
     )
@@ -154,7 +167,7 @@ def _withholding(scores: Scores, covariance: Covariance, mean_square: float) -> 
     lost[lengths > 0] |= np.abs(variances) < 1e-13 * scale
     covariance.withheld = lost
     if lost.any():
-        names = [scores.sample.encoder.names[j] for j in np.flatnonzero(lost)]
+        names = [parts.layout.names[j] for j in np.flatnonzero(lost)]
         warn(
             f"{covariance.kind} has no standard error for {listing(names)}, since no two clusters "
             "give separate evidence of it; cluster more finely, or ignore those coefficients"

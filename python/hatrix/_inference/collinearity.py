@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hatrix._errors import DataError, listing, warn
+from hatrix._inference.fit import ParametricFit
 from hatrix._native import core
 from hatrix._options import check_choice
 from hatrix._types import Floats, Mask
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from hatrix._inference.fit import ParametricFit
 
 
 def require_full_rank(fit: ParametricFit, what: str) -> None:

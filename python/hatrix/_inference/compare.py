@@ -49,12 +49,13 @@ def compare(*fits: ParametricFit) -> pd.DataFrame:
     if len({type(fit) for fit in fits}) > 1:
         raise DataError("the fits are of different kinds; fit them with the same function")
     for fit in fits:
-        fit._solution.verify()
+        fit._verify()
     order = sorted(range(len(fits)), key=lambda k: fits[k].rank)
     ranked = [fits[k] for k in order]
     for small, large in pairwise(ranked):
         _check_same_data(small, large)
-        _check_nested(small, large)
+        if large._is_linear_in_design:
+            _check_nested(small, large)
     return pd.DataFrame(ranked[-1]._nesting_table(ranked), index=order)
 
 

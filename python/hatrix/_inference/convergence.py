@@ -1,6 +1,13 @@
-"""What an iterative fit says when it has not converged, in its warning and its summary."""
+"""What every iterative fit has, and what it says when it has not converged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
 
 from hatrix._errors import ConvergenceWarning, warn
+from hatrix._inference.fit import ParametricFit
+from hatrix._store.record import Record, State
 
 _REASONS = {
     "iteration_limit": "Did not converge in {} iterations; raise max_iter, or simplify the model",
@@ -15,13 +22,38 @@ _REASONS = {
 }
 
 
-def convergence_note(termination: str, iterations: int) -> str:
-    if termination == "converged":
-        return f"Converged in {iterations} iterations"
-    return _REASONS[termination].format(iterations)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class IterativeFit(ParametricFit):
+    _termination: str  # "converged", "separated", or one of the reasons above
+    _iterations: int
 
+    @property
+    def converged(self) -> bool:
+        """Whether the iteration met its tolerance, at finite coefficients."""
+        return self._termination == "converged"
 
-def warn_unconverged(termination: str, iterations: int) -> None:
-    if termination != "converged":
-        note = convergence_note(termination, iterations)
-        warn(note[0].lower() + note[1:], ConvergenceWarning)
+    @property
+    def n_iter(self) -> int:
+        """The number of iterations on all rows; for a fit in several stages, in the last."""
+        return self._iterations
+
+    def _convergence_note(self) -> str:
+        if self.converged:
+            return f"Converged in {self.n_iter} iterations"
+        return _REASONS[self._termination].format(self.n_iter)
+
+    def _warn_unconverged(self) -> None:
+        if not self.converged:
+            note = self._convergence_note()
+            warn(note[0].lower() + note[1:], ConvergenceWarning)
+
+    def _statistics(self) -> State:
+        return super()._statistics() | {"termination": self._termination, "iterations": self.n_iter}
+
+    @classmethod
+    def _restored(cls, saved: Record) -> dict[str, Any]:
+        statistics = saved.part("statistics")
+        return super()._restored(saved) | {
+            "_termination": statistics.text("termination", ("converged", "separated", *_REASONS)),
+            "_iterations": statistics.count("iterations"),
+        }

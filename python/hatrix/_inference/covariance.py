@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from hatrix._design import Design
 from hatrix._errors import warn
 from hatrix._native import core
+from hatrix._store.record import Record, State
 from hatrix._types import Floats, Mask
 
 # The share of a combination's squared length that may lie in unknown directions, as rounding.
@@ -26,7 +26,33 @@ class Covariance:
     note: str = ""
     withheld: Mask | None = None  # coefficients that get no standard error or Wald test
     lags: int | None = None  # of HAC
-    cluster: Any = None  # the columns that were named after a fit to chunks
+
+    def state(self) -> State:
+        return {
+            "kind": self.kind,
+            "df": self.df,
+            "dispersion": self.dispersion,
+            "meat": self.meat,
+            "unknown": self.unknown,
+            "note": self.note,
+            "withheld": self.withheld,
+            "lags": self.lags,
+        }
+
+    @staticmethod
+    def restore(saved: Record, basis: Floats) -> Covariance:
+        """`basis` is that of the fit's solution, and gives the sizes."""
+        p, rank = basis.shape
+        return Covariance(
+            saved.text("kind"),
+            saved.number("df"),
+            saved.number("dispersion"),
+            saved.floats("meat", rank, rank) if saved.has("meat") else None,
+            saved.floats("unknown", rank, rank) if saved.has("unknown") else None,
+            saved.text("note"),
+            saved.mask("withheld", p) if saved.has("withheld") else None,
+            saved.count("lags") if saved.has("lags") else None,
+        )
 
     def standard_errors(self, loadings: Floats) -> Floats:
         """Of the combinations of whitened coordinates in the rows of `loadings`."""

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from hatrix._data.detached import detach
+from hatrix._data.sample import Sample
 from hatrix._errors import DataError, RankWarning, listing, warn
 from hatrix._inference.base import CoefficientFit
 from hatrix._inference.covariance import Covariance
@@ -16,10 +18,12 @@ from hatrix._inference.distributions import scheffe_multiplier, t_multiplier, tw
 from hatrix._inference.hypothesis import HypothesisTest, wald_result, wald_squares
 from hatrix._inference.prediction import NewRows
 from hatrix._inference.restrictions import check_estimable, read_restrictions
-from hatrix._inference.sandwich import choose_kind, sandwich
-from hatrix._inference.scores import Request, Scores
+from hatrix._inference.sandwich import choose_kind, robust_covariance
+from hatrix._inference.scores import LeastSquares, Sandwich, Scores
 from hatrix._inference.summary import Summary, coefficient_table
 from hatrix._options import check_choice, check_count, check_level
+from hatrix._plotting import draw
+from hatrix._store.record import Record, State
 from hatrix._types import Floats, Mask, lazy
 
 if TYPE_CHECKING:
@@ -28,61 +32,100 @@ if TYPE_CHECKING:
 _MOST_VCOV_COLUMNS = 20_000
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ParametricFit(CoefficientFit):
     """The immutable result of a model with coefficients. Made by functions such as `hx.ols`."""
 
-    _robust: Covariance | None  # None for the model's own
+    _robust: Covariance | None = None  # None stands for the model's own covariance
 
-    _estimates_weights: ClassVar[bool] = False
-    _has_free_terms: ClassVar[bool] = False  # whether stepwise selection applies
-
-    # What a model supplies.
+    # The protocol: covariances.
 
     @abstractmethod
     def _classical(self) -> Covariance:
-        """The covariance that the model itself implies."""
+        """Return the covariance that the model itself implies."""
 
     @abstractmethod
-    def _scores(self) -> Scores:
-        """What robust covariances are made from. The caller has verified the data."""
+    def _scores(self, part: Sample) -> Scores:
+        """Return the scores at the estimate. The caller has verified the data.
 
-    @abstractmethod
-    def _notes(self) -> list[str]:
-        """The model's own lines of the summary."""
+        `part` has the rows fitted, or one chunk of them if they were streamed.
+        """
 
-    def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
-        """The columns of `hx.compare`, for nested fits from the smallest to this one."""
-        raise TypeError(f"{self._title} has no likelihood to compare; use fit.test() instead")
+    def _bread(self) -> Floats | None:
+        """Return the inverse Hessian in whitened coordinates, or None if that is the identity."""
+        return None
 
-    def _deviance_terms(self) -> tuple[float, float, float]:
-        """For stepwise tests: the deviance, the dispersion, and the latter's degrees of freedom."""
-        return -2 * getattr(self, "loglik", math.nan), 1.0, math.inf
+    def _least_squares(self) -> LeastSquares | None:
+        """Return the sums of squares, if this is ordinary or weighted least squares.
 
-    def _may_have(self, n_terms: int) -> bool:
-        return n_terms > 0 or self._sample.encoder.intercept
+        Such a fit is resampled, cross-validated and searched by formulas, without refits.
+        """
+        return None
 
-    @property
-    def _bic_penalty(self) -> float:
-        return math.log(self.nobs)
+    def _unbounded(self) -> Mask | None:
+        """Return a mask of the coefficients that have no finite estimate, if there are any."""
+        return None
+
+    # The protocol: intervals for predictions.
+
+    def _within_link(self, centre: Floats, bound: Floats) -> Floats:
+        """Return a bound on the linear predictor, stopped at any pole of the inverse link."""
+        return bound
 
     def _noise(self) -> float:
-        """The standard deviation of a new observation of weight 1, for prediction intervals."""
+        """Return the standard deviation of a new observation of weight 1."""
         raise ValueError(f"{self._title} has no prediction intervals; use kind='confidence'")
 
     def _new_weights(self, rows: NewRows, given: Any) -> Floats:
+        """Return the precision weights of new observations. `given` is the user's `weights`."""
         return rows.weights(given)
 
-    def _unbounded(self) -> Mask | None:
-        """The coefficients that have no finite estimate, if there are any."""
-        return None
+    # The protocol: summaries, and the comparison of models.
+
+    _estimates_weights: ClassVar[bool] = False  # if so, nested fits may have different weights
+    _is_linear_in_design: ClassVar[bool] = True  # if so, the designs show whether fits are nested
+    _has_free_terms: ClassVar[bool] = False  # whether stepwise selection applies
+
+    def _notes(self) -> list[str]:
+        """Return the model's own lines of the summary."""
+        return []
+
+    def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
+        """Return the columns of `hx.compare`, for nested fits from the smallest to this one."""
+        raise TypeError(f"{self._title} has no likelihood to compare; use fit.test() instead")
+
+    def _deviance_terms(self) -> tuple[float, float, float]:
+        """Return the deviance, the dispersion and its degrees of freedom, for stepwise tests."""
+        return -2 * getattr(self, "loglik", math.nan), 1.0, math.inf
+
+    def _may_have(self, n_terms: int) -> bool:
+        """Return whether the model can be fitted with that many terms."""
+        return n_terms > 0 or self._layout.intercept
+
+    # Saving.
+
+    def _state(self) -> State:
+        return super()._state() | {"covariance": self._robust and self._robust.state()}
+
+    @classmethod
+    def _restored(cls, saved: Record) -> dict[str, Any]:
+        fields = super()._restored(saved)
+        if saved.has("covariance"):
+            fields["_robust"] = Covariance.restore(
+                saved.part("covariance"), fields["_solution"].basis
+            )
+        return fields
+
+    def _for_chunks(self) -> Self:
+        """Return a copy without the source of chunks, whose `_scores` can travel to each chunk."""
+        return replace(self, _sample=detach(self._sample), _solution=self._solution.without_rows())
 
     # Estimates.
 
     @property
     def aliased(self) -> list[str]:
         """The names of the columns that earlier ones explain. Their coefficients are NaN."""
-        return [self._sample.encoder.names[j] for j in np.flatnonzero(np.isnan(self.coef))]
+        return [self._layout.names[j] for j in np.flatnonzero(np.isnan(self.coef))]
 
     @property
     def rank(self) -> int:
@@ -165,25 +208,19 @@ class ParametricFit(CoefficientFit):
         kind = choose_kind(kind, cluster, lags)
         if kind == "classical":
             return replace(self, _robust=None)
-        if self._sample.stream is not None:
-            sample = self._sample.stream.clustered(self._sample, cluster)
-            return replace(self, _sample=sample)._under(kind, lags)
-        fit = self
-        if cluster is not None:
-            clusters = self._sample.read_clusters(cluster)
-            fit = replace(self, _sample=self._sample.changed(clusters=clusters))
-        self._solution.verify()
-        return fit._under(kind, lags)
+        sample = self._sample if cluster is None else self._sample.with_clusters(cluster)
+        if not sample.is_streamed:  # Each pass over chunks verifies them itself.
+            self._verify()
+        return replace(self, _sample=sample)._under(kind, lags)
 
     def _under(self, kind: str, lags: int | None) -> Self:
+        """Return the fit under that covariance. The caller has verified the data."""
         if kind == "classical":
             return self
-        if (stream := self._sample.stream) is not None:
-            from hatrix._stream.inference import covariance
-
-            return replace(self, _robust=covariance(self, stream, kind))
-        request = Request(kind, self._sample.clusters, lags)
-        return replace(self, _robust=sandwich(self._scores(), request))
+        sample, df = self._sample, self._classical().df
+        scores = (self._for_chunks() if sample.is_streamed else self)._scores
+        parts = Sandwich(sample, self._solution, self._layout, scores, self._bread(), df)
+        return replace(self, _robust=robust_covariance(parts, kind, lags))
 
     def conf_int(self, level: float = 0.95, adjust: str | None = None) -> Floats:
         """Return the coefficients' confidence intervals, as an array of shape (p, 2).
@@ -242,8 +279,8 @@ class ParametricFit(CoefficientFit):
         return wald_result(squares, len(matrix), covariance.df)
 
     def _restrictions(self, hypothesis: Any, r: Any) -> tuple[Floats, Floats]:
-        matrix, targets = read_restrictions(hypothesis, r, self._sample.encoder.names)
-        check_estimable(matrix, self._solution, self._sample.encoder.names)
+        matrix, targets = read_restrictions(hypothesis, r, self._layout.names)
+        check_estimable(matrix, self._solution, self._layout.names)
         return matrix, targets
 
     def confidence_ellipse(
@@ -276,9 +313,14 @@ class ParametricFit(CoefficientFit):
         adjust: str | None = None,
         *,
         weights: Any = None,
+        scale: str = "response",
+        offset: Any = None,
         unseen: str = "raise",
     ) -> pd.DataFrame:
         """Return predictions with intervals, in the columns ``fit se lower upper``.
+
+        The bounds are formed on the scale of the link and then transformed, and ``se`` is by the
+        delta method. In a GLM, ``kind="prediction"`` needs the Gaussian family and identity link.
 
         Parameters
         ----------
@@ -293,7 +335,8 @@ class ParametricFit(CoefficientFit):
         weights : float, str or array, optional
             The precision weights of the new observations; 1 by default, or the fit's own for
             the rows fitted.
-        unseen : {"raise", "nan"}
+        scale, offset, unseen
+            As for `predict`.
 
         Examples
         --------
@@ -302,27 +345,30 @@ class ParametricFit(CoefficientFit):
              fit    se  lower  upper
         0  21.25  3.1  14.93  27.57
         """
-        rows = NewRows.read(self._sample, self._solution, new, unseen)
-        return rows.table(*self._interval(rows, kind, level, adjust, weights))
-
-    def _interval(
-        self, rows: NewRows, kind: str, level: float, adjust: str | None, weights: Any
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """The linear predictor, its standard error, and its lower and upper bounds."""
+        check_choice("scale", scale, ("response", "link"))
         check_choice("kind", kind, ("confidence", "prediction"))
         check_choice("adjust", adjust, (None, "bonferroni", "scheffe", "working-hotelling"))
         if kind == "confidence" and weights is not None:
             raise ValueError("weights apply to new observations; pass kind='prediction'")
         if kind == "prediction" and adjust == "working-hotelling":
             raise ValueError("that band is for the mean; use adjust='scheffe' for predictions")
-        centre, known = rows.predictor, ~np.isnan(rows.predictor)
-        se = np.where(known, self._covariance.row_errors(rows.design, self._solution.basis), np.nan)
+        rows = self._rows_to_predict(new, unseen, offset)
+        centre = self._predictor(rows)
+        known = ~np.isnan(centre)
+        se = np.where(
+            known, self._covariance.row_errors(self._slopes(rows), self._solution.basis), np.nan
+        )
         count, dimension = int(known.sum()), self.rank
         if kind == "prediction":
             noise = self._noise() / np.sqrt(self._new_weights(rows, weights))
             se, dimension = np.hypot(se, noise), count
         margin = se * self._multiplier(level, adjust, count, max(dimension, 1))
-        return centre, se, centre - margin, centre + margin
+        bounds = (centre - margin, centre + margin)
+        if scale == "link":
+            return rows.table(centre, se, *bounds)
+        mean, slope = self._inverse_link(centre)
+        ends = [self._inverse_link(self._within_link(centre, bound))[0] for bound in bounds]
+        return rows.table(mean, np.abs(slope) * se, np.minimum(*ends), np.maximum(*ends))
 
     # Presentation.
 
@@ -359,9 +405,9 @@ class ParametricFit(CoefficientFit):
             notes.append(f"Standard errors: {self.cov}, {covariance.note}{df}")
         if self.aliased:
             notes.append(f"Not defined because of collinearity: {listing(self.aliased)}")
-        if empty := [term.name for term in sample.encoder.terms if not term.columns]:
+        if empty := [term.name for term in self._layout.terms if not term.columns]:
             notes.append(f"No columns, for lack of a second level: {listing(empty)}")
-        if sample.encoder.is_selected:
+        if self._layout.is_selected:
             notes.append("The terms were chosen on these data, which p-values and intervals ignore")
         return Summary((self._heading(), str(sample.tally)), table, tuple(notes))
 
@@ -375,9 +421,7 @@ class ParametricFit(CoefficientFit):
         >>> hx.ols("mpg ~ wt", mtcars).plot().shape
         (2, 2)
         """
-        from hatrix.plot import diagnostics
-
-        return diagnostics(self, ax=ax)
+        return draw("diagnostics", self, ax=ax)
 
 
 def separated_names(fit: ParametricFit) -> list[str]:

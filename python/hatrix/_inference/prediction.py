@@ -1,4 +1,4 @@
-"""The rows of a prediction, and the linear predictor there."""
+"""The rows at which a fit predicts."""
 
 from __future__ import annotations
 
@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hatrix._data.recipe import Recipe
 from hatrix._data.sample import Sample
 from hatrix._design import Design
-from hatrix._errors import DataError, RankWarning, warn
-from hatrix._inference.solution import Solution
-from hatrix._options import check_choice
+from hatrix._errors import DataError
 from hatrix._table.row_options import check_weights, new_row_values
-from hatrix._types import Floats
+from hatrix._types import Floats, Mask
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,47 +20,27 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False)
 class NewRows:
-    sample: Sample
-    new: Any  # as the user gave it; None for the rows fitted
-    design: Design  # in working units
-    predictor: Floats  # with any offset; NaN where an input is missing
+    design: Design  # in the user's units
+    offset: Floats | None = None
+    unknown: Mask | None = None  # the rows with a missing value or an unseen level
+    new: Any = None  # the data as the user gave them; None for the rows of a sample
+    own_weights: Floats | None = None  # the precision weights of a sample's rows
 
     @staticmethod
-    def read(
-        sample: Sample, solution: Solution, new: Any, unseen: str, offset: Any = None
-    ) -> NewRows:
-        check_choice("unseen", unseen, ("raise", "nan"))
-        if offset is not None and (new is None or sample.offsets is None):
-            raise ValueError("offset= needs new rows, and a fit that has an offset")
-        if new is None:
-            solution.verify()
-            predictor = solution.predictor(solution.design)
-            predictor += sample.options.get("offset", 0.0)
-            return NewRows(sample, None, solution.design, predictor)
+    def of(sample: Sample) -> NewRows:
+        return NewRows(sample.design, sample.options.get("offset"), own_weights=sample.weights)
 
-        design, unknown = sample.encoder.encode(new, unseen)
-        design = solution.working(design)
-        if solution.rank < len(solution.coef) and not solution.is_minimum_norm:
-            total = sample.tally.total_weight
-            if (doubtful := solution.undetermined(design, total) & ~unknown).any():
-                warn(
-                    f"{doubtful.sum():,} new rows, first row {doubtful.argmax()}, break the "
-                    "collinearity that aliased some columns, so the data do not determine their "
-                    "predictions; remove fit.aliased from the model",
-                    RankWarning,
-                )
-        predictor = solution.predictor(design)
-        if sample.offsets is not None:
-            predictor += sample.offsets.of(new, offset, design.n_rows)
-        predictor[unknown] = np.nan
-        return NewRows(sample, new, design, predictor)
+    @staticmethod
+    def read(recipe: Recipe, new: Any, unseen: str, offset: Any) -> NewRows:
+        design, unknown = recipe.encoder.encode(new, unseen)
+        total = None if recipe.offsets is None else recipe.offsets.of(new, offset, design.n_rows)
+        return NewRows(design, total, unknown, new)
 
     def weights(self, given: Any) -> Floats:
-        """The precision weights of new observations in these rows."""
+        """Return the precision weights of new observations in these rows."""
         if given is None:
-            own = self.sample.weights if self.new is None else None
-            return np.ones(len(self.predictor)) if own is None else own
-        values = new_row_values(self.new, given, "weights", len(self.predictor))
+            return np.ones(self.design.n_rows) if self.own_weights is None else self.own_weights
+        values = new_row_values(self.new, given, "weights", self.design.n_rows)
         check_weights(values, "weights", whole=False)
         if not values.all():
             raise DataError(f"weights is zero in row {np.argmax(values == 0)}; give a positive one")

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from hatrix._data.sample import Sample
 from hatrix._errors import DataError, warn
 from hatrix._inference.clusters import adjusted, clustered
 from hatrix._inference.covariance import Covariance
-from hatrix._inference.scores import Request, Scores
+from hatrix._inference.scores import Sandwich, Scores, checked_scores
 from hatrix._native import core
 from hatrix._options import check_choice, check_count
-from hatrix._types import Floats, Integers
+from hatrix._types import Floats
 
 
 def choose_kind(kind: str | None, cluster: Any, lags: int | None) -> str:
@@ -30,83 +32,65 @@ def choose_kind(kind: str | None, cluster: Any, lags: int | None) -> str:
     return kind
 
 
-def sandwich(scores: Scores, request: Request) -> Covariance:
-    if request.kind.startswith("CR") and not request.clusters:
-        raise ValueError(f"cov={request.kind!r} needs cluster=, a column name or an array")
-    check_room(request.kind, scores.df_resid)
-    for values in (scores.values, scores.weights):
-        size = 1.0 if values is None else max(values.max(), -values.min())
-        if size and not 1e-140 < size < 1e140:
-            raise DataError(
-                f"the squares in the {request.kind} covariance are beyond the range of float64; "
-                "rescale the response or the weights"
-            )
-    return _ESTIMATORS[request.kind](scores, request)
-
-
-def check_room(kind: str, df_resid: int) -> None:
-    if df_resid <= 0:
+def robust_covariance(parts: Sandwich, kind: str, lags: int | None) -> Covariance:
+    if parts.sample.is_streamed and kind in ("CR2", "CR3", "HAC"):
+        raise DataError(f"{kind} needs all rows in memory; load them, or use HC0 to HC3 or CR1")
+    if kind.startswith("CR") and not (parts.sample.is_streamed or parts.sample.clusters):
+        raise ValueError(f"cov={kind!r} needs cluster=, a column name or an array")
+    if parts.df_resid <= 0:
         raise DataError(
             f"the {kind} covariance needs more observations than coefficients; add rows or remove "
             "terms"
         )
+    return _serial(parts, lags) if kind == "HAC" else _ESTIMATORS[kind](parts, kind)
 
 
-def row_sums(scores: Scores, kind: str) -> tuple[Floats, Floats, Integers]:
-    """The meat; the projection on the rows of leverage 1; and those rows."""
-    solution, power = scores.solution, {"HC2": 1, "HC3": 2}.get(kind, 0)
+def _row_sums(
+    scores_of: Callable[[Sample], Scores], basis: Floats, kind: str, part: Sample
+) -> tuple[Floats, Floats, list[str]]:
+    """Return the meat, the projection on the rows of leverage 1, and those rows' names."""
+    scores, power = checked_scores(scores_of(part), kind), {"HC2": 1, "HC3": 2}.get(kind, 0)
     meat, saturated = core.row_meat(
-        solution.design, solution.basis, scores.values, scores.weights, scores.sample.freq, power
+        scores.design, basis, scores.values, scores.weights, part.freq, power
     )
     if not len(saturated):
-        return meat, np.zeros((1, 1)), saturated
-    directions = core.multiply(solution.design.take(saturated), solution.basis)
+        return meat, np.zeros((1, 1)), []
+    directions = core.multiply(scores.design.take(saturated), basis)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    return meat, directions.T @ directions, saturated
+    return meat, directions.T @ directions, part.row_names(saturated)
 
 
-def row_covariance(scores: Scores, kind: str, meat: Floats, unknown: Floats) -> Covariance:
-    if kind == "HC1":
-        meat = meat * (scores.sample.nobs / scores.df_resid)
-    lacking = unknown if unknown.any() else None
-    return Covariance(
-        kind, scores.df, 1.0, scores.wrapped(meat), lacking, "robust to heteroskedasticity"
-    )
-
-
-def warn_saturated(rows: list[str], kind: str) -> None:
-    if rows:
-        more = f" and {len(rows) - 8:,} more" * (len(rows) > 8)
+def _heteroskedastic(parts: Sandwich, kind: str) -> Covariance:
+    task = partial(_row_sums, parts.scores, parts.solution.basis, kind)
+    meat, unknown, saturated = parts.sample.total(task)
+    if saturated:
+        more = f" and {len(saturated) - 8:,} more" * (len(saturated) > 8)
         warn(
-            f"row {', '.join(rows[:8])}{more} has leverage 1, as when a level occurs once, so "
+            f"row {', '.join(saturated[:8])}{more} has leverage 1, as when a level occurs once, so "
             f"{kind} has no standard error for the coefficients that rest on it; remove the row, "
             "merge its level with another, or use HC1"
         )
+    if kind == "HC1":
+        meat = meat * (parts.sample.nobs / parts.df_resid)
+    note, lacking = "robust to heteroskedasticity", unknown if unknown.any() else None
+    return Covariance(kind, parts.df, 1.0, parts.wrapped(meat), lacking, note)
 
 
-def _heteroskedastic(scores: Scores, request: Request) -> Covariance:
-    meat, unknown, saturated = row_sums(scores, request.kind)
-    if len(saturated):
-        warn_saturated(list(map(str, scores.sample.rows[saturated])), request.kind)
-    return row_covariance(scores, request.kind, meat, unknown)
-
-
-def _serial(scores: Scores, request: Request) -> Covariance:
-    sample, solution = scores.sample, scores.solution
-    design, values = solution.design, scores.values
-    if (repeated := sample.repeats("HAC")) is not None:
+def _serial(parts: Sandwich, lags: int | None) -> Covariance:
+    solution, scores = parts.solution, checked_scores(parts.scores(parts.sample), "HAC")
+    design, values = scores.design, scores.values
+    if (repeated := parts.sample.repeats("HAC")) is not None:
         design, values = design.take(repeated), values[repeated]
-    lags = request.lags
     if lags is None:
         # The sum of the slopes' scores, or the intercept's if it is alone, in the user's units.
         chosen = np.zeros(len(solution.coef))
-        chosen[solution.kept[sample.encoder.intercept and solution.rank > 1 :]] = 1.0
+        chosen[solution.kept[parts.layout.intercept and solution.rank > 1 :]] = 1.0
         total = core.multiply(design, (chosen / solution.scale)[:, None])[:, 0]
         lags = min(_newey_west_lags((total + chosen @ solution.shift) * values), len(values) - 1)
     elif lags >= len(values):
         raise DataError(f"lags must be below the number of rows, {len(values):,}; got {lags:,}")
-    meat = scores.wrapped(core.serial_meat(design, solution.basis, values, lags))
-    return Covariance("HAC", scores.df, meat=meat, note=f"Newey-West with {lags} lags", lags=lags)
+    meat = parts.wrapped(core.serial_meat(design, solution.basis, values, lags))
+    return Covariance("HAC", parts.df, meat=meat, note=f"Newey-West with {lags} lags", lags=lags)
 
 
 def _newey_west_lags(series: Floats) -> int:
@@ -120,12 +104,11 @@ def _newey_west_lags(series: Floats) -> int:
     return int(1.1447 * ((2 * lags @ products / spectrum) ** 2 * n) ** (1 / 3))
 
 
-_ESTIMATORS: dict[str, Callable[[Scores, Request], Covariance]] = {
+_ESTIMATORS: dict[str, Callable[[Sandwich, str], Covariance]] = {
     **dict.fromkeys(("HC0", "HC1", "HC2", "HC3"), _heteroskedastic),
     "CR0": clustered,
     "CR1": clustered,
     "CR2": adjusted,
     "CR3": adjusted,
-    "HAC": _serial,
 }
-_KINDS = ("classical", *_ESTIMATORS)
+_KINDS = ("classical", *_ESTIMATORS, "HAC")

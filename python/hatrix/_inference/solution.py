@@ -13,12 +13,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hatrix._data.detached import Elsewhere
+from hatrix._data.detached import Elsewhere, Gone
 from hatrix._data.sample import Sample
 from hatrix._design import Design
 from hatrix._errors import changed_data_error
 from hatrix._native import core
-from hatrix._records import Solved
+from hatrix._records import Solved, Units
+from hatrix._store.record import Record, State
 from hatrix._types import Floats, Integers, Mask, lazy
 
 
@@ -43,14 +44,57 @@ class Solution:
         """Return what a kernel found, together with the rows that it was found from."""
         return Solution(*solved, training, origin)
 
+    def state(self) -> State:
+        return {
+            "coef": self.coef,
+            "working_coef": self.working_coef,
+            "unscaled_se": self.unscaled_se,
+            "basis": self.basis,
+            "root": self.root,
+            "kept": self.kept,
+            "shifts": self.all_shifts,
+            "scales": self.all_scales,
+            "origin": self.origin,
+            "is_minimum_norm": self.is_minimum_norm,
+            "is_centred": self.is_centred,
+        }
+
+    @staticmethod
+    def restore(saved: Record) -> Solution:
+        coef = saved.floats("coef", None)
+        p = len(coef)
+        basis, shifts = saved.floats("basis", p, None), saved.floats("shifts", None)
+        saved.require(len(shifts) in (p, p + 1), "shifts", "as long as coef, or one longer")
+        return Solution(
+            coef,
+            saved.floats("working_coef", p),
+            saved.floats("unscaled_se", p),
+            basis,
+            saved.floats("root", basis.shape[1], p),
+            saved.integers("kept", None, below=p),
+            shifts,
+            saved.floats("scales", len(shifts)),
+            0,
+            Gone(),
+            saved.number("origin"),
+            saved.flag("is_minimum_norm"),
+            saved.flag("is_centred"),
+        )
+
     @property
     def source(self) -> Design:
         """The rows fitted, in the user's units."""
         if isinstance(self.training, Design):
             return self.training
-        sample = self.training.sample()
+        return self._columns(self.training.sample())
+
+    def _columns(self, sample: Sample) -> Design:
         has_response = len(self.all_shifts) > len(self.coef)
         return sample.design.with_column(sample.response) if has_response else sample.design
+
+    def on(self, part: Sample) -> Solution:
+        """Return the same estimate with the rows of `part`, if that is a chunk of those fitted."""
+        return self if part.chunk is None else replace(self, training=self._columns(part))
 
     @property
     def design(self) -> Design:
@@ -62,7 +106,8 @@ class Solution:
         return self.all_shifts[: len(self.coef)]
 
     @property
-    def _absorbed(self) -> Floats:
+    def intercept_shifts(self) -> Floats:
+        """The shift of each column that the intercept takes up."""
         return 0 * self.shift if self.is_centred else self.shift
 
     @property
@@ -105,14 +150,13 @@ class Solution:
         return core.multiply(self.design, self.residual_factors[:, None])[:, 0]
 
     def column_sums(self, sample: Sample) -> Floats:
-        """Weighted, in working units."""
-        codes = np.zeros(sample.design.n_rows, np.int32)
-        return core.cluster_scores(self.working(sample.design), sample.row_weights, codes, 1)[:, 0]
+        """Return the weighted sum of each column, in working units."""
+        return column_sums(self.working(sample.design), sample.row_weights)
 
     @lazy
     def offsets(self) -> Floats:
         """The multiple of the working intercept that shifting takes from each column."""
-        offsets: Floats = self._absorbed * self.scale / self.scale[0]
+        offsets: Floats = self.intercept_shifts * self.scale / self.scale[0]
         return offsets
 
     @lazy
@@ -127,7 +171,7 @@ class Solution:
         return self.in_working_units(combinations) @ self.basis
 
     def in_working_units(self, combinations: Floats) -> Floats:
-        return (combinations - combinations[:, :1] * self._absorbed) * self.scale
+        return (combinations - combinations[:, :1] * self.intercept_shifts) * self.scale
 
     def moved_to(self, working_coef: Floats, origin: float) -> Solution:
         """The same design with other coefficients. An `origin` needs an intercept."""
@@ -138,12 +182,12 @@ class Solution:
     def user_coefs(self, working: Floats) -> Floats:
         """Working coefficients, or a row of them for each of many fits, in the user's units."""
         coefs = working * self.scale
-        coefs[..., 0] += self.origin - coefs @ self._absorbed
+        coefs[..., 0] += self.origin - coefs @ self.intercept_shifts
         return coefs
 
-    def units_only(self) -> Solution:
-        """Without its rows, which it would keep alive."""
-        return replace(self, training=Design((), 0))
+    def without_rows(self) -> Solution:
+        """Return a copy that does not keep the training rows alive."""
+        return replace(self, training=Gone())
 
     def rewhitened(self, root: Floats, basis: Floats) -> Solution:
         """The same design under other weights, or with other rows."""
@@ -182,6 +226,11 @@ class Solution:
         return core.quadratic_forms(working, null / np.maximum(rounding, 1e-100), None) > 1
 
 
+def column_sums(design: Design, weights: Floats) -> Floats:
+    """Return X'weights."""
+    return core.cluster_scores(design, weights, np.zeros(design.n_rows, np.int32), 1)[:, 0]
+
+
 def factor_design(design: Design, weights: Floats | None = None) -> Solution:
     """The rank and dependencies of a design, with no response."""
     padded = design.with_column(np.zeros(design.source_rows))
@@ -195,13 +244,13 @@ def blank_solution(sample: Sample, design: Design, keeps: bool = True) -> Soluti
     except core.NonFiniteData:
         sample.explain_bad_value()
     fingerprint = core.fingerprint(design.in_units(shifts, scales)) if keeps else 0
-    return in_units(shifts, scales, fingerprint, design, len(sample.encoder.names))
+    return unfitted_solution(Units(shifts, scales), fingerprint, design, len(sample.encoder.names))
 
 
-def in_units(
-    shifts: Floats, scales: Floats, fingerprint: int, training: Design | Elsewhere, p: int
+def unfitted_solution(
+    units: Units, fingerprint: int, training: Design | Elsewhere, p: int
 ) -> Solution:
-    """With no fit."""
+    """Return a Solution that has the shifts and scales of [X, y], and p zero coefficients."""
     zeros, basis = np.zeros(p), np.empty((p, 0))
-    parts = (zeros, zeros, zeros, basis, basis.T, np.arange(p), shifts, scales)
-    return Solution(*parts, fingerprint, training, float(shifts[-1]))
+    solved = Solved(zeros, zeros, zeros, basis, basis.T, np.arange(p), *units, fingerprint)
+    return Solution.of(solved, training, float(units.shift[-1]))

@@ -7,25 +7,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hatrix._data.encoder import Term
+from hatrix._data.layout import Term
 from hatrix._design import Design
 from hatrix._errors import warn
 from hatrix._inference.collinearity import require_full_rank
 from hatrix._inference.distributions import f_pvalue
+from hatrix._linear.base import LeastSquaresFit
 from hatrix._native import core
 from hatrix._types import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hatrix._linear.fit import LinearFit
-
 
 def _columns(terms: Sequence[Term]) -> list[int]:
     return [j for term in terms for j in term.columns]
 
 
-def _effects_after(fit: LinearFit, term: Term, absent: Sequence[Term]) -> Floats:
+def _effects_after(fit: LeastSquaresFit, term: Term, absent: Sequence[Term]) -> Floats:
     """The effects that `term` adds to the model that lacks it and `absent`."""
     from scipy.linalg import solve_triangular
 
@@ -43,7 +42,7 @@ def _effects_after(fit: LinearFit, term: Term, absent: Sequence[Term]) -> Floats
     return np.asarray(found.effects[found.solved.kept >= len(order) - len(term.columns)])
 
 
-def _term_effects(fit: LinearFit, kind: int) -> dict[str, Floats]:
+def _term_effects(fit: LeastSquaresFit, kind: int) -> dict[str, Floats]:
     encoder, kept = fit._sample.encoder, fit._solution.kept
     terms = encoder.terms
     if kind == 1:
@@ -58,7 +57,7 @@ def _term_effects(fit: LinearFit, kind: int) -> dict[str, Floats]:
     return {term.name: _effects_after(fit, term, []) for term in [*constant, *terms]}
 
 
-def anova(self: LinearFit, type: int = 1) -> pd.DataFrame:
+def anova(self: LeastSquaresFit, type: int = 1) -> pd.DataFrame:
     """Return the analysis of variance: columns ``df sum_sq mean_sq statistic pvalue``.
 
     The F tests assume the model, whatever `cov` is; for a robust test of a term, use `test`.
@@ -96,7 +95,7 @@ def anova(self: LinearFit, type: int = 1) -> pd.DataFrame:
     )
 
 
-def partial_r2(self: LinearFit) -> pd.DataFrame:
+def partial_r2(self: LeastSquaresFit) -> pd.DataFrame:
     """Return, in the column ``partial_r2``, the share that each term explains of what is left.
 
     It is S / (S + RSS), for the term's type 2 sum of squares S.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +11,11 @@ from hatrix._design import Design
 from hatrix._errors import DataError, warn
 from hatrix._inference.hypothesis import HypothesisTest, wald_result
 from hatrix._linear.auxiliary import regress, repeated_residuals, require_residuals
+from hatrix._linear.base import LeastSquaresFit
 from hatrix._linear.durbin_watson import exact_tails, normal_tails
 from hatrix._native import core
 from hatrix._options import check_choice, check_flag
 from hatrix._types import Floats, Integers
-
-if TYPE_CHECKING:
-    from hatrix._linear.fit import LinearFit
 
 _MOST_EXACT_ROWS = 2000
 MOST_SHAPIRO_ROWS = 5000
@@ -28,7 +26,7 @@ def _named(test: HypothesisTest, name: str) -> HypothesisTest:
 
 
 def durbin_watson(
-    fit: LinearFit, alternative: str = "greater", *, exact: bool | None = None
+    fit: LeastSquaresFit, alternative: str = "greater", *, exact: bool | None = None
 ) -> HypothesisTest:
     """Test for correlation between the errors of neighbouring rows: `lmtest::dwtest`.
 
@@ -67,7 +65,7 @@ def durbin_watson(
     return HypothesisTest(statistic, pvalue, math.nan, "Durbin-Watson test")
 
 
-def breusch_pagan(fit: LinearFit, *, studentize: bool = True) -> HypothesisTest:
+def breusch_pagan(fit: LeastSquaresFit, *, studentize: bool = True) -> HypothesisTest:
     """Test whether the errors' variance depends on the predictors: `lmtest::bptest`.
 
     With `studentize`, it is Koenker's version, which does not assume normal errors.
@@ -93,7 +91,7 @@ def breusch_pagan(fit: LinearFit, *, studentize: bool = True) -> HypothesisTest:
     return _named(wald_result(explained / spread, len(effects) - 1, math.inf), "Breusch-Pagan test")
 
 
-def brown_forsythe(fit: LinearFit, groups: Any = None) -> HypothesisTest:
+def brown_forsythe(fit: LeastSquaresFit, groups: Any = None) -> HypothesisTest:
     """Test whether groups of rows have the same error variance, without assuming normal errors.
 
     It is the F test of the residuals' distances from their group's median: `car::leveneTest`.
@@ -147,7 +145,7 @@ def _split_squares(values: Floats, codes: Integers, weights: Floats) -> tuple[fl
     return float(np.sum(totals * means**2)), float(np.sum(weights * (values - means[codes]) ** 2))
 
 
-def shapiro_wilk(fit: LinearFit) -> HypothesisTest:
+def shapiro_wilk(fit: LeastSquaresFit) -> HypothesisTest:
     """Test whether the residuals are normal, as R's `shapiro.test` does.
 
     Its p-value holds up to 5,000 rows. Beyond that, 5,000 evenly spaced rows are tested, with a
@@ -178,7 +176,7 @@ def normality(residuals: Floats) -> HypothesisTest:
     return HypothesisTest(float(statistic), float(pvalue), math.nan, "Shapiro-Wilk test")
 
 
-def lack_of_fit(fit: LinearFit) -> HypothesisTest:
+def lack_of_fit(fit: LeastSquaresFit) -> HypothesisTest:
     """Test the model against one with a mean for each distinct row of predictors.
 
     Examples

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hatrix._design import Design
 from hatrix._errors import DataError
+from hatrix._linear.base import LeastSquaresFit
 from hatrix._native import core
 from hatrix._types import Floats
 
-if TYPE_CHECKING:
-    from hatrix._linear.fit import LinearFit
 
-
-def require_residuals(fit: Any, what: str, least_df: int = 1) -> LinearFit:
+def require_residuals(fit: Any, what: str, least_df: int = 1) -> LeastSquaresFit:
     """Return the fit if it is linear, and has residuals that are more than rounding."""
-    from hatrix._linear.fit import LinearFit
 
-    if not isinstance(fit, LinearFit):
+    if not isinstance(fit, LeastSquaresFit):
         raise TypeError(
             f"{what} takes the result of hx.ols; got {type(fit).__name__}. For hx.gls, pass "
             "fit.whitened()"
@@ -34,7 +31,7 @@ def require_residuals(fit: Any, what: str, least_df: int = 1) -> LinearFit:
     return fit
 
 
-def repeated_residuals(fit: LinearFit, what: str) -> Floats:
+def repeated_residuals(fit: LeastSquaresFit, what: str) -> Floats:
     """The weighted residuals, each `freq` times, scaled so that their powers are in range."""
     residuals, repeats = fit.residuals("pearson") / fit.sigma, fit._sample.repeats(what)
     return residuals if repeats is None else residuals[repeats]

@@ -11,8 +11,9 @@ import numpy as np
 from hatrix._errors import DataError, warn
 from hatrix._inference.distributions import t_multiplier
 from hatrix._linear.auxiliary import regress, require_residuals
-from hatrix._linear.fit import LinearFit
+from hatrix._linear.base import LeastSquaresFit
 from hatrix._options import check_level
+from hatrix._plotting import draw
 from hatrix._types import Floats, lazy
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 class BoxCox:
     """The result of `hx.box_cox`."""
 
-    _fit: LinearFit
+    _fit: LeastSquaresFit
     _logs: Floats  # of the response over its geometric mean
     _log_mean: float
     _known: dict[float, float] = field(default_factory=dict)
@@ -109,15 +110,13 @@ class BoxCox:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the profile and the interval; see `hatrix.plot.box_cox`."""
-        from hatrix.plot import box_cox
-
-        return box_cox(self, ax=ax)
+        return draw("box_cox", self, ax=ax)
 
     def __repr__(self) -> str:
         return f"<Box-Cox power: {self.power:.4g}; see conf_int()>"
 
 
-def box_cox(fit: LinearFit) -> BoxCox:
+def box_cox(fit: LeastSquaresFit) -> BoxCox:
     """Find the power of a positive response under which the model's errors look most normal.
 
     Examples

@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from hatrix._errors import DataError
+from hatrix._inference.collinearity import vif
 from hatrix._inference.hypothesis import HypothesisTest, wald_result
 from hatrix._inference.influence import Influence
 from hatrix._linear import assumptions
 from hatrix._linear.auxiliary import regress, repeated_residuals, require_residuals
+from hatrix._linear.base import LeastSquaresFit
 from hatrix._linear.outliers import largest_outlier, quiet_influence
 from hatrix._types import lazy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hatrix._linear.fit import LinearFit
 
 _SIGNIFICANT = 0.05
 _UNTESTED = HypothesisTest(math.nan, math.nan, math.nan, "")
@@ -31,7 +32,7 @@ class _Finding(NamedTuple):
 
 
 class _Examination:
-    def __init__(self, fit: LinearFit) -> None:
+    def __init__(self, fit: LeastSquaresFit) -> None:
         self.fit = fit
 
     @lazy
@@ -92,7 +93,7 @@ class _Examination:
     def collinearity(self) -> _Finding:
         if not self.fit._sample.encoder.intercept or len(self.fit.coef) == 1:
             raise DataError("variance inflation needs an intercept and a predictor")
-        table = self.fit.vif()
+        table = vif(self.fit)
         return _Finding(_UNTESTED, float((table["vif"] ** (1 / table["df"])).max()))
 
 
@@ -154,7 +155,7 @@ _CHECKS = {
 }
 
 
-def check(self: LinearFit) -> pd.DataFrame:
+def check(self: LeastSquaresFit) -> pd.DataFrame:
     """Return a row for each assumption: ``test statistic pvalue measure size verdict remedy``.
 
     The verdict is "problem" where a departure is both significant at 5% and large enough to matter,

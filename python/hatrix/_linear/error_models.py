@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hatrix._data.encoder import Encoder
+from hatrix._data.recipe import encoder_state, restore_encoder
 from hatrix._data.sample import Sample
 from hatrix._design import Design
 from hatrix._errors import DataError
@@ -16,9 +17,10 @@ from hatrix._glm.family import Family
 from hatrix._native import core
 from hatrix._reading import read_sample
 from hatrix._records import GlmProblem
+from hatrix._store.record import Record, State
 from hatrix._table.columns import as_numbers, read_column, try_numbers
 from hatrix._table.frames import Frame, is_frame
-from hatrix._types import Floats
+from hatrix._types import Floats, Integers
 
 _MOST_DENSE_ROWS = 20_000
 
@@ -27,6 +29,7 @@ _MOST_DENSE_ROWS = 20_000
 class Known:
     root: Floats  # the lower Cholesky factor, or the roots of a diagonal
     log_determinant: float
+    rows: Integers  # the positions in the data that `root` covers
     n_parameters = 0
 
     @staticmethod
@@ -41,7 +44,7 @@ class Known:
                     f"sigma is {values[bad.argmax()]:g} in row {rows[bad.argmax()]}; every "
                     "variance must be positive and finite"
                 )
-            return Known(np.sqrt(values), float(np.log(values).sum()))
+            return Known(np.sqrt(values), float(np.log(values).sum()), rows)
         if np.shape(sigma) != (n, n):
             raise DataError(f"sigma has the shape {np.shape(sigma)}; give {n} × {n}, or a diagonal")
         if len(rows) > _MOST_DENSE_ROWS:
@@ -67,7 +70,18 @@ class Known:
                 "sigma is not positive definite, or is too near singular to invert; check it, or "
                 "add a little to its diagonal"
             )
-        return Known(root, 2 * float(np.log(root.diagonal()).sum()))
+        return Known(root, 2 * float(np.log(root.diagonal()).sum()), rows)
+
+    def restricted(self, rows: Integers) -> Known:
+        """Return the dense covariance of some of the rows."""
+        if np.array_equal(rows, self.rows):
+            return self
+        part = self.root[np.searchsorted(self.rows, rows)]
+        root = np.asarray(np.linalg.cholesky(part @ part.T))
+        return Known(root, 2 * float(np.log(root.diagonal()).sum()), rows)
+
+    def state(self) -> State:
+        return {"kind": "known", "log_determinant": self.log_determinant}
 
     def whiten(self, columns: Floats) -> Floats:
         from scipy.linalg import solve_triangular
@@ -97,6 +111,9 @@ class Autoregressive:
     def whiten(self, columns: Floats) -> Floats:
         later = (columns[1:] - self.rho * columns[:-1]) / math.sqrt(self._innovation)
         return np.concatenate([columns[:1], later])
+
+    def state(self) -> State:
+        return {"kind": "ar1", "rho": self.rho, "n_rows": self.n_rows}
 
     def __str__(self) -> str:
         return f"AR(1), rho = {self.rho:.4g}"
@@ -215,9 +232,32 @@ class Unequal:
     def n_parameters(self) -> int:
         return int(np.count_nonzero(~np.isnan(self.function.delta)))
 
+    def state(self) -> State:
+        function = self.function
+        return {
+            "kind": "heteroskedastic",
+            "log_determinant": self.log_determinant,
+            "form": function.form,
+            "delta": function.delta,
+            "mean": function.mean,
+            "design": function.encoder and encoder_state(function.encoder),
+        }
+
     def __str__(self) -> str:
         pairs = zip(self.function.names, self.function.delta, strict=True)
         return f"{self.function.form} variance in " + ", ".join(f"{x} ({d:.4g})" for x, d in pairs)
 
 
 ErrorModel = Known | Autoregressive | Unequal
+
+
+def restore_errors(saved: Record) -> ErrorModel:
+    kind = saved.text("kind", ("known", "ar1", "heteroskedastic"))
+    if kind == "ar1":
+        return Autoregressive(saved.number("rho"), saved.count("n_rows"))
+    if kind == "known":
+        return Known(np.empty(0), saved.number("log_determinant"), np.arange(0))
+    encoder = restore_encoder(saved.part("design")) if saved.has("design") else None
+    form, delta = saved.text("form", ("exponential", "power")), saved.floats("delta", None)
+    function = VarianceFunction(form, encoder, None, delta, saved.number("mean"))
+    return Unequal(function, saved.number("log_determinant"))

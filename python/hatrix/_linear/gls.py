@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
-from hatrix._inference.convergence import warn_unconverged
+from hatrix._inference.base import Model
 from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
+from hatrix._inference.solution import Solution
 from hatrix._linear.auxiliary import require_residuals
+from hatrix._linear.base import LeastSquaresFit
 from hatrix._linear.error_models import Autoregressive, ErrorModel, Known, Unequal, VarianceFunction
-from hatrix._linear.fit import LinearFit
 from hatrix._linear.gls_fit import GLSFit
 from hatrix._linear.ols import fit_least_squares
 from hatrix._native import core
 from hatrix._options import check_choice, check_limits
 from hatrix._reading import pair_inputs, read_sample
+from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
 
@@ -88,34 +90,71 @@ def gls(
         cluster=cluster,
         beside=[] if variance is None else VarianceFunction.inputs(variance),
     )
-    start = fit_least_squares(sample, "auto")
-    if start.rank == 0:
-        raise DataError("every column of the design is zero; add an intercept or a predictor")
+    given: Known | VarianceFunction | None = None
     if errors is None:
-        fit = _known(start, Known.read(sigma, sample))
-    elif errors == "ar1":
-        fit = _autoregressive(require_residuals(start, "estimating a correlation", 2), *limits)
-    else:
-        require_residuals(start, "estimating the variances", 2)
-        fit = _heteroskedastic(start, VarianceFunction.read(variance, form, sample), *limits)
+        given = Known.read(sigma, sample)
+    elif errors == "heteroskedastic":
+        given = VarianceFunction.read(variance, form, sample)
+    fit = GeneralizedLeastSquares(given, *limits).fit(sample)
     warn_aliased(fit)
-    warn_unconverged(fit._termination, fit.n_iter)
+    fit._warn_unconverged()
     return fit._under(kind, lags)
 
 
-def refit(fit: GLSFit, sample: Sample) -> GLSFit:
-    """On some of its rows. Variances stay as they were estimated."""
-    errors = fit._errors
-    if sample.weights is not None:
-        return _weighted(sample, sample.weights, errors)
-    start = fit_least_squares(sample, "auto")
-    if not isinstance(errors, Known):
-        return _autoregressive(require_residuals(start, "estimating a correlation", 2), 1e-8, 200)
-    root = errors.root[np.searchsorted(fit.rows, sample.rows)]
-    return _known(start, replace(errors, root=np.asarray(np.linalg.cholesky(root @ root.T))))
+class _Estimate(NamedTuple):
+    sample: Sample  # with the errors' weights, if they are uncorrelated
+    solution: Solution
+    rss: float
+    errors: ErrorModel
+    iterations: int = 0
+    termination: str = "converged"
 
 
-def _columns(start: LinearFit) -> Floats:
+@dataclass(frozen=True, eq=False)
+class GeneralizedLeastSquares(Model[GLSFit]):
+    errors: Known | VarianceFunction | None  # what the user gave; None stands for AR(1)
+    tol: float
+    max_iter: int
+
+    kind = "gls"
+
+    def fit(self, sample: Sample, like: GLSFit | None = None) -> GLSFit:
+        if like is not None and sample.weights is not None:
+            # The variances stay as they were estimated from all rows.
+            found = _weighted(sample, sample.weights, like._errors)
+        else:
+            found = self._estimate(fit_least_squares(sample))
+        return GLSFit(
+            _model=self,
+            _sample=found.sample,
+            _solution=found.solution,
+            rss=found.rss,
+            _errors=found.errors,
+            _iterations=found.iterations,
+            _termination=found.termination,
+        )
+
+    def _estimate(self, start: LeastSquaresFit) -> _Estimate:
+        if start.rank == 0:
+            raise DataError("every column of the design is zero; add an intercept or a predictor")
+        if isinstance(self.errors, Known):
+            return _known(start, self.errors.restricted(start.rows))
+        if self.errors is None:
+            require_residuals(start, "estimating a correlation", 2)
+            return _autoregressive(start, self.tol, self.max_iter)
+        require_residuals(start, "estimating the variances", 2)
+        return _heteroskedastic(start, self.errors, self.tol, self.max_iter)
+
+    def options(self) -> State:
+        return {"tol": self.tol, "max_iter": self.max_iter}
+
+    @classmethod
+    def restore(cls, saved: Record) -> GLSFit:
+        options = saved.part("options")
+        return GLSFit._restore(cls(None, options.number("tol"), options.count("max_iter")), saved)
+
+
+def _columns(start: LeastSquaresFit) -> Floats:
     """What takes [X, y] to the whitened design and the residuals over their length."""
     basis = np.pad(start._solution.basis, ((0, 1), (0, 0)))
     return np.column_stack(
@@ -123,7 +162,9 @@ def _columns(start: LinearFit) -> Floats:
     )
 
 
-def _corrected(start: LinearFit, triangle: Floats, errors: ErrorModel, steps: int) -> GLSFit:
+def _corrected(
+    start: LeastSquaresFit, triangle: Floats, errors: ErrorModel, steps: int
+) -> _Estimate:
     """Move from least squares, given the triangular factor of those columns under the errors."""
     from scipy.linalg import solve_triangular
 
@@ -134,15 +175,15 @@ def _corrected(start: LinearFit, triangle: Floats, errors: ErrorModel, steps: in
         triangle[:-1, :-1] @ solution.root, solution.basis @ inverse
     )
     rss = float(triangle[-1, -1] * size) ** 2
-    return GLSFit(start._sample, moved, None, rss, steps, errors, "converged")
+    return _Estimate(start._sample, moved, rss, errors, steps)
 
 
-def _weighted(sample: Sample, weights: Floats, errors: ErrorModel) -> GLSFit:
-    fit = fit_least_squares(sample.changed(options={"weights": weights}), "auto")
-    return GLSFit(fit._sample, fit._solution, None, fit.rss, 0, errors, "converged")
+def _weighted(sample: Sample, weights: Floats, errors: ErrorModel) -> _Estimate:
+    fit = fit_least_squares(sample.changed(options={"weights": weights}))
+    return _Estimate(fit._sample, fit._solution, fit.rss, errors)
 
 
-def _known(start: LinearFit, errors: Known) -> GLSFit:
+def _known(start: LeastSquaresFit, errors: Known) -> _Estimate:
     if errors.root.ndim == 1:
         return _weighted(start._sample, errors.root**-2, errors)
     whitened = errors.whiten(core.multiply(start._solution.design, _columns(start)))
@@ -151,7 +192,7 @@ def _known(start: LinearFit, errors: Known) -> GLSFit:
     return _corrected(start, np.asarray(factor), errors, 0)
 
 
-def _autoregressive(start: LinearFit, tol: float, max_iter: int) -> GLSFit:
+def _autoregressive(start: LeastSquaresFit, tol: float, max_iter: int) -> _Estimate:
     """One pass gives the Gram matrix of the Prais–Winsten rows for every ρ."""
     from scipy.linalg import solve_triangular
     from scipy.optimize import brentq
@@ -197,26 +238,26 @@ def _autoregressive(start: LinearFit, tol: float, max_iter: int) -> GLSFit:
     rho = math.tanh(z)
     errors = Autoregressive(rho, n)
     fit = _corrected(start, triangle(rho) * math.cosh(z), errors, search.iterations)
-    return fit if search.converged else replace(fit, _termination="iteration_limit")
+    return fit if search.converged else fit._replace(termination="iteration_limit")
 
 
 def _heteroskedastic(
-    start: LinearFit, function: VarianceFunction, tol: float, max_iter: int
-) -> GLSFit:
+    start: LeastSquaresFit, function: VarianceFunction, tol: float, max_iter: int
+) -> _Estimate:
     """Alternate between weighted least squares and the likelihood of the variances."""
     sample, y = start._sample, start._sample.own_response()
-    fit: LinearFit | GLSFit = start
+    fitted = start.fitted
     for step in range(1, max_iter + 1):
-        function, weights = function.estimated(sample, fit.fitted, y - fit.fitted)
-        before, fit = fit, _weighted(sample, weights, Unequal(function, -np.log(weights).sum()))
-        if fit.rank < start.rank or not fit.rss:
+        function, weights = function.estimated(sample, fitted, y - fitted)
+        fit = _weighted(sample, weights, Unequal(function, -np.log(weights).sum()))
+        if fit.solution.rank < start.rank or not fit.rss:
             raise DataError(
                 "the estimated variance goes to zero in rows that the model can fit exactly; let "
                 "it depend on less, or use hx.ols with cov='HC3'"
             )
-        moved = np.sqrt(np.sum(weights * (fit.fitted - before.fitted) ** 2))
+        before, fitted = fitted, fit.solution.predictor(fit.solution.design)
+        moved = np.sqrt(np.sum(weights * (fitted - before) ** 2))
         rounding = 1e-15 * np.sqrt(np.sum(weights * y**2))
-        if moved <= tol * fit.sigma + 8 * rounding and step > 1:
-            return replace(fit, n_iter=step)
-    assert isinstance(fit, GLSFit)
-    return replace(fit, n_iter=max_iter, _termination="iteration_limit")
+        if moved <= tol * math.sqrt(fit.rss / start.nobs) + 8 * rounding and step > 1:
+            return fit._replace(iterations=step)
+    return fit._replace(iterations=max_iter, termination="iteration_limit")

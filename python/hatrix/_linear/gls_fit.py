@@ -3,50 +3,43 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
-from hatrix._inference.convergence import convergence_note
-from hatrix._inference.covariance import Covariance
-from hatrix._inference.fit import ParametricFit
+from hatrix._inference.convergence import IterativeFit
 from hatrix._inference.hypothesis import nested_f_tests, nested_likelihood_tests
+from hatrix._inference.likelihood import GaussianFit
 from hatrix._inference.prediction import NewRows
 from hatrix._inference.scores import Scores
-from hatrix._linear.error_models import Autoregressive, ErrorModel, Known, Unequal
+from hatrix._linear.error_models import Autoregressive, ErrorModel, Known, Unequal, restore_errors
 from hatrix._linear.fit import LinearFit
 from hatrix._linear.ols import ols
 from hatrix._native import core
 from hatrix._options import check_choice
+from hatrix._records import Scheme
+from hatrix._resample.plan import refusal
+from hatrix._store.record import Record, State
 from hatrix._types import Floats, lazy
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GLSFit(ParametricFit):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GLSFit(IterativeFit, GaussianFit):
     """The result of `hx.gls`.
 
     Attributes
     ----------
     rss : float
         The sum of squares of the whitened residuals.
-    n_iter : int
     """
 
-    rss: float
-    n_iter: int
     _errors: ErrorModel
-    _termination: str
 
     _title = "Generalised least squares"
     _estimates_weights = True
-
-    @property
-    def converged(self) -> bool:
-        """Whether the estimate of the errors' covariance met its tolerance."""
-        return self._termination == "converged"
 
     @property
     def rho(self) -> float:
@@ -77,26 +70,12 @@ class GLSFit(ParametricFit):
         return math.sqrt(self.rss / count) if count else math.nan
 
     @property
-    def loglik(self) -> float:
-        """The Gaussian log-likelihood."""
-        if self.rss == 0:
-            return math.inf
-        n = self.nobs
-        return -(self._errors.log_determinant + n * (math.log(2 * math.pi * self.rss / n) + 1)) / 2
+    def _log_determinant(self) -> float:
+        return self._errors.log_determinant
 
     @property
     def _n_parameters(self) -> int:
         return self.rank + 1 + self._errors.n_parameters
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion. The parameters of the errors count."""
-        return -2 * self.loglik + 2 * self._n_parameters
-
-    @property
-    def bic(self) -> float:
-        """The Bayesian information criterion."""
-        return -2 * self.loglik + math.log(self.nobs) * self._n_parameters
 
     def residuals(self, kind: str = "response") -> Floats:
         """Return the residuals in the rows used.
@@ -147,35 +126,27 @@ class GLSFit(ParametricFit):
         names = [self.names[j] for j in solution.kept]
         return ols(dict(zip(names, columns, strict=True)), y, intercept=False)
 
-    def _detached(self) -> Self:
-        errors = self._errors
-        if isinstance(errors, Known):
-            errors = replace(errors, root=np.empty(0))
-        elif isinstance(errors, Unequal):
-            errors = replace(errors, function=replace(errors.function, design=None))
-        return replace(super()._detached(), _errors=errors)
-
-    def _classical(self) -> Covariance:
-        df = self.df_resid
-        return Covariance("classical", df, self.rss / df if df else math.nan)
-
-    def _scores(self) -> Scores:
+    def _scores(self, part: Sample) -> Scores:
         weights = self._sample.weights
         if weights is None:
             raise ValueError(
                 "robust covariances need uncorrelated errors; use fit.whitened().with_cov(...)"
             )
         residuals = self._solution.residuals()
-        values = residuals * weights
-        return Scores(self._sample, self._solution, values, weights, self.df_resid, None, residuals)
+        return Scores.of_residuals(self._solution.design, residuals, weights)._replace(
+            residuals=residuals
+        )
 
-    def _refit(self, sample: Sample) -> GLSFit:
-        from hatrix._linear.gls import refit
+    def _replicator(self, scheme: Scheme) -> NoReturn:
+        raise refusal(self, "the bootstrap", "its rows are not exchangeable", "fit.whitened()")
 
-        return refit(self, sample)
+    def _statistics(self) -> State:
+        return super()._statistics() | {"errors": self._errors.state()}
 
-    def _noise(self) -> float:
-        return math.sqrt(self._classical().dispersion)
+    @classmethod
+    def _restored(cls, saved: Record) -> dict[str, Any]:
+        errors = restore_errors(saved.part("statistics").part("errors"))
+        return super()._restored(saved) | {"_errors": errors}
 
     def _new_weights(self, rows: NewRows, given: Any) -> Floats:
         if given is not None or isinstance(self._errors, Autoregressive):
@@ -184,7 +155,7 @@ class GLSFit(ParametricFit):
             return self.weights
         if isinstance(self._errors, Known):
             raise DataError("the new rows' variances are unknown; pass their inverses as weights=")
-        return self._errors.function.weights(rows.new, rows.predictor)
+        return self._errors.function.weights(rows.new, self._predictor(rows))
 
     def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
         if any(type(fit._errors) is not type(self._errors) for fit in fits):
@@ -198,10 +169,6 @@ class GLSFit(ParametricFit):
         return nested_likelihood_tests([fit.loglik for fit in fits], [fit.rank for fit in fits])
 
     def _notes(self) -> list[str]:
-        notes = [
-            f"Errors: {self._errors}",
-            f"Residual standard error: {self.sigma:.4g} on {self.df_resid} degrees of freedom",
-            f"Log-likelihood: {self.loglik:.2f},  AIC: {self.aic:.2f},  BIC: {self.bic:.2f}",
-        ]
+        notes = [f"Errors: {self._errors}", *super()._notes(), self._criteria_note()]
         is_iterative = not isinstance(self._errors, Known)
-        return notes + [convergence_note(self._termination, self.n_iter)] * is_iterative
+        return notes + [self._convergence_note()] * is_iterative

@@ -3,20 +3,77 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 from hatrix._data.detached import Elsewhere
 from hatrix._data.sample import Sample
 from hatrix._design import Design
 from hatrix._errors import DataError, warn
+from hatrix._inference.base import Model
 from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
 from hatrix._inference.solution import Solution
+from hatrix._linear import streamed
 from hatrix._linear.fit import LinearFit
 from hatrix._linear.minimum_norm import minimum_norm
 from hatrix._native import core
 from hatrix._options import check_choice
 from hatrix._reading import pair_inputs, read_sample
+from hatrix._store.record import Record, State
+from hatrix._stream.stream import StreamedSample
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquaresModel(Model[LinearFit]):
+    method: str = "auto"
+
+    kind = "ols"
+
+    def fit(self, sample: Sample, like: LinearFit | None = None) -> LinearFit:
+        # Only "svd" changes the answer, so a refit is free to choose among the other solvers.
+        method = self.method if like is None or self.method == "svd" else "auto"
+        training: Design | Elsewhere
+        try:
+            if isinstance(sample, StreamedSample):
+                training, found = sample.stream, streamed.least_squares(sample.stream, method)
+            else:
+                training = sample.design.with_column(sample.response)
+                found = core.least_squares(training, sample.total_weights, method)
+        except core.NonFiniteData:
+            sample.explain_bad_value()
+        rss, solver, effects = found.rss, found.solver, found.effects
+        if rss is None or math.hypot(*effects[sample.encoder.intercept :].tolist()) > 1e154:
+            raise DataError(
+                f"the squares or coefficients of {sample.response_name!r} are beyond the range of "
+                "float64; rescale it, the predictors or the weights"
+            )
+        solution = Solution.of(found.solved, training, found.origin)
+        if method == "svd":
+            solution, solver = minimum_norm(solution, effects, sample.tally.n_rows), "svd"
+        return LinearFit(
+            _model=self,
+            _sample=sample,
+            _solution=solution,
+            rss=rss,
+            method=solver,
+            _effects=effects,
+        )
+
+    def options(self) -> State:
+        return {"method": self.method}
+
+    @classmethod
+    def restore(cls, saved: Record) -> LinearFit:
+        return LinearFit._restore(cls(saved.part("options").text("method", _METHODS)), saved)
+
+
+_METHODS = ("auto", "qr", "svd", "cholesky")
+_MODELS = {method: LeastSquaresModel(method) for method in _METHODS}
+
+
+def fit_least_squares(sample: Sample) -> LinearFit:
+    return _MODELS["auto"].fit(sample)
 
 
 def ols(
@@ -72,7 +129,7 @@ def ols(
     >>> fit.coef.round(3)
     array([33.991, -3.206, -4.256, -6.071])
     """
-    check_choice("method", method, ("auto", "qr", "svd", "cholesky"))
+    check_choice("method", method, _METHODS)
     kind = choose_kind(cov, cluster, lags)
     sample = read_sample(
         *pair_inputs(formula, data, X, y),
@@ -82,32 +139,8 @@ def ols(
         cluster=cluster,
         streams=True,
     )
-    fit = fit_least_squares(sample, method)
+    fit = _MODELS[method].fit(sample)
     warn_aliased(fit)
     if method == "cholesky" and fit.method == "qr" and not fit.aliased:
         warn("the design is too ill-conditioned for method='cholesky', so QR was used")
     return fit._under(kind, lags)
-
-
-def fit_least_squares(sample: Sample, method: str) -> LinearFit:
-    training: Design | Elsewhere
-    try:
-        if sample.stream is None:
-            training = sample.design.with_column(sample.response)
-            found = core.least_squares(training, sample.total_weights, method)
-        else:
-            from hatrix._stream.solvers import least_squares
-
-            training, found = sample.stream, least_squares(sample.stream, method)
-    except core.NonFiniteData:
-        sample.explain_bad_value()
-    rss, solver, effects = found.rss, found.solver, found.effects
-    if rss is None or math.hypot(*effects[sample.encoder.intercept :].tolist()) > 1e154:
-        raise DataError(
-            f"the squares or coefficients of {sample.response_name!r} are beyond the range of "
-            "float64; rescale it, the predictors or the weights"
-        )
-    solution = Solution.of(found.solved, training, found.origin)
-    if method == "svd":
-        solution, solver = minimum_norm(solution, effects, sample.tally.n_rows), "svd"
-    return LinearFit(sample, solution, None, rss, solver, effects, {})

@@ -13,6 +13,7 @@ from hatrix._inference.distributions import two_sided_pvalue
 from hatrix._inference.hypothesis import HypothesisTest
 from hatrix._inference.influence import Influence
 from hatrix._linear.auxiliary import require_residuals
+from hatrix._linear.base import LeastSquaresFit
 from hatrix._native import core
 from hatrix._options import check_level
 from hatrix._types import Floats, Integers
@@ -20,10 +21,8 @@ from hatrix._types import Floats, Integers
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hatrix._linear.fit import LinearFit
 
-
-def _rss_without(fit: LinearFit, row: int) -> float:
+def _rss_without(fit: LeastSquaresFit, row: int) -> float:
     sample = fit._sample
     fit._solution.verify()
     weights = np.ones(sample.design.n_rows) if sample.freq is None else sample.freq.copy()
@@ -32,7 +31,7 @@ def _rss_without(fit: LinearFit, row: int) -> float:
     return core.least_squares(fit._solution.source, weights, "auto").rss or 0.0
 
 
-def quiet_influence(fit: LinearFit) -> Influence:
+def quiet_influence(fit: LeastSquaresFit) -> Influence:
     solution, weights = fit._solution, fit._sample.weights
     residuals, leverage, fingerprint = core.residuals_and_leverage(
         solution.design, fit._solution.residual_factors, solution.basis, weights
@@ -50,7 +49,7 @@ def quiet_influence(fit: LinearFit) -> Influence:
     return replace(result, _refined=partial(_rss_without, fit))
 
 
-def influence(self: LinearFit) -> Influence:
+def influence(self: LeastSquaresFit) -> Influence:
     """Return leverages, studentized residuals, Cook's distances and the like, from one pass.
 
     Examples
@@ -113,7 +112,7 @@ class OutlierTest(HypothesisTest):
         return f"{self} (row {self.row})"
 
 
-def outlier_test(self: LinearFit) -> OutlierTest:
+def outlier_test(self: LeastSquaresFit) -> OutlierTest:
     """Test the largest studentized residual, with Bonferroni's bound: `car::outlierTest`.
 
     Examples
@@ -125,7 +124,7 @@ def outlier_test(self: LinearFit) -> OutlierTest:
     return largest_outlier(self, quiet_influence(self))
 
 
-def largest_outlier(fit: LinearFit, measures: Influence) -> OutlierTest:
+def largest_outlier(fit: LeastSquaresFit, measures: Influence) -> OutlierTest:
     values, freq, df = measures.studentized, fit._sample.freq, fit.df_resid - 1
     known = ~np.isnan(values)
     if not known.any():

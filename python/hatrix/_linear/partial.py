@@ -7,18 +7,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hatrix._data.encoder import Term
+from hatrix._data.layout import Term
 from hatrix._errors import DataError
+from hatrix._linear.base import LeastSquaresFit
 from hatrix._native import core
 from hatrix._types import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hatrix._linear.fit import LinearFit
 
-
-def partial_residuals(fit: LinearFit, terms: Sequence[Term]) -> Floats:
+def partial_residuals(fit: LeastSquaresFit, terms: Sequence[Term]) -> Floats:
     solution = fit._solution
     solution.verify()
     factors = np.zeros((len(fit.coef), len(terms)))
@@ -31,7 +30,7 @@ def partial_residuals(fit: LinearFit, terms: Sequence[Term]) -> Floats:
     return parts
 
 
-def added_variable(self: LinearFit, term: str) -> pd.DataFrame:
+def added_variable(self: LeastSquaresFit, term: str) -> pd.DataFrame:
     """Return the residuals of one column, ``x``, and of the response, ``y``, on all other columns.
 
     The weighted regression of ``y`` on ``x`` has the column's coefficient and the fit's residuals.

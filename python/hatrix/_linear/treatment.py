@@ -12,8 +12,8 @@ from hatrix._data.sample import Sample
 from hatrix._errors import DataError, listing
 from hatrix._inference.distributions import t_multiplier, two_sided_pvalue
 from hatrix._inference.hypothesis import HypothesisTest
+from hatrix._inference.prediction import NewRows
 from hatrix._linear.ols import fit_least_squares
-from hatrix._native import core
 from hatrix._options import check_level
 from hatrix._reading import read_beside
 from hatrix._table.columns import as_labels, as_vector, read_column, try_numbers
@@ -111,7 +111,7 @@ def _numbered(treated: Any) -> Any:
 
 def _arm(sample: Sample, members: Mask, name: str) -> tuple[float, float, int]:
     """The arm's mean prediction over all rows, less the same origin, its variance, and the rank."""
-    fit = fit_least_squares(sample.restricted(members), "auto")
+    fit = fit_least_squares(sample.restricted(members))
     solution = fit._solution
     everyone = solution.working(sample.design)
     if fit.df_resid == 0 or (
@@ -121,8 +121,7 @@ def _arm(sample: Sample, members: Mask, name: str) -> tuple[float, float, int]:
             f"the {name} arm has too few rows, or lacks a level of a covariate, to predict all "
             "rows; use fewer covariates"
         )
-    shares, one = np.full(sample.nobs, 1 / sample.nobs), np.zeros(sample.nobs, np.int32)
-    centre = core.cluster_scores(everyone, shares, one, 1)[:, 0]
+    centre = fit._mean_gradient(NewRows.of(sample), np.full(sample.nobs, 1 / sample.nobs))
     se = fit.with_cov("HC2")._covariance.standard_errors((centre @ solution.basis)[None, :])[0]
     origin = solution.origin - float(sample.used(sample.response)[0])
     return float(origin + centre @ solution.working_coef), float(se**2), fit.rank

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,15 +11,15 @@ from hatrix._data.detached import DetachedSample
 from hatrix._data.edits import Edited, Piece, read_piece
 from hatrix._errors import DataError, listing
 from hatrix._inference.fit import warn_aliased
+from hatrix._linear.base import LeastSquaresFit
 from hatrix._native import core
 
-if TYPE_CHECKING:
-    from hatrix._linear.fit import LinearFit
+_Fit = TypeVar("_Fit", bound=LeastSquaresFit)
 
 
 def add_rows(
-    self: LinearFit, data: Any, y: Any = None, *, weights: Any = None, freq: Any = None
-) -> LinearFit:
+    self: _Fit, data: Any, y: Any = None, *, weights: Any = None, freq: Any = None
+) -> _Fit:
     """Return the fit with more rows, in O(p²) time for each and with no pass over the others.
 
     Call it as ``add_rows(data)`` after a formula, and otherwise as ``add_rows(X, y)``. The new rows
@@ -41,7 +41,7 @@ def add_rows(
     return _updated(self, _edits(self).plus(piece), piece, 1)
 
 
-def drop_rows(self: LinearFit, positions: Any) -> LinearFit:
+def drop_rows(self: _Fit, positions: Any) -> _Fit:
     """Return the fit without some rows, given by their positions in the data, as in `rows`.
 
     Each costs O(p²), after one read of the data to check that they have not changed.
@@ -67,12 +67,12 @@ def drop_rows(self: LinearFit, positions: Any) -> LinearFit:
     return _updated(self, _edits(self).minus(wanted.astype(np.int64)), piece, -1)
 
 
-def _edits(fit: LinearFit) -> Edited:
+def _edits(fit: LeastSquaresFit) -> Edited:
     training = fit._solution.training
     return training if isinstance(training, Edited) else Edited(fit._sample, fit._solution.verify)
 
 
-def _updated(fit: LinearFit, edits: Edited, piece: Piece, sign: int) -> LinearFit:
+def _updated(fit: _Fit, edits: Edited, piece: Piece, sign: int) -> _Fit:
     solution, p = fit._solution, len(fit.coef)
     tally, state = piece.applied_to(fit._sample.tally, sign), None
     if fit.rank == p and tally.nobs > p and not fit._is_perfect:

@@ -10,7 +10,8 @@ from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._formula.formula import dot_without
 from hatrix._glm.family import Family, Tweedie
-from hatrix._glm.model import check_trials, read_model
+from hatrix._glm.glm import GeneralizedLinear
+from hatrix._glm.model import check_trials
 from hatrix._glm.separation import LOOSEST_TOL, can_separate
 from hatrix._many.result import ManyFits, finished
 from hatrix._native import core
@@ -89,7 +90,10 @@ def fit_groups(
             found = core.fit_groups(design, sample.weights, codes, len(keys))
         else:
             found = core.fit_groups(
-                sample.design, read_model(sample, chosen, limits), codes, len(keys)
+                sample.design,
+                GeneralizedLinear(chosen, *limits).problem(sample, chosen, checks=True),
+                codes,
+                len(keys),
             )
     except core.NonFiniteData:
         sample.explain_bad_value()

@@ -87,7 +87,7 @@ def fit_responses(
     sample = read_sample(
         X, blank, intercept=intercept, missing=missing, options={"weights": weights}
     )
-    design, null = responses.beside(sample, Y), fit_least_squares(sample, "auto")
+    design, null = responses.beside(sample, Y), fit_least_squares(sample)
     solution, independent = null._solution, independent_design(null)
     kept = solution.kept
     shared = _Responses(

@@ -12,8 +12,7 @@ from hatrix._data.sample import Sample
 from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._glm.family import Family
-from hatrix._glm.glm import fit_sample
-from hatrix._glm.model import read_model
+from hatrix._glm.glm import GeneralizedLinear
 from hatrix._linear.ols import fit_least_squares
 from hatrix._many.columns import (
     MOST_CANCELLATION,
@@ -99,7 +98,7 @@ def scan(
     design, after = columns.beside(sample, features), sample.design._replace(blocks=())
     model: GlmProblem | Floats | None = sample.weights
     if is_linear:
-        null = fit_least_squares(sample, "auto")
+        null = fit_least_squares(sample)
         before = independent_design(null)
         frame = orthonormal(null._solution, sample.weights)
         shared = _Features(sample, design, sample.weights, frame, null.residuals("pearson"))
@@ -123,18 +122,21 @@ def scan(
 
 
 def _logistic_null(sample: Sample, design: Design) -> tuple[Design, _Features, GlmProblem, Floats]:
-    family = Family.named("binomial", None, None)
-    model = read_model(sample, family, (1e-8, 200))
-    null = fit_sample(sample, family, model, np.empty(0))
+    null = GeneralizedLinear(Family.named("binomial", None, None)).fit(sample)
     if not null.converged:
         raise DataError(
             "y is constant, or the covariates alone separate it, so no model has a finite "
             "estimate; see hx.glm(covariates, y, family='binomial')"
         )
-    weights = null._rows().expected * null._prior
+    weights = null._scores(sample).weights
     frame = orthonormal(null._solution, weights)
     shared = _Features(sample, design, weights, frame, null.residuals("pearson"))
-    return independent_design(null), shared, model, np.r_[null.coef[null._solution.kept], 0.0]
+    return (
+        independent_design(null),
+        shared,
+        null._problem,
+        np.r_[null.coef[null._solution.kept], 0.0],
+    )
 
 
 def _projected(shared: _Features, is_linear: bool) -> tuple[ManyEstimates, Array]:

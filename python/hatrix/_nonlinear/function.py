@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from hatrix._design import Design
 from hatrix._errors import DataError
+from hatrix._store.record import Record, State
 from hatrix._table.columns import as_numbers, is_pandas, read_column
 from hatrix._table.frames import Frame, is_frame
 from hatrix._types import Array, Floats
@@ -59,8 +61,8 @@ class Inputs:
         new = replace(like, values=values)
         if values.ndim != like.values.ndim or new.table.shape[1] != like.table.shape[1]:
             raise DataError(
-                f"the new x has the shape {values.shape}, but the fit's had {like.values.shape}; "
-                "lay it out in the same way"
+                f"the new x has the shape {values.shape}, but each row of the fit's had the shape "
+                f"{like._row_shape}; lay it out in the same way"
             )
         return new
 
@@ -69,6 +71,34 @@ class Inputs:
         """With a row for each row."""
         rows = np.moveaxis(self.values, self.axis, 0)
         return rows.reshape(len(rows), int(np.prod(rows.shape[1:])))
+
+    def at(self, design: Design) -> Inputs:
+        """Return the rows of a design that holds a `table`, laid out like these inputs."""
+        (((table, _),),) = design.blocks
+        rows = table if design.selection is None else table[design.selection]
+        return replace(
+            self, values=np.moveaxis(rows.reshape(len(rows), *self._row_shape), 0, self.axis)
+        )
+
+    @property
+    def _row_shape(self) -> tuple[int, ...]:
+        return tuple(np.moveaxis(self.values, self.axis, 0).shape[1:])
+
+    def state(self) -> State:
+        return {
+            "shape": list(self._row_shape),
+            "rows_first": self.axis == 0,
+            "labels": self.labels and list(self.labels),
+            "is_pandas": self.is_pandas,
+        }
+
+    @staticmethod
+    def restore(saved: Record) -> Inputs:
+        """Return inputs that have the saved layout, and no rows."""
+        axis = 0 if saved.flag("rows_first") else -1
+        values = np.moveaxis(np.empty((0, *saved.items("shape", int))), 0, axis)
+        labels = tuple(saved.items("labels", str)) if saved.has("labels") else None
+        return Inputs(values, axis, labels, saved.flag("is_pandas"))
 
     def take(self, rows: Array) -> Inputs:
         return replace(self, values=self.values.take(rows, self.axis))

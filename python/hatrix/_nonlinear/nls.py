@@ -4,36 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
-from hatrix._data.encoder import Encoder, Term
 from hatrix._data.sample import Sample
 from hatrix._design import Design
 from hatrix._errors import DataError, RankWarning, listing, warn
-from hatrix._inference.convergence import warn_unconverged
 from hatrix._inference.sandwich import choose_kind
 from hatrix._inference.solution import factor_design
+from hatrix._nonlinear.base import NonlinearOptions
 from hatrix._nonlinear.fit import NonlinearFit
 from hatrix._nonlinear.function import Function, Inputs, parameter_names
-from hatrix._nonlinear.solver import Problem, dependencies, unidentified
+from hatrix._nonlinear.solver import dependencies, unidentified
 from hatrix._options import check_limits
 from hatrix._reading import read_sample
+from hatrix._store.record import Record
 from hatrix._table.columns import as_vector, is_pandas, read_column
 from hatrix._table.frames import is_frame
 from hatrix._types import Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Parameters(Encoder):
-    """Names only: the design is the Jacobian, which the model gives."""
-
-    def encode(self, new: Any, unseen: str) -> NoReturn:
-        raise TypeError("this needs a model with terms, and a nonlinear fit has parameters")
-
-    def subset(self, terms: Sequence[Term], blocks: Any) -> NoReturn:
-        self.encode(None, "")
 
 
 def nls(
@@ -103,8 +92,7 @@ def nls(
     if not np.isfinite(inputs.take(sample.rows).values).all():
         sample.explain_bad_value()
     sample = sample.changed(
-        encoder=Parameters(names, (), False),
-        design=sample.design._replace(blocks=((),)),
+        design=sample.design._replace(blocks=Design.of(inputs.table).blocks),
         response=sample.response.copy(),
         formula=f"{sample.response_name} ~ {_title(model)}(x, {', '.join(names)})",
     )
@@ -117,10 +105,9 @@ def nls(
             f"the model returns {values[finite.argmin()]} at the start in row "
             f"{sample.rows[finite.argmin()]}; choose a start at which it is defined in every row"
         )
-    fit = fit_nonlinear(
-        sample, inputs, function.checked(inputs.take(sample.rows), first), first, limits
-    )
-    warn_unconverged(fit._minimum.termination, fit.n_iter)
+    function = function.checked(inputs.take(sample.rows), first)
+    fit = Nonlinear(function, inputs.take(np.arange(0)), *limits, first).fit(sample)
+    fit._warn_unconverged()
     if fit.unidentified:
         warn(
             f"the Jacobian is singular: the data do not determine {listing(fit.unidentified)}, so "
@@ -139,17 +126,33 @@ def _title(model: Callable[..., Any]) -> str:
     return name if name.isidentifier() else "model"
 
 
-def fit_nonlinear(
-    sample: Sample,
-    inputs: Inputs,
-    function: Function,
-    start: Floats,
-    limits: tuple[float, int],
-    is_near: bool = False,
-) -> NonlinearFit:
-    x, y = inputs.take(sample.rows), sample.own_response()
-    sample.check_response_size(float(np.abs(y).max()))
-    problem = Problem(function, x, y, np.sqrt(sample.row_weights), *limits)
+@dataclass(frozen=True, eq=False)
+class Nonlinear(NonlinearOptions):
+    start: Floats
+
+    kind = "nls"
+
+    def fit(self, sample: Sample, like: NonlinearFit | None = None) -> NonlinearFit:
+        start = self.start if like is None else like.coef
+        return _fit_nonlinear(self, sample, start, is_near=like is not None)
+
+    @classmethod
+    def restore(cls, saved: Record) -> NonlinearFit:
+        options = saved.part("options")
+        p = len(names := tuple(options.items("parameters", str)))
+        bounds = options.floats("lower", p), options.floats("upper", p)
+        function = Function(None, None, names, *bounds, options.text("derivatives"))
+        limits = options.number("tol"), options.count("max_iter")
+        start = saved.part("estimate").floats("coef", p)
+        return NonlinearFit._restore(
+            cls(function, Inputs.restore(options.part("x")), *limits, start), saved
+        )
+
+
+def _fit_nonlinear(model: Nonlinear, sample: Sample, start: Floats, is_near: bool) -> NonlinearFit:
+    problem = model.problem(sample)
+    function, x = problem.function, problem.x
+    sample.check_response_size(float(np.abs(problem.y).max()))
     minimum = problem.solve(start, is_near)
     # Derivatives that held at the start need not hold here.
     if (
@@ -177,7 +180,15 @@ def fit_nonlinear(
     solution = replace(
         solution, coef=minimum.parameters, working_coef=minimum.parameters / solution.scale
     )
-    return NonlinearFit(sample, solution, None, problem, inputs, minimum, lost)
+    return NonlinearFit(
+        _model=replace(model, function=function),
+        _sample=sample,
+        _solution=solution,
+        _termination=minimum.termination,
+        _iterations=minimum.iterations,
+        rss=minimum.rss,
+        _lost=lost,
+    )
 
 
 def _read_start(model: Callable[..., Any], start: Any) -> tuple[tuple[str, ...], Floats]:

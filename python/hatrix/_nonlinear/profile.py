@@ -9,19 +9,18 @@ import numpy as np
 
 from hatrix._errors import ConvergenceWarning, DataError, warn
 from hatrix._inference.distributions import t_multiplier
+from hatrix._nonlinear.base import NonlinearEstimate
 from hatrix._options import check_level
 from hatrix._types import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hatrix._nonlinear.fit import NonlinearFit
-
 
 class _Profile:
     """τ is the signed root of the rise in the RSS over σ², with one parameter held."""
 
-    def __init__(self, fit: NonlinearFit, j: int) -> None:
+    def __init__(self, fit: NonlinearEstimate, j: int) -> None:
         if not fit.converged or not fit.sigma > 0:
             raise DataError(
                 "a profile needs a fit that converged and has residuals; see its summary"
@@ -66,7 +65,7 @@ class _Profile:
         return math.nan
 
 
-def profile_conf_int(self: NonlinearFit, level: float = 0.95) -> Floats:
+def profile_conf_int(self: NonlinearEstimate, level: float = 0.95) -> Floats:
     """Return profile-t intervals, as an array of shape (p, 2): R's `confint`.
 
     They assume errors of equal variance, whatever `cov` is.
@@ -88,7 +87,9 @@ def profile_conf_int(self: NonlinearFit, level: float = 0.95) -> Floats:
     return bounds
 
 
-def profile(self: NonlinearFit, name: str, level: float = 0.99, n_points: int = 21) -> pd.DataFrame:
+def profile(
+    self: NonlinearEstimate, name: str, level: float = 0.99, n_points: int = 21
+) -> pd.DataFrame:
     """Return one parameter's profile over its interval at `level`, in the columns ``value tau``.
 
     In a linear model, `tau` is the straight line (value - coef) / se.

@@ -14,7 +14,7 @@ from hatrix._errors import ConvergenceWarning, DataError, warn
 from hatrix._glm.family import Family
 from hatrix._native import core
 from hatrix._options import check_choice, check_count, check_flag, check_limits, check_number
-from hatrix._penalized.lasso_fit import LassoFit, path_of
+from hatrix._penalized.lasso_fit import LassoFit, fit_at, path_of
 from hatrix._penalized.path import LassoPath
 from hatrix._penalized.problem import Problem, is_sparse, read_sparse
 from hatrix._penalized.ridge_path import read_penalties
@@ -97,9 +97,9 @@ def lasso(
     if isinstance(penalty, str):
         raw, *errors = problem.solve(problem.read_folds(folds, seed), progress)
         curve = Curve("penalty", _RULES[penalty], raw.penalties[: len(errors[0])], *errors)
-        fit = LassoFit._at(problem, raw, curve.choose(penalty), curve)
+        fit = fit_at(problem, raw, curve.choose(penalty), curve)
     else:
-        fit = LassoFit._at(problem, problem.solve(None, progress)[0], 0, Curve.empty("penalty"))
+        fit = fit_at(problem, problem.solve(None, progress)[0], 0, Curve.empty("penalty"))
     _warn_unconverged(fit.path)
     return fit
 
@@ -151,7 +151,7 @@ def lasso_path(
     settings = _settings(read[0], l1_ratio, standardize, penalty_factor, grid, tol, max_iter)
     problem = Problem.of(*read, settings._replace(is_relative=penalties is None), keeps=False)
     order = None if penalties is None else np.searchsorted(-grid, -read_penalties(penalties))
-    path = path_of(problem, problem.solve(None, progress)[0], order)
+    path = path_of(problem.sample, problem.solution, problem.solve(None, progress)[0], order)
     _warn_unconverged(path)
     return path
 
@@ -188,7 +188,11 @@ def lars_path(
         raw = core.lars_path(problem.columns(sample), problem.model(sample), problem.settings)
     except core.NonFiniteData:
         sample.explain_bad_value()
-    return path_of(problem, raw._replace(end="limit" if raw.penalties[-1] > 0 else "complete"))
+    return path_of(
+        problem.sample,
+        problem.solution,
+        raw._replace(end="limit" if raw.penalties[-1] > 0 else "complete"),
+    )
 
 
 def _read(

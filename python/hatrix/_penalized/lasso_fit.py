@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,15 +11,18 @@ from hatrix._data.folds import Curve, Tuned
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._glm.family import Family
-from hatrix._inference.base import CoefficientFit
+from hatrix._inference.base import CoefficientFit, Model
 from hatrix._inference.prediction import NewRows
+from hatrix._inference.solution import Solution
 from hatrix._inference.summary import Summary, format_column
 from hatrix._options import check_choice
-from hatrix._penalized.path import LassoPath
+from hatrix._penalized.path import LassoPath, path_state, restore_path
 from hatrix._penalized.problem import Problem, is_sparse, read_sparse
+from hatrix._plotting import draw
 from hatrix._records import PathSettings, RawPath
+from hatrix._store.record import Record, State
 from hatrix._table.row_options import new_row_values
-from hatrix._types import Floats, lazy
+from hatrix._types import Floats, Integers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,14 +30,23 @@ if TYPE_CHECKING:
 _MOST_SHOWN = 50
 
 
-def path_of(problem: Problem, raw: RawPath, order: Any = None) -> LassoPath:
-    encoder, solved = problem.sample.encoder, len(raw.deviance)
+def path_of(
+    sample: Sample, units: Solution, raw: RawPath, order: Integers | None = None
+) -> LassoPath:
+    """`order` lists the solutions in the order in which the user gave their penalties."""
+    encoder, solved = sample.encoder, len(raw.deviance)
     order = np.arange(solved) if order is None else order[order < solved]
-    units, weight = problem.solution.units_only(), problem.sample.tally.total_weight
-    return LassoPath(encoder.names, encoder.intercept, units, raw, weight, order)
+    return LassoPath(
+        encoder.names,
+        encoder.intercept,
+        units.without_rows(),
+        raw,
+        sample.tally.total_weight,
+        order,
+    )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LassoFit(CoefficientFit, Tuned):
     """The result of `hx.lasso`. It has no standard errors, since the data chose its columns.
 
@@ -44,24 +56,13 @@ class LassoFit(CoefficientFit, Tuned):
         The solutions at all penalties that were tried.
     """
 
+    _model: Lasso
     path: LassoPath
-    _place: int  # on the path
-    _family: Family
-    _settings: PathSettings
+    _place: int  # of the chosen penalty on the path
     _curve: Curve
-    _sparse: Any
+    _sparse: Any = None  # a private copy of a sparse X, which takes the design's place
 
     _title = "Lasso"
-
-    @staticmethod
-    def _at(problem: Problem, raw: RawPath, place: int, curve: Curve) -> LassoFit:
-        path = path_of(problem, raw)
-        working = path._working(place, place + 1)[0]
-        solution = problem.solution.moved_to(working, problem.solution.origin)
-        family, settings = problem.family, problem.settings
-        return LassoFit(
-            problem.sample, solution, path, place, family, settings, curve, problem.sparse
-        )
 
     @property
     def penalty(self) -> float:
@@ -71,12 +72,12 @@ class LassoFit(CoefficientFit, Tuned):
     @property
     def l1_ratio(self) -> float:
         """The share of the penalty that is on |β|."""
-        return self._settings.l1_ratio
+        return self._model.settings.l1_ratio
 
     @property
     def family(self) -> str:
         """The family's name."""
-        return self._family.name
+        return self._model.family.name
 
     @property
     def selected(self) -> list[str]:
@@ -109,36 +110,27 @@ class LassoFit(CoefficientFit, Tuned):
         """Whether the solution met its tolerance."""
         return self.path._raw.end != "unconverged" or self._place < len(self.path.penalties) - 1
 
-    @lazy
-    def fitted(self) -> Floats:
-        """The fitted means in the rows used."""
-        return self.predict()
-
     def predict(
         self, new: Any = None, *, scale: str = "response", offset: Any = None, unseen: str = "raise"
     ) -> Floats:
         """Return predicted means, or with ``scale="link"`` the linear predictor.
 
-        `new` may be sparse. The options are as for `GLMFit.predict`.
+        `new` may be sparse. The options are as for `LinearFit.predict`.
 
         Examples
         --------
         >>> hx.lasso("mpg ~ wt + hp", mtcars, penalty=1).predict({"wt": [3], "hp": [100]}).round(2)
         array([21.86])
         """
+        if not is_sparse(new):
+            return super().predict(new, scale=scale, offset=offset, unseen=unseen)
         check_choice("scale", scale, ("response", "link"))
-        if new is None and offset is None:
-            self._verify()
-            predictor = self._link_rows(self._sample)
-        elif is_sparse(new):
-            predictor = self._times(read_sparse(new))
-            if offset is not None or self._sample.offsets is not None:
-                if offset is None:
-                    raise DataError("the fit has an offset; pass offset= for the new rows")
-                predictor += new_row_values(None, offset, "offset", len(predictor))
-        else:
-            predictor = NewRows.read(self._sample, self._solution, new, unseen, offset).predictor
-        return predictor if scale == "link" else self._family.mean_and_slope(predictor)[0]
+        predictor = self._times(read_sparse(new))
+        if offset is not None or self._sample.offsets is not None:
+            if offset is None:
+                raise DataError("the fit has an offset; pass offset= for the new rows")
+            predictor += new_row_values(None, offset, "offset", len(predictor))
+        return predictor if scale == "link" else self._inverse_link(predictor)[0]
 
     def residuals(self, kind: str = "response") -> Floats:
         """Return y - fitted, or with ``kind="deviance"`` the deviance residuals."""
@@ -195,9 +187,7 @@ class LassoFit(CoefficientFit, Tuned):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the cross-validation curve if there is one, and otherwise the residuals."""
-        from hatrix import plot
-
-        return (plot.tuning if len(self._curve.values) else plot.residuals)(self, ax=ax)
+        return draw("tuning" if len(self._curve.values) else "residuals", self, ax=ax)
 
     def _times(self, sparse: Any) -> Floats:
         skip = int(self._sample.encoder.intercept)
@@ -208,29 +198,98 @@ class LassoFit(CoefficientFit, Tuned):
             )
         return np.asarray(sparse @ self.coef[skip:] + self.coef[:skip].sum())
 
-    def _link_rows(self, sample: Sample) -> Floats:
-        if self._sparse is None:
-            return super()._predict_rows(sample)
-        return sample.used(self._times(self._sparse)) + sample.options.get("offset", 0.0)
+    def _predictor(self, rows: NewRows) -> Floats:
+        if self._sparse is None or rows.new is not None:
+            return super()._predictor(rows)
+        offset = 0.0 if rows.offset is None else rows.offset
+        return self._times(self._sparse)[rows.design.rows] + offset
 
-    def _detached(self) -> Self:
-        return replace(super()._detached(), _sparse=None)
+    def _inverse_link(self, predictor: Floats) -> tuple[Floats, Floats]:
+        return self._model.family.mean_and_slope(predictor)
+
+    def _statistics(self) -> State:
+        return {
+            "path": path_state(self.path._raw),
+            "place": self._place,
+            "tuning": self._curve.state(),
+        }
+
+    @classmethod
+    def _restored(cls, saved: Record) -> dict[str, Any]:
+        fields, statistics = super()._restored(saved), saved.part("statistics")
+        return fields | {
+            "path": path_of(
+                fields["_sample"], fields["_solution"], restore_path(statistics.part("path"))
+            ),
+            "_place": statistics.count("place"),
+            "_curve": Curve.restore(statistics.part("tuning")),
+        }
 
     def _verify(self) -> None:
         if self._sparse is None:  # otherwise the fit has its own copy
             super()._verify()
 
-    def _predict_rows(self, sample: Sample) -> Floats:
-        return self._family.mean_and_slope(self._link_rows(sample))[0]
-
     def _losses(self, sample: Sample, predictions: Floats) -> Floats:
-        return self._family.rows(sample.own_response(), self._link_rows(sample)).deviance
+        return self._model.family.rows(
+            sample.own_response(), self._predictor(NewRows.of(sample))
+        ).deviance
 
     @property
     def _metric(self) -> str:  # type: ignore[override]
         return "mean squared error" if self.family == "gaussian" else "mean deviance"
 
-    def _refit(self, sample: Sample) -> LassoFit:
-        settings = self._settings._replace(penalties=np.array([self.penalty]), is_relative=False)
-        problem = Problem.of(sample, self._sparse, self._family, settings, keeps=False)
-        return LassoFit._at(problem, problem.solve(None, False)[0], 0, self._curve)
+
+def fit_at(problem: Problem, raw: RawPath, place: int, curve: Curve) -> LassoFit:
+    """Return the fit at one place on a path."""
+    path, units = path_of(problem.sample, problem.solution, raw), problem.solution
+    settings = problem.settings._replace(penalties=raw.penalties[[place]], is_relative=False)
+    return LassoFit(
+        _model=Lasso(problem.family, settings),
+        _sample=problem.sample,
+        _solution=units.moved_to(path._working(place, place + 1)[0], units.origin),
+        path=path,
+        _place=place,
+        _curve=curve,
+        _sparse=problem.sparse,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Lasso(Model[LassoFit]):
+    family: Family
+    settings: PathSettings  # with one penalty
+
+    kind = "lasso"
+
+    def fit(self, sample: Sample, like: LassoFit | None = None) -> LassoFit:
+        sparse = None if like is None else like._sparse
+        problem = Problem.of(sample, sparse, self.family, self.settings, keeps=like is None)
+        return fit_at(problem, problem.solve(None, False)[0], 0, Curve.empty("penalty"))
+
+    def options(self) -> State:
+        settings = self.settings
+        return {
+            "family": self.family.name,
+            "penalty": float(settings.penalties[0]),
+            "l1_ratio": settings.l1_ratio,
+            "standardize": settings.standardize,
+            "factors": settings.factors,
+            "tol": settings.tol,
+            "max_iter": settings.max_iter,
+        }
+
+    @classmethod
+    def restore(cls, saved: Record) -> LassoFit:
+        options = saved.part("options")
+        settings = PathSettings(
+            l1_ratio=options.number("l1_ratio"),
+            standardize=options.flag("standardize"),
+            factors=options.floats("factors", None),
+            scale=np.empty(0),
+            penalties=np.array([options.number("penalty")]),
+            is_relative=False,
+            tol=options.number("tol"),
+            max_iter=options.count("max_iter"),
+        )
+        family = Family.named(options.text("family"), None, None)
+        return LassoFit._restore(cls(family, settings), saved)

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hatrix._inference.solution import Solution
+from hatrix._plotting import draw
 from hatrix._records import RawPath
+from hatrix._store.record import Record, State
 from hatrix._types import Floats, Integers, lazy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_REASONS = {
+STOP_REASONS = {
     "complete": "",
     "saturated": "the model explains 99.9% of the deviance, so smaller penalties only interpolate",
     "unconverged": "the last penalty did not converge; raise max_iter, or keep to larger penalties",
@@ -80,7 +82,7 @@ class LassoPath:
     @property
     def stop_reason(self) -> str:
         """Why the path ended early; empty if it did not."""
-        return _REASONS[self._raw.end]
+        return STOP_REASONS[self._raw.end]
 
     def table(self) -> pd.DataFrame:
         """Return the columns ``penalty df deviance kkt_violation``."""
@@ -91,12 +93,38 @@ class LassoPath:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the coefficients against the penalty; see `hatrix.plot.path`."""
-        from hatrix.plot import path
-
-        return path(self, ax=ax)
+        return draw("path", self, ax=ax)
 
     def __repr__(self) -> str:
         end = f"; it stopped early: {self.stop_reason}" if self.stop_reason else ""
         return (
             f"<Lasso path: {len(self._order):,} penalties, {len(self._names):,} coefficients{end}>"
         )
+
+
+def path_state(raw: RawPath) -> State:
+    return {
+        "penalties": raw.penalties,
+        "starts": raw.starts,
+        "support": raw.support,
+        "values": raw.values,
+        "deviance": raw.deviance,
+        "violation": raw.violation,
+        "null_deviance": raw.null_deviance,
+        "end": raw.end,
+    }
+
+
+def restore_path(saved: Record) -> RawPath:
+    values, deviance = saved.floats("values", None), saved.floats("deviance", None)
+    return RawPath(
+        penalties=saved.floats("penalties", None),
+        starts=saved.integers("starts", len(deviance) + 1, below=len(values) + 1),
+        support=saved.integers("support", len(values)),
+        values=values,
+        deviance=deviance,
+        held_out=np.zeros(len(deviance)),
+        violation=saved.floats("violation", len(deviance)),
+        null_deviance=saved.number("null_deviance"),
+        end=saved.text("end", STOP_REASONS),
+    )

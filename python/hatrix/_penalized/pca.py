@@ -11,6 +11,7 @@ from hatrix._errors import DataError, listing
 from hatrix._native import core
 from hatrix._options import check_count, check_flag
 from hatrix._penalized.spectrum import Spectrum
+from hatrix._plotting import draw
 from hatrix._reading import read_sample
 from hatrix._table.frames import Frame, is_frame
 from hatrix._table.new_data import as_matrix
@@ -122,9 +123,7 @@ class PCA:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the scree; see `hatrix.plot.scree`."""
-        from hatrix.plot import scree
-
-        return scree(self, ax=ax)
+        return draw("scree", self, ax=ax)
 
     def __repr__(self) -> str:
         return f"<{self.n_components:,} principal components of {len(self.names):,} columns>"

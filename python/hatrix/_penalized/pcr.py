@@ -3,40 +3,46 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from hatrix._data.folds import Curve, Folds
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
+from hatrix._inference.base import Model
 from hatrix._options import check_count, check_flag
 from hatrix._penalized.spectral_fit import SpectralFit
 from hatrix._penalized.spectrum import Spectrum, fold_errors
 from hatrix._reading import pair_inputs, read_sample
+from hatrix._records import Scheme
+from hatrix._resample.plan import refusal
+from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
 _RULES = {"cv": "cross-validation", "cv-1se": "the 1-se rule"}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PCRFit(SpectralFit):
     """The result of `hx.pcr`. The coefficients are those of the columns as given.
 
     Attributes
     ----------
-    n_components : int
     rss : float
     """
 
-    n_components: int
+    _model: PrincipalComponents
 
     _title = "Principal component regression"
 
-    def _refit(self, sample: Sample) -> PCRFit:
-        spectrum = Spectrum.of(sample, self._standardize)
-        count = min(self.n_components, len(spectrum.values))
-        return _fit_with(spectrum, count, self._standardize, Curve.empty("n_components"))
+    @property
+    def n_components(self) -> int:
+        """The number of components that were used."""
+        return self._model.n_components
+
+    def _replicator(self, scheme: Scheme) -> NoReturn:
+        raise refusal(self, "the bootstrap", "its components would differ each time", "hx.ridge")
 
     def _notes(self) -> list[str]:
         return [f"Components: {self.n_components}{self._chosen_by}", *super()._notes()]
@@ -87,23 +93,44 @@ def pcr(
         n_components = int(sizes[curve.choose(n_components)])
     if not (not intercept) <= n_components <= most:
         raise DataError(f"the data have {most:,} components; choose n_components from 1 to that")
-    return _fit_with(spectrum, n_components, standardize, curve)
+    return PrincipalComponents(n_components, standardize).fit_spectrum(spectrum, curve)
 
 
 def _first(spectrum: Spectrum, sizes: Any) -> Floats:
     return np.asarray(np.less.outer(np.arange(len(spectrum.values)), sizes).astype(float))
 
 
-def _fit_with(spectrum: Spectrum, count: int, standardize: bool, curve: Curve) -> PCRFit:
-    kept = _first(spectrum, count)
-    return PCRFit(
-        spectrum.sample,
-        spectrum.fitted_solution(kept, spectrum.values[:count]),
-        None,
-        float(spectrum.squares(1 - kept)),
-        np.ones(spectrum.skip + count),
-        float(spectrum.squares(np.ones(len(kept)))),
-        standardize,
-        curve,
-        count,
-    )
+@dataclass(frozen=True, eq=False)
+class PrincipalComponents(Model[PCRFit]):
+    n_components: int
+    standardize: bool
+
+    kind = "pcr"
+
+    def fit(self, sample: Sample, like: PCRFit | None = None) -> PCRFit:
+        spectrum = Spectrum.of(sample, self.standardize)
+        model = PrincipalComponents(min(self.n_components, len(spectrum.values)), self.standardize)
+        return model.fit_spectrum(spectrum, Curve.empty("n_components"))
+
+    def fit_spectrum(self, spectrum: Spectrum, curve: Curve) -> PCRFit:
+        """Fit from the decomposition that also served to choose the number of components."""
+        kept = _first(spectrum, self.n_components)
+        return PCRFit(
+            _model=self,
+            _sample=spectrum.sample,
+            _solution=spectrum.fitted_solution(kept, spectrum.values[: self.n_components]),
+            rss=float(spectrum.squares(1 - kept)),
+            _kept=np.ones(spectrum.skip + self.n_components),
+            _total=float(spectrum.squares(np.ones(len(kept)))),
+            _curve=curve,
+        )
+
+    def options(self) -> State:
+        return {"n_components": self.n_components, "standardize": self.standardize}
+
+    @classmethod
+    def restore(cls, saved: Record) -> PCRFit:
+        options = saved.part("options")
+        return PCRFit._restore(
+            cls(options.count("n_components"), options.flag("standardize")), saved
+        )

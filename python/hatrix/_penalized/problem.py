@@ -9,16 +9,18 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hatrix._data.detached import DetachedSample, Gone
+from hatrix._data.detached import detach
 from hatrix._data.folds import Folds, fold_means
 from hatrix._data.sample import Sample
 from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._glm.family import Family
-from hatrix._inference.solution import Solution, blank_solution, in_units
+from hatrix._inference.solution import Solution, blank_solution, unfitted_solution
 from hatrix._native import core
 from hatrix._progress import Progress
 from hatrix._records import GlmProblem, PathSettings, RawPath, Sparse
+from hatrix._stream.groupings import StreamedFolds
+from hatrix._stream.stream import StreamedSample
 from hatrix._types import Floats, Integers
 
 # Gaussian data with more rows than columns go through their Gram matrices, up to these sizes.
@@ -41,14 +43,14 @@ class Splitter(Protocol):
     @property
     def n_folds(self) -> int: ...
 
-    def split(self, sample: Sample, place: int) -> tuple[Sample, Integers | None]:
-        """The rows to fit for the chunk at that place, and the fold of each."""
+    def split(self, sample: Sample) -> tuple[Sample, Integers | None]:
+        """Return the rows to fit out of a sample or a chunk, and the fold of each."""
 
 
 class _Unsplit(NamedTuple):
     n_folds: int = 1
 
-    def split(self, sample: Sample, place: int) -> tuple[Sample, None]:
+    def split(self, sample: Sample) -> tuple[Sample, None]:
         return sample, None
 
 
@@ -59,7 +61,7 @@ class _InMemory(NamedTuple):
     def n_folds(self) -> int:
         return self.folds.n_folds
 
-    def split(self, sample: Sample, place: int) -> tuple[Sample, Integers]:
+    def split(self, sample: Sample) -> tuple[Sample, Integers]:
         return self.folds.sample, self.folds.codes
 
 
@@ -76,10 +78,12 @@ class Problem:
         sample: Sample, sparse: Any, family: Family, settings: PathSettings, keeps: bool
     ) -> Problem:
         """With `keeps`, the solution can later tell whether the data have changed."""
-        if sample.stream is None:
+        if not isinstance(sample, StreamedSample):
             solution = blank_solution(sample, sample.design.with_column(sample.response), keeps)
         else:
-            solution = in_units(*sample.stream.units, 0, sample.stream, len(sample.encoder.names))
+            solution = unfitted_solution(
+                sample.stream.units, 0, sample.stream, len(sample.encoder.names)
+            )
         if family.name == "gaussian":
             sample.check_response_size(1 / float(solution.all_scales[-1]))
         if sparse is not None:
@@ -115,8 +119,8 @@ class Problem:
         is_small = p <= min(self.sample.tally.n_rows, _MOST_GRAM_COLUMNS)
         return is_plain and self.sparse is None and is_small and count * p * p <= _MOST_GRAM_CELLS
 
-    def _grams(self, folds: Splitter, sample: Sample, place: int) -> Floats:
-        sample, codes = folds.split(sample, place)
+    def _grams(self, folds: Splitter, sample: Sample) -> Floats:
+        sample, codes = folds.split(sample)
         design = self._design(sample)
         assert design.shift is not None
         shift, scale = np.r_[design.shift, self.solution.origin], np.r_[self.settings.scale, 1.0]
@@ -125,19 +129,14 @@ class Problem:
 
     def _all_grams(self, folds: Splitter) -> Floats:
         """One for each fold."""
-        if (stream := self.sample.stream) is None:
-            return self._grams(folds, self.sample, 0)
-        sample = DetachedSample(self.sample, self.sample.tally, Gone())
-        light = replace(self, sample=sample, solution=self.solution.units_only())
-        grams = stream.run(partial(light._grams, folds))
+        light = replace(self, sample=detach(self.sample), solution=self.solution.without_rows())
+        grams = self.sample.total(partial(light._grams, folds))
         if not grams[:, 0, 0].all():
             raise DataError(f"the rows do not fill {folds.n_folds:,} folds; use fewer")
         return grams
 
     def read_folds(self, folds: Any, seed: Any) -> Splitter:
-        if self.sample.stream is not None:
-            from hatrix._stream.groupings import StreamedFolds
-
+        if isinstance(self.sample, StreamedSample):
             return StreamedFolds.read(self.sample.stream, folds, seed)
         classes = self.sample.own_response() > 0.5 if self.family.is_binomial else None
         return _InMemory(Folds.read(self.sample, folds, seed, classes))
@@ -176,7 +175,7 @@ class Problem:
         return path, core.gram_paths(pairs, _along(path, settings)), grams[:, 0, 0]
 
     def _column_paths(self, folds: Splitter, settings: PathSettings) -> _Paths:
-        sample, codes = folds.split(self.sample, 0)
+        sample, codes = folds.split(self.sample)
         columns, model = self.columns(sample), self.model(sample)
         path = core.column_paths(columns, model, settings, None, 1)[0]
         if codes is None:

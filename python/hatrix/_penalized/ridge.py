@@ -9,6 +9,8 @@ import numpy as np
 
 from hatrix._data.folds import Curve, Folds
 from hatrix._data.sample import Sample
+from hatrix._inference.base import Model
+from hatrix._inference.replicator import Replicator
 from hatrix._inference.sandwich import choose_kind
 from hatrix._native import core
 from hatrix._options import check_flag, check_number
@@ -22,6 +24,16 @@ from hatrix._penalized.ridge_path import (
 from hatrix._penalized.spectral_fit import SpectralFit
 from hatrix._penalized.spectrum import Spectrum, fold_errors
 from hatrix._reading import pair_inputs, read_sample
+from hatrix._records import RidgeRefit, Scheme
+from hatrix._resample.plan import (
+    assumes_equal_variances,
+    plan_of,
+    shifted_response,
+    with_gaussian_errors,
+)
+from hatrix._resample.refits import CoreRefits
+from hatrix._resample.rows import Rows
+from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
 _RULES = {"loo": "leave-one-out", "gcv": "GCV", "cv": "cross-validation", "cv-1se": "the 1-se rule"}
@@ -29,24 +41,35 @@ _RULES = {"loo": "leave-one-out", "gcv": "GCV", "cv": "cross-validation", "cv-1s
 _MOST_COMPLETED = 2000
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RidgeFit(SpectralFit):
     """The result of `hx.ridge`.
 
     Attributes
     ----------
-    penalty : float
-        The λ that was used.
     rss : float
     """
 
-    penalty: float
+    _model: Ridge
 
     _title = "Ridge regression"
 
-    def _refit(self, sample: Sample) -> RidgeFit:
-        spectrum = Spectrum.of(sample, self._standardize)
-        return _fit_at(spectrum, self.penalty, self._standardize, Curve.empty("penalty"))
+    @property
+    def penalty(self) -> float:
+        """The λ that was used."""
+        return self._model.penalty
+
+    def _replicator(self, scheme: Scheme) -> Replicator:
+        rows, standardize = Rows(self._sample), self._model.standardize
+        plan = with_gaussian_errors(self, rows, plan_of(self, rows, scheme))
+        penalty = self.penalty * (
+            np.ones(len(self.coef)) if standardize else self._solution.scale**2
+        )
+        penalty[: self._layout.intercept] = 0.0
+        model = RidgeRefit(
+            shifted_response(self, rows), rows.of(self._sample.weights), penalty, standardize
+        )
+        return CoreRefits(plan, model.y, model, assumes_equal_variances(scheme))
 
     def _leave_one_out(self) -> Floats:
         solution, weights = self._solution, self._sample.weights
@@ -128,7 +151,7 @@ def ridge(
             errors = fold_errors(split, standardize, lambda x: shares(x, values)[0], progress)
             curve = Curve("penalty", _RULES[penalty], values, *errors)
         penalty = float(curve.values[curve.choose(penalty)])
-    return _fit_at(spectrum, penalty, standardize, curve)._under(kind, lags)
+    return Ridge(penalty, standardize).fit_spectrum(spectrum, curve)._under(kind, lags)
 
 
 def _searched(spectrum: Spectrum, rule: str, values: Floats, refines: bool) -> Curve:
@@ -143,19 +166,36 @@ def _searched(spectrum: Spectrum, rule: str, values: Floats, refines: bool) -> C
     return curve._replace(values=values[order], errors=errors[order], se=values * np.nan)
 
 
-def _fit_at(spectrum: Spectrum, penalty: float, standardize: bool, curve: Curve) -> RidgeFit:
-    kept, removed = (x[:, 0] for x in shares(spectrum, np.array([penalty])))
-    squares, slopes = spectrum.values**2, len(spectrum.units)
-    if len(squares) < slopes <= _MOST_COMPLETED and penalty > 0:
-        spectrum, squares = spectrum.completed(), np.pad(squares, (0, slopes - len(squares)))
-    return RidgeFit(
-        spectrum.sample,
-        spectrum.fitted_solution(kept, np.sqrt(squares + penalty)),
-        None,
-        float(spectrum.squares(removed)),
-        spectrum.with_intercept(np.pad(kept, (0, len(squares) - len(kept))), 1.0),
-        float(spectrum.squares(np.ones(len(kept)))),
-        standardize,
-        curve,
-        penalty,
-    )
+@dataclass(frozen=True, eq=False)
+class Ridge(Model[RidgeFit]):
+    penalty: float
+    standardize: bool
+
+    kind = "ridge"
+
+    def fit(self, sample: Sample, like: RidgeFit | None = None) -> RidgeFit:
+        return self.fit_spectrum(Spectrum.of(sample, self.standardize), Curve.empty("penalty"))
+
+    def fit_spectrum(self, spectrum: Spectrum, curve: Curve) -> RidgeFit:
+        """Fit from the decomposition that also served to choose the penalty."""
+        kept, removed = (x[:, 0] for x in shares(spectrum, np.array([self.penalty])))
+        squares, slopes = spectrum.values**2, len(spectrum.units)
+        if len(squares) < slopes <= _MOST_COMPLETED and self.penalty > 0:
+            spectrum, squares = spectrum.completed(), np.pad(squares, (0, slopes - len(squares)))
+        return RidgeFit(
+            _model=self,
+            _sample=spectrum.sample,
+            _solution=spectrum.fitted_solution(kept, np.sqrt(squares + self.penalty)),
+            rss=float(spectrum.squares(removed)),
+            _kept=spectrum.with_intercept(np.pad(kept, (0, len(squares) - len(kept))), 1.0),
+            _total=float(spectrum.squares(np.ones(len(kept)))),
+            _curve=curve,
+        )
+
+    def options(self) -> State:
+        return {"penalty": self.penalty, "standardize": self.standardize}
+
+    @classmethod
+    def restore(cls, saved: Record) -> RidgeFit:
+        options = saved.part("options")
+        return RidgeFit._restore(cls(options.number("penalty"), options.flag("standardize")), saved)

@@ -14,6 +14,7 @@ from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._options import check_count, check_flag
 from hatrix._penalized.spectrum import Spectrum
+from hatrix._plotting import draw
 from hatrix._reading import pair_inputs, read_sample
 from hatrix._types import Floats, lazy
 
@@ -67,7 +68,9 @@ def loo_errors(spectrum: Spectrum, penalties: Floats) -> Floats:
     return sample.total(partial(_loo_squares, rows, parts)) / sample.tally.total_weight
 
 
-def _loo_squares(rows: Design | tuple[Floats, Floats], parts: Any, sample: Sample) -> Floats:
+def _loo_squares(
+    rows: Design | tuple[Floats, Floats], parts: tuple[Floats, ...], sample: Sample
+) -> Floats:
     """`rows` may be just the units of the sample's own."""
     if not isinstance(rows, Design):
         rows = sample.design.with_column(sample.response).in_units(*rows)
@@ -132,9 +135,7 @@ class RidgePath:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the coefficients against the penalty; see `hatrix.plot.path`."""
-        from hatrix.plot import path
-
-        return path(self, ax=ax)
+        return draw("path", self, ax=ax)
 
     def __repr__(self) -> str:
         return f"<Ridge path: {len(self.penalties):,} penalties, {len(self.names):,} coefficients>"

@@ -9,20 +9,22 @@ from typing import Any
 import numpy as np
 
 from hatrix._data.folds import Curve, Tuned
+from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.fit import ParametricFit
 from hatrix._inference.scores import Scores
 from hatrix._options import check_choice
+from hatrix._plotting import draw
+from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SpectralFit(ParametricFit, Tuned):
     rss: float
     _kept: Floats  # the share of each whitened direction that the fit keeps
     _total: float  # the RSS with no slopes
-    _standardize: bool
     _curve: Curve
 
     @property
@@ -68,9 +70,7 @@ class SpectralFit(ParametricFit, Tuned):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the error curve if the fit was tuned, and otherwise the residuals."""
-        from hatrix import plot
-
-        return (plot.tuning if len(self._curve.values) else plot.residuals)(self, ax=ax)
+        return draw("tuning" if len(self._curve.values) else "residuals", self, ax=ax)
 
     def _classical(self) -> Covariance:
         meat = None if (self._kept == 1).all() else np.diag(self._kept)
@@ -79,10 +79,27 @@ class SpectralFit(ParametricFit, Tuned):
     def _noise(self) -> float:
         return self.sigma
 
-    def _scores(self) -> Scores:
-        residuals, weights = self._solution.residuals(), self._sample.weights
-        values = residuals if weights is None else residuals * weights
-        return Scores(self._sample, self._solution, values, weights, self.df_resid)
+    def _scores(self, part: Sample) -> Scores:
+        solution = self._solution.on(part)
+        return Scores.of_residuals(solution.design, solution.residuals(), part.weights)
+
+    def _statistics(self) -> State:
+        return super()._statistics() | {
+            "rss": self.rss,
+            "null_rss": self._total,
+            "shares": self._kept,
+            "tuning": self._curve.state(),
+        }
+
+    @classmethod
+    def _restored(cls, saved: Record) -> dict[str, Any]:
+        fields, statistics = super()._restored(saved), saved.part("statistics")
+        return fields | {
+            "rss": statistics.number("rss"),
+            "_total": statistics.number("null_rss"),
+            "_kept": statistics.floats("shares", fields["_solution"].rank),
+            "_curve": Curve.restore(statistics.part("tuning")),
+        }
 
     def _notes(self) -> list[str]:
         return [

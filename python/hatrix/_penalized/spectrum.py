@@ -36,11 +36,11 @@ class Spectrum:
     @staticmethod
     def of(sample: Sample, standardize: bool) -> Spectrum:
         skip, p = int(sample.encoder.intercept), len(sample.encoder.names)
-        is_wide = sample.stream is None and sample.tally.n_rows <= p
+        is_wide = not sample.is_streamed and sample.tally.n_rows <= p
         if is_wide:
             solution, root, effects, rss = *_wide_root(sample), 0.0
         else:
-            fit = fit_least_squares(sample, "auto")
+            fit = fit_least_squares(sample)
             solution, root, effects, rss = fit._solution, fit._solution.root, fit._effects, fit.rss
         slopes, units = root[skip:, skip:], solution.scale[skip:]
         if standardize:
@@ -133,7 +133,7 @@ def _deviations(sample: Sample, solution: Solution, slopes: Floats) -> Floats:
     total = sample.tally.total_weight
     variances = squares = np.einsum("ij,ij->j", slopes, slopes) / total
     if not sample.encoder.intercept:
-        variances = squares - (sample.total(solution.units_only().column_sums) / total) ** 2
+        variances = squares - (sample.total(solution.without_rows().column_sums) / total) ** 2
         variances = np.where(variances > 1e-13 * squares, variances, squares)
     return np.sqrt(np.where(variances > 0, variances, 1.0))
 

@@ -16,6 +16,8 @@ from hatrix._resample.replicates import Replicates
 from hatrix._resample.result import Bootstrap
 from hatrix._resample.rows import Rows, check_fit, read_cluster
 from hatrix._resample.scheme import check_resamples
+from hatrix._resample.streamed import streamed_steps
+from hatrix._stream.stream import StreamedSample
 
 
 def bootstrap(
@@ -70,14 +72,12 @@ def bootstrap(
     check_fit(fit, "the bootstrap", streams=True)
     total = check_resamples(n_resamples, len(fit.coef), progress)
     scheme = Scheme(multiplier if method == "wild" else method, seed_key(seed), fit.nobs)
-    if (stream := fit._sample.stream) is None:
+    if isinstance(fit._sample, StreamedSample):
+        steps = streamed_steps(fit, fit._sample, method, scheme, total, cluster)
+        replicates = Replicates(fit, scheme, steps, progress)
+    else:
         scheme = _on_rows(scheme, fit, method, cluster, block_length)
         replicates = Replicates.run(fit, scheme, total, progress)
-    else:
-        from hatrix._stream.inference import replicate_steps
-
-        steps = replicate_steps(fit, stream, method, scheme, total, cluster)
-        replicates = Replicates(fit, scheme, steps, progress)
     result = Bootstrap(method, replicates, tuple(fit.names), fit.coef, replicates.coefficients())
     if result.n_failed:
         warn(
@@ -91,7 +91,7 @@ def bootstrap(
 def _on_rows(
     scheme: Scheme, fit: ParametricFit, method: str, cluster: Any, block_length: int | None
 ) -> Scheme:
-    rows, clusters = Rows(fit), read_cluster(fit, cluster)
+    rows, clusters = Rows(fit._sample), read_cluster(fit, cluster)
     if clusters is not None and method not in ("pairs", "wild", "bayesian"):
         raise ValueError(
             f"method={method!r} would break up the clusters; use 'pairs' or 'bayesian'"

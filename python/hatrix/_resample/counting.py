@@ -10,6 +10,7 @@ import numpy as np
 
 from hatrix._inference.hypothesis import HypothesisTest
 from hatrix._inference.summary import format_pvalue
+from hatrix._plotting import draw
 from hatrix._types import Floats, lazy
 
 # A statistic this close below the observed one, relatively, is a tie that rounding has split.
@@ -46,9 +47,7 @@ class ResamplingTest(HypothesisTest):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the null distribution and the observed value; see `hatrix.plot.distribution`."""
-        from hatrix.plot import distribution
-
-        return distribution(self, ax=ax)
+        return draw("distribution", self, ax=ax)
 
     def __str__(self) -> str:
         how = "exact" if self.exact else f"Monte Carlo error {self.mc_error:.2g}"

@@ -11,16 +11,13 @@ import numpy as np
 
 from hatrix._errors import DataError
 from hatrix._inference.fit import ParametricFit
-from hatrix._linear.fit import LinearFit
 from hatrix._native import core
 from hatrix._options import seed_key
-from hatrix._records import (
-    Scheme,
-)
+from hatrix._records import Scheme
 from hatrix._resample.counting import ResamplingTest, count_pvalue, quadratic_statistics
 from hatrix._resample.linear import Linear
 from hatrix._resample.rows import Rows, check_fit
-from hatrix._resample.scheme import check_resamples
+from hatrix._resample.scheme import batches, check_resamples
 from hatrix._types import Floats, Integers, lazy
 
 if TYPE_CHECKING:
@@ -100,7 +97,7 @@ def permutation_test(
     Permutation F test: 15.43, p-value: 0.0667 (120 replicates, exact)
     """
     check_fit(fit, "a permutation test")
-    if not isinstance(fit, LinearFit):
+    if fit._least_squares() is None:
         raise ValueError("a permutation test needs additive errors; use hx.ols, or hx.bootstrap")
     if fit.cov.startswith("CR") or fit.cov == "HAC":
         raise ValueError(
@@ -109,7 +106,7 @@ def permutation_test(
         )
     columns = _tested_columns(fit, terms)
     total = check_resamples(n_resamples, len(columns) + 1, progress)
-    rows, solution = Rows(fit), fit._solution
+    rows, solution = Rows(fit._sample), fit._solution
     loadings = solution.unit_loadings[columns]
     directions, triangle = np.linalg.qr(loadings.T)
     effects = np.linalg.solve(triangle.T, fit.coef[columns] / solution.scale[columns])
@@ -118,7 +115,7 @@ def permutation_test(
     arrangements = _count_permutations(np.diff(starts), total)
     exact = arrangements <= total
     total = min(total, arrangements)
-    linear = Linear.of(fit, Scheme("original", 0, rows.count))
+    linear = Linear.of(fit, fit._sample, Scheme("original", 0, rows.count))
     assert linear.residuals is not None
     roots = 1.0 if linear.weights is None else np.sqrt(linear.weights)
     explained = core.multiply(linear.design, linear.basis @ directions @ effects[:, None])[:, 0]
@@ -139,7 +136,7 @@ def permutation_test(
 
     statistics = _Statistics(fit, linear, directions, triangle)
     null, null_squares = np.empty(total), np.empty((total, len(columns)))
-    for part in linear.slices(total, progress, statistics.numbers):
+    for part in batches(total, linear.batch_size(statistics.numbers), progress):
         null[part], null_squares[part] = statistics.of(linear, part)
     # The observed values come by the same arithmetic, from the permutation that moves nothing.
     unmoved = linear._replace(scheme=linear.scheme._replace(kind="enumeration"))
@@ -165,7 +162,7 @@ class _Statistics:
     """F, and each coefficient's t², of permuted residuals, under the fit's kind of covariance."""
 
     def __init__(
-        self, fit: LinearFit, linear: Linear, directions: Floats, triangle: Floats
+        self, fit: ParametricFit, linear: Linear, directions: Floats, triangle: Floats
     ) -> None:
         assert linear.scheme.pool is not None
         self._directions, self._df = directions, fit.df_resid
@@ -216,8 +213,8 @@ class _Statistics:
         return np.where(squares > 1e-26 * self._total, squares, 0.0)
 
 
-def _tested_columns(fit: LinearFit, terms: str | Sequence[str] | None) -> list[int]:
-    encoder = fit._sample.encoder
+def _tested_columns(fit: ParametricFit, terms: str | Sequence[str] | None) -> list[int]:
+    encoder = fit._layout
     if terms is None:
         terms = [term.name for term in encoder.terms]
     columns: set[int] = set()
@@ -230,7 +227,7 @@ def _tested_columns(fit: LinearFit, terms: str | Sequence[str] | None) -> list[i
     return tested
 
 
-def _strata(fit: LinearFit, rows: Rows, strata: Any) -> tuple[Integers | slice, Integers]:
+def _strata(fit: ParametricFit, rows: Rows, strata: Any) -> tuple[Integers | slice, Integers]:
     """The rows in order of stratum, and where each starts."""
     if strata is None:
         return slice(None), np.array([0, rows.count], np.int64)

@@ -1,53 +1,70 @@
-"""Replicates that the core refits."""
+"""The steps by which a model describes its replicates."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
+from hatrix._inference.fit import ParametricFit
 from hatrix._native import core
-from hatrix._records import (
-    Plan,
-)
-from hatrix._resample.scheme import slices
+from hatrix._records import Plan, Scheme
+from hatrix._resample.rows import Rows
 from hatrix._types import Floats
 
 
-@dataclass(eq=False)
-class Refits:
-    plan: Plan
-    model: Any
-    y: Floats
-    classical: bool = False  # whether bootstrap-t divides by classical standard errors
+def refusal(
+    fit: ParametricFit, what: str, reason: str, remedy: str = "method='pairs'"
+) -> ValueError:
+    return ValueError(f"{what} is not valid for {fit._title.lower()}: {reason}; use {remedy}")
 
-    def _slices(self, total: int, progress: bool | None, most: int = 2**16) -> Iterator[slice]:
-        rank = len(self.plan.kept)
-        work = (self.plan.scheme.rows + 200) * (5 * rank**2 + 2000)
-        return slices(total, work, 2, progress, most)
 
-    def coefficients(self, total: int, progress: bool | None) -> Floats:
-        """In working units, a row for each replicate."""
-        coefs = np.empty((total, len(self.plan.coef)))
-        for part in self._slices(total, progress):
-            coefs[part] = core.refit_replicates(
-                self.plan, self.model, part.start, len(coefs[part])
-            ).T
-        return coefs
+def plan_of(fit: ParametricFit, rows: Rows, scheme: Scheme) -> Plan:
+    """Return the plan of a scheme that draws weights.
 
-    def covariances(self, coefs: Floats, progress: bool | None) -> Iterator[tuple[slice, Floats]]:
-        """Whitened, for a few replicates at a time, by replaying their draws."""
-        rank = len(self.plan.kept)
-        for part in self._slices(len(coefs), progress, 2**21 // rank**2):
-            flat = core.replicate_covariances(
-                self.plan, self.model, part.start, coefs[part].T, self.classical
-            )
-            yield part, flat.T.reshape(-1, rank, rank)
+    For any other, the model goes on to say what a new response is.
+    """
+    solution = fit._solution
+    design = rows.design(solution.working(fit._sample.design))
+    return Plan(design, solution.kept, solution.working_coef, solution.root, solution.basis, scheme)
 
-    def original_covariance(self) -> Floats:
-        """The same estimate from the data themselves."""
-        plan = self.plan._replace(scheme=self.plan.scheme.unchanged())
-        flat = core.replicate_covariances(plan, self.model, 0, plan.coef[:, None], self.classical)
-        return flat.reshape(len(plan.kept), -1)
+
+def shifted_response(fit: ParametricFit, rows: Rows) -> Floats:
+    """Return the response of the resampled rows, less the fit's origin."""
+    y: Floats = np.array(rows.of(fit._sample.used(fit._sample.response)), float)
+    return y - fit._solution.origin
+
+
+def with_additive_errors(plan: Plan, residuals: Floats, multipliers: Floats | None) -> Plan:
+    """Return the plan of a model whose response is its linear predictor plus an error.
+
+    The errors times `multipliers` have one distribution, and `residuals` are multiplied already.
+    """
+    unit = np.ones(len(residuals)) if multipliers is None else 1 / multipliers
+    base, scheme = core.multiply(plan.design, plan.coef[:, None])[:, 0], plan.scheme
+    if scheme.kind == "residual":
+        scheme = scheme._replace(pool=residuals)
+    is_wild = scheme.kind in ("rademacher", "mammen", "webb")
+    return plan._replace(scheme=scheme, base=base, carrier=residuals * unit if is_wild else unit)
+
+
+def residual_pool(residuals: Floats, nobs: int, df_resid: float) -> Floats:
+    """Return the residuals centred, and stretched to the variance that the fit estimates."""
+    return np.asarray((residuals - residuals.mean()) * np.sqrt(nobs / df_resid))
+
+
+def with_gaussian_errors(fit: ParametricFit, rows: Rows, plan: Plan) -> Plan:
+    """Return the plan of a model that minimises a weighted sum of squares."""
+    residuals, weights = rows.of(fit.residuals("pearson")), rows.of(fit._sample.weights)
+    if plan.scheme.kind == "residual":
+        residuals = residual_pool(residuals, fit.nobs, fit.df_resid)
+    plan = with_additive_errors(plan, residuals, None if weights is None else np.sqrt(weights))
+    if plan.scheme.kind != "parametric":
+        return plan
+    assert plan.carrier is not None
+    return plan._replace(
+        scheme=plan.scheme._replace(kind="normal"), carrier=plan.carrier * fit._noise()
+    )
+
+
+def assumes_equal_variances(scheme: Scheme) -> bool:
+    """Return whether a least-squares replicate is studentised by its classical errors."""
+    return scheme.kind in ("residual", "parametric", "normal")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hatrix._errors import listing, warn
-from hatrix._native import core
 from hatrix._options import check_choice, check_count, check_level
+from hatrix._plotting import draw
 from hatrix._resample.intervals import bca_levels, order_quantiles
 from hatrix._resample.replicates import Replicates
 from hatrix._resample.transform import Transform
@@ -256,15 +256,8 @@ class Bootstrap:
         """
         if check_count("k", k, 0) >= self.n_resamples:
             raise IndexError(f"there are {self.n_resamples:,} replicates, numbered from 0")
-        refits = self._replicates.refits()
-        plan, origin = refits.plan, self._replicates.fit._solution.origin
-        drawn = core.draws(plan.scheme, k, 1)[0]
-        if plan.scheme.draws_weights:
-            mean = drawn.mean() if self.method == "bayesian" else 1.0
-            return drawn / mean, refits.y + origin
-        if plan.base is not None:
-            drawn = plan.base + drawn * np.asarray(plan.carrier)
-        return np.ones(len(drawn)), drawn + origin
+        weights, response = self._replicates.replicator().data(k)
+        return weights, response + self._replicates.fit._solution.origin
 
     def plot(self, name: str | None = None, ax: Any = None) -> Any:
         """Draw the distribution of one value's draws; see `hatrix.plot.distribution`.
@@ -274,9 +267,7 @@ class Bootstrap:
         >>> hx.bootstrap(hx.ols("mpg ~ wt", mtcars), seed=1).plot("wt").get_xlabel()
         'wt'
         """
-        from hatrix.plot import distribution
-
-        return distribution(self, name, ax=ax)
+        return draw("distribution", self, name, ax=ax)
 
     def __repr__(self) -> str:
         failed = f", {self.n_failed:,} failed" * (self.n_failed > 0)

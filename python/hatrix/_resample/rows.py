@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
+from hatrix._data.sample import Sample
 from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._inference.clusters import compact_codes
@@ -14,9 +15,9 @@ _Values = TypeVar("_Values", bound=Array | None)
 
 
 class Rows:
-    def __init__(self, fit: ParametricFit) -> None:
-        self._repeats = fit._sample.repeats("resampling")
-        self.count = fit.nobs
+    def __init__(self, sample: Sample) -> None:
+        self._repeats = sample.repeats("resampling")
+        self.count = sample.nobs
 
     def of(self, values: _Values) -> _Values:
         if values is None or self._repeats is None:
@@ -52,5 +53,5 @@ def check_fit(fit: object, purpose: str, streams: bool = False) -> None:
         raise DataError(
             f"{purpose} needs a fit that converged; see its summary. For separation, use firth=True"
         )
-    if not streams or fit._sample.stream is None:
-        fit._solution.verify()
+    if not streams or not fit._sample.is_streamed:
+        fit._verify()

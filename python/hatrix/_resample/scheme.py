@@ -1,4 +1,4 @@
-"""What is drawn in each replicate, and running replicates in slices."""
+"""Limits the number of replicates, and runs them in batches."""
 
 from __future__ import annotations
 
@@ -24,15 +24,17 @@ def check_resamples(n_resamples: int, numbers_each: int, progress: bool | None) 
     return count
 
 
-def slices(
-    total: int, work_each: float, least: int, progress: bool | None, most: int = 2**16
-) -> Iterator[slice]:
-    """Cut the replicates into calls of a fraction of a second, with a bar once they take long.
+def batch_size(work_each: float, least: int, most: int = 2**16) -> int:
+    """Return how many replicates take a fraction of a second. No result depends on it.
 
-    `work_each` is about a replicate's multiply-adds, and `least` a thread's smallest useful share.
-    How they are cut does not change any result.
+    `work_each` is about the number of multiplications in one replicate, and `least` the smallest
+    number of replicates that is worth giving to a thread.
     """
-    size = max(min(max(int(4e9 / work_each), least) * get_threads(), most), 1)
+    return max(min(max(int(4e9 / work_each), least) * get_threads(), most), 1)
+
+
+def batches(total: int, size: int, progress: bool | None) -> Iterator[slice]:
+    """Yield the replicates in batches, with a progress bar once they take long."""
     with Progress(total, "replicates", progress) as bar:
         for first in range(0, total, size):
             end = min(first + size, total)

@@ -18,15 +18,12 @@ import numpy as np
 
 from hatrix._errors import DataError
 from hatrix._inference.fit import ParametricFit
-from hatrix._linear.fit import LinearFit
 from hatrix._native import core
 from hatrix._options import check_choice, check_level, seed_key
-from hatrix._records import (
-    Scheme,
-)
+from hatrix._records import Scheme
 from hatrix._resample.counting import ResamplingTest, count_pvalue, quadratic_statistics
 from hatrix._resample.rows import check_fit, read_cluster
-from hatrix._resample.scheme import check_resamples, slices
+from hatrix._resample.scheme import batch_size, batches, check_resamples
 from hatrix._types import Floats, Integers
 
 # The equally likely values of a multiplier, with 1 first.
@@ -124,7 +121,7 @@ def wild_cluster_test(
     """
     check_choice("multiplier", multiplier, ("rademacher", "mammen", "webb"))
     check_fit(fit, "a wild cluster test")
-    if not isinstance(fit, LinearFit):
+    if (squares := fit._least_squares()) is None:
         raise ValueError("a wild cluster test needs a linear fit; use hx.bootstrap with cluster=")
     if (codes := read_cluster(fit, cluster)) is None:
         raise ValueError("pass cluster=, a column name or an array")
@@ -137,7 +134,7 @@ def wild_cluster_test(
 
     factor = count / (count - 1) * (fit.nobs - 1) / fit.df_resid
     meat = factor * (scores @ directions).T @ (scores @ directions)
-    if np.linalg.eigvalsh(meat)[0] <= 1e-13 * fit.sigma**2:
+    if np.linalg.eigvalsh(meat)[0] <= 1e-13 * squares.variance:
         raise DataError(
             f"{count} clusters give this hypothesis no standard error; test fewer equations, or "
             "cluster more finely"
@@ -188,7 +185,7 @@ def wild_cluster_test(
 
 
 def _cluster_sums(
-    fit: LinearFit, codes: Integers, count: int, directions: Floats
+    fit: ParametricFit, codes: Integers, count: int, directions: Floats
 ) -> tuple[Floats, Floats]:
     """s, of shape (G, rank), and K, of shape (q, G, rank)."""
     solution, weights = fit._solution, fit._sample.total_weights
@@ -198,15 +195,19 @@ def _cluster_sums(
         sums = core.cluster_scores(solution.design, values, codes, count)
         return sums[: len(solution.coef)].T @ solution.basis
 
+    residuals = fit._scores(fit._sample).residuals
+    assert residuals is not None
     along = core.multiply(solution.design, solution.basis @ directions)
-    return whitened_sums(fit._residuals()), np.array([whitened_sums(column) for column in along.T])
+    return whitened_sums(residuals), np.array([whitened_sums(column) for column in along.T])
 
 
 def _multipliers(
     scheme: Scheme, total: int, support: list[float] | None, width: int, progress: bool | None
 ) -> Iterator[tuple[slice, Floats]]:
     """In blocks that stay in cache. With a `support`, every pattern in turn."""
-    for part in slices(total, scheme.rows * width, 1, progress, max(2**15 // scheme.rows, 16)):
+    for part in batches(
+        total, batch_size(scheme.rows * width, 1, max(2**15 // scheme.rows, 16)), progress
+    ):
         if support is None:
             yield part, core.draws(scheme, part.start, part.stop - part.start)
         else:

@@ -2,46 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from hatrix._data.detached import remembered, require_rows
+from hatrix._data.detached import require_rows
 from hatrix._data.sample import Sample
-from hatrix._inference.convergence import convergence_note
+from hatrix._inference.base import row_statistic
+from hatrix._inference.convergence import IterativeFit
 from hatrix._inference.covariance import Covariance
-from hatrix._inference.fit import ParametricFit, warn_aliased
+from hatrix._inference.fit import warn_aliased
+from hatrix._inference.replicator import Replicator
 from hatrix._inference.scores import Scores
 from hatrix._linear.fit import LinearFit
 from hatrix._linear.ols import fit_least_squares
 from hatrix._options import check_choice
-from hatrix._records import Estimator, RobustResult
-from hatrix._robust.problem import Settings
+from hatrix._records import Estimator, MRefit, Plan, RobustProblem, Scheme
+from hatrix._resample.plan import plan_of, refusal, shifted_response, with_additive_errors
+from hatrix._resample.refits import CoreRefits
+from hatrix._resample.rows import Rows
+from hatrix._store.record import Record, State
 from hatrix._types import Floats, lazy
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ResistantFit(ParametricFit):
-    """What robust and quantile fits share. Arrays have a value for each row used."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ResistantFit(IterativeFit):
+    """What robust and quantile fits share."""
 
-    _result: RobustResult
-    _multipliers: Floats | None
-    _multiplied_residuals: Floats
     _own_covariance: Covariance
-    _score_values: Floats | None  # of the multiplied rows
-    _bread: Floats | None
-    _trust: Floats | None  # weights, beside the prior ones, that the basis whitens
-
-    @property
-    def converged(self) -> bool:
-        """Whether the iteration met its tolerance."""
-        return self._result.termination == "converged"
-
-    @property
-    def n_iter(self) -> int:
-        """The number of steps in the last stage."""
-        return self._result.iterations
+    # A loaded fit has none of the following. Vectors have a value for each row used.
+    _multipliers: Floats | None = None  # the loss sees each row of X and y times its own
+    _multiplied_residuals: Floats = field(default_factory=lambda: np.empty(0))
+    _score_values: Floats | None = None  # of the multiplied rows
+    _inverse_hessian: Floats | None = None
+    _trust: Floats | None = (
+        None  # robust weights, if the solution's basis is orthonormal under them
+    )
 
     def residuals(self, kind: str = "response") -> Floats:
         """Return y - fitted; or with ``kind="weighted"``, that as the loss sees it, with weights.
@@ -57,15 +54,11 @@ class ResistantFit(ParametricFit):
             return self._multiplied_residuals.copy()
         return self._multiplied_residuals / self._multipliers
 
-    def _detached(self) -> Self:
-        gone: dict[str, Any] = dict.fromkeys(("_multipliers", "_score_values", "_trust"))
-        return replace(super()._detached(), _multiplied_residuals=np.empty(0), **gone)
-
     def _classical(self) -> Covariance:
         return self._own_covariance
 
-    def _scores(self) -> Scores:
-        if self._score_values is None or self._bread is None:
+    def _scores(self, part: Sample) -> Scores:
+        if self._score_values is None or self._inverse_hessian is None:
             raise ValueError(
                 "this fit has no smooth estimating equations to make a robust covariance from; "
                 "use method='mm'"
@@ -76,10 +69,37 @@ class ResistantFit(ParametricFit):
         )
         if self._trust is not None:
             weights = self._trust * (1.0 if weights is None else weights)
-        return Scores(self._sample, self._solution, values, weights, self.df_resid, self._bread)
+        return Scores(self._solution.design, values, weights)
+
+    def _bread(self) -> Floats | None:
+        return self._inverse_hessian
+
+    def _resampled(self, scheme: Scheme) -> tuple[Plan, RobustProblem]:
+        """Return the plan of the bootstrap, and the rows that it draws from."""
+        if scheme.kind == "parametric":
+            raise refusal(self, "method='parametric'", "it assumes no law for the errors")
+        if scheme.kind in ("mammen", "webb"):
+            reason = "it would change the residuals' sizes"
+            raise refusal(self, f"multiplier={scheme.kind!r}", reason, "multiplier='rademacher'")
+        rows = Rows(self._sample)
+        residuals, multipliers = rows.of(self._multiplied_residuals), rows.of(self._multipliers)
+        plan = with_additive_errors(plan_of(self, rows, scheme), residuals, multipliers)
+        return plan, RobustProblem(
+            plan.design, plan.kept, shifted_response(self, rows), multipliers
+        )
+
+    def _statistics(self) -> State:
+        return super()._statistics() | {"classical": self._own_covariance.state()}
+
+    @classmethod
+    def _restored(cls, saved: Record) -> dict[str, Any]:
+        fields, classical = super()._restored(saved), saved.part("statistics").part("classical")
+        return fields | {
+            "_own_covariance": Covariance.restore(classical, fields["_solution"].basis)
+        }
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RobustFit(ResistantFit):
     """The result of `hx.robust`.
 
@@ -93,11 +113,12 @@ class RobustFit(ResistantFit):
 
     method: str
     scale: float
-    _weights: Floats
-    _x_weights: Floats | None
-    _estimator: Estimator | None  # None for "lts" and "lms"
-    _s_coef: Floats  # the working S-estimate behind "mm"; otherwise empty
-    _settings: Settings
+    _c: float | None  # the loss's tuning constant; None for "lts" and "lms"
+    # A loaded fit has none of the following.
+    _weights: Floats = field(default_factory=lambda: np.empty(0))
+    _x_weights: Floats | None = None
+    _estimator: Estimator | None = None
+    _s_coef: Floats = field(default_factory=lambda: np.empty(0))  # the S-estimate behind "mm"
 
     _title = "Robust regression"
     _metric = "mean absolute error"
@@ -128,38 +149,47 @@ class RobustFit(ResistantFit):
         16
         """
         self._solution.verify()
-        fit = fit_least_squares(self._sample.restricted(self._weights > 0), "auto")
+        fit = fit_least_squares(self._sample.restricted(self._weights > 0))
         warn_aliased(fit)
         return fit
 
-    @remembered
+    @row_statistic
     def _n_discounted(self) -> int:
         return int(np.count_nonzero(self._weights < 0.1))
 
-    def _detached(self) -> Self:
-        estimator = self._estimator and self._estimator._replace(x_weights=None)
-        return replace(
-            super()._detached(), _weights=np.empty(0), _x_weights=None, _estimator=estimator
-        )
-
-    def _refit(self, sample: Sample) -> RobustFit:
-        from hatrix._robust.robust import fit_robust
-
-        return fit_robust(sample, self._settings)
-
     def _losses(self, sample: Sample, predictions: Floats) -> Floats:
         return np.abs(sample.own_response() - predictions)
+
+    def _replicator(self, scheme: Scheme) -> Replicator:
+        if self._estimator is None:
+            reason = f"each replicate of {self.method!r} would need a search of its own"
+            raise refusal(self, "the bootstrap", reason, "method='mm' in hx.robust")
+        plan, problem = self._resampled(scheme)
+        return CoreRefits(plan, problem.y, MRefit(problem, self._estimator, self._s_coef))
+
+    def _statistics(self) -> State:
+        return super()._statistics() | {"scale": self.scale, "n_discounted": self._n_discounted}
+
+    @classmethod
+    def _restored(cls, saved: Record) -> dict[str, Any]:
+        options, statistics = saved.part("options"), saved.part("statistics")
+        return super()._restored(saved) | {
+            "method": options.text("method"),
+            "scale": statistics.number("scale"),
+            "_c": options.number("c") if options.has("c") else None,
+            "_cache": {"_n_discounted": statistics.count("n_discounted")},
+        }
 
     def _noise(self) -> float:
         return self.scale
 
     def _notes(self) -> list[str]:
-        tuning = f", c = {self._estimator.c:g}" if self._estimator else ""
+        tuning = f", c = {self._c:g}" if self._c else ""
         notes = [
             f"Method: {self.method}{tuning}",
             f"Residual scale: {self.scale:.4g} on {self.df_resid} degrees of freedom",
             f"Rows with a robust weight below 0.1: {self._n_discounted:,}",
-            convergence_note(self._result.termination, self.n_iter),
+            self._convergence_note(),
         ]
         if self.scale == 0:
             notes.append(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,18 +25,6 @@ class Problem(RobustProblem):
 
     def multiplied(self, values: Floats, power: int = 1) -> Floats:
         return values if self.multipliers is None else values * self.multipliers**power
-
-
-class Settings(NamedTuple):
-    """The options of `hx.robust`."""
-
-    method: str
-    scale: str
-    c: float | None
-    n_starts: int | None
-    seed: int
-    tol: float
-    max_iter: int
 
 
 @dataclass(eq=False)

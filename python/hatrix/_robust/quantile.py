@@ -9,66 +9,73 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.detached import remembered
 from hatrix._data.sample import Sample
-from hatrix._inference.convergence import convergence_note, warn_unconverged
+from hatrix._inference.base import Model, row_statistic
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.fit import warn_aliased
+from hatrix._inference.likelihood import LikelihoodFit
+from hatrix._inference.replicator import Replicator
 from hatrix._inference.sandwich import choose_kind
 from hatrix._native import core
 from hatrix._options import check_limits
 from hatrix._reading import pair_inputs, read_sample
+from hatrix._records import QuantileRefit, Scheme
+from hatrix._resample.plan import refusal
+from hatrix._resample.refits import CoreRefits
 from hatrix._robust.errors import bread_of, warn_no_curvature
 from hatrix._robust.fit import ResistantFit
 from hatrix._robust.problem import check_scale, set_up
+from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class QuantileFit(ResistantFit):
-    """The result of `hx.quantile`.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class QuantileFit(ResistantFit, LikelihoodFit):
+    """The result of `hx.quantile`."""
 
-    Attributes
-    ----------
-    q : float
-        The quantile.
-    """
-
-    q: float
-    _tol: float
-    _max_iter: int
+    _model: Quantile
 
     _title = "Quantile regression"
     _has_free_terms = True
     _metric = "mean quantile loss"
 
-    @remembered
+    @property
+    def q(self) -> float:
+        """The quantile."""
+        return self._model.q
+
+    @row_statistic
     def loss(self) -> float:
         """The minimised sum: q times the positive residuals, and 1 - q times the negative."""
         residuals, freq = self._multiplied_residuals, self._sample.freq
         losses = residuals * (self.q - (residuals < 0))
         return float(np.sum(losses if freq is None else losses * freq))
 
-    @property
-    def loglik(self) -> float:
-        """That of asymmetric Laplace errors, as in R."""
+    def _loglik(self) -> float:
         if self.loss <= 0:
             return math.inf
         per_row = math.log(self.q * (1 - self.q) * self.nobs / self.loss) - 1
         return self.nobs * per_row + self._sample.tally.log_weights
 
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion."""
-        return -2 * self.loglik + 2 * self.rank
+    def _replicator(self, scheme: Scheme) -> Replicator:
+        if scheme.kind == "rademacher" and self.q != 0.5:
+            raise refusal(
+                self, "method='wild'", "random signs would centre the errors at their median"
+            )
+        plan, problem = self._resampled(scheme)
+        freq = self._sample.freq
+        sizes = np.abs(self._multiplied_residuals).repeat(1 if freq is None else freq.astype(int))
+        bandwidth = 1.3 * float(np.median(sizes) or sizes.mean() or 1.0) * self.nobs**-0.2
+        model = QuantileRefit(problem, self.q, bandwidth, self._model.tol, self._model.max_iter)
+        return CoreRefits(plan, problem.y, model)
 
-    @property
-    def bic(self) -> float:
-        """The Bayesian information criterion."""
-        return -2 * self.loglik + math.log(self.nobs) * self.rank
+    def _statistics(self) -> State:
+        return super()._statistics() | {"loss": self.loss}
 
-    def _refit(self, sample: Sample) -> QuantileFit:
-        return _fit_quantile(sample, self.q, (self._tol, self._max_iter))
+    @classmethod
+    def _restored(cls, saved: Record) -> dict[str, Any]:
+        loss = saved.part("statistics").number("loss")
+        return super()._restored(saved) | {"_cache": {"loss": loss}}
 
     def _losses(self, sample: Sample, predictions: Floats) -> Floats:
         residuals = sample.own_response() - predictions
@@ -77,7 +84,7 @@ class QuantileFit(ResistantFit):
     def _notes(self) -> list[str]:
         return [
             f"Quantile: {self.q:g},  loss: {self.loss:.6g},  AIC: {self.aic:.2f}",
-            convergence_note(self._result.termination, self.n_iter),
+            self._convergence_note(),
         ]
 
 
@@ -132,15 +139,37 @@ def quantile(
         options={"weights": weights, "freq": freq},
         cluster=cluster,
     )
-    fit = _fit_quantile(sample, float(q), limits)
+    fit = Quantile(float(q), *limits).fit(sample)
     warn_aliased(fit)
-    warn_unconverged(fit._result.termination, fit.n_iter)
-    if fit._bread is None:
+    fit._warn_unconverged()
+    if fit._bread() is None:
         warn_no_curvature()
     return fit._under(kind, lags)
 
 
-def _fit_quantile(sample: Sample, q: float, limits: tuple[float, int]) -> QuantileFit:
+@dataclass(frozen=True, eq=False)
+class Quantile(Model[QuantileFit]):
+    q: float
+    tol: float
+    max_iter: int
+
+    kind = "quantile"
+
+    def fit(self, sample: Sample, like: QuantileFit | None = None) -> QuantileFit:
+        return _fit_quantile(self, sample)
+
+    def options(self) -> State:
+        return {"q": self.q, "tol": self.tol, "max_iter": self.max_iter}
+
+    @classmethod
+    def restore(cls, saved: Record) -> QuantileFit:
+        options = saved.part("options")
+        model = cls(options.number("q"), options.number("tol"), options.count("max_iter"))
+        return QuantileFit._restore(model, saved)
+
+
+def _fit_quantile(model: Quantile, sample: Sample) -> QuantileFit:
+    q, limits = model.q, (model.tol, model.max_iter)
     setup = set_up(sample, sample.weights)
     problem, start = setup.problem, setup.least_squares
     width = _bandwidth(q, sample.nobs)
@@ -172,18 +201,16 @@ def _fit_quantile(sample: Sample, q: float, limits: tuple[float, int]) -> Quanti
     scores = np.where(residuals < -100 * setup.resolution, q - 1, q)
     solution = start.moved_to(result.working_coef, setup.origin)
     return QuantileFit(
-        sample,
-        solution,
-        None,
-        result,
-        sample.weights,
-        residuals,
-        covariance,
-        scores,
-        bread,
-        None,
-        q,
-        *limits,
+        _model=model,
+        _sample=sample,
+        _solution=solution,
+        _termination=result.termination,
+        _iterations=result.iterations,
+        _own_covariance=covariance,
+        _multipliers=sample.weights,
+        _multiplied_residuals=residuals,
+        _score_values=scores,
+        _inverse_hessian=bread,
     )
 
 

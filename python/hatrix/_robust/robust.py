@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, warn
-from hatrix._inference.convergence import warn_unconverged
+from hatrix._inference.base import Model
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
@@ -22,7 +23,8 @@ from hatrix._records import Estimator, RobustResult
 from hatrix._robust import errors
 from hatrix._robust.fit import RobustFit
 from hatrix._robust.outlyingness import leverage_weights
-from hatrix._robust.problem import Settings, Setup, check_scale, set_up, trusting
+from hatrix._robust.problem import Setup, check_scale, set_up, trusting
+from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
 # Method: its loss, and the constant that makes it 95% efficient for normal errors.
@@ -119,11 +121,11 @@ def robust(
         cluster=cluster,
     )
     key = seed_key(seed) if method in _SEARCHES else 0
-    fit = fit_robust(sample, Settings(method, scale, c and float(c), n_starts, key, *limits))
-    result = fit._result
+    constant = float(c or _M_ESTIMATES[method][1]) if method in _M_ESTIMATES else None
+    fit = Robust(method, scale, constant, n_starts, key, *limits).fit(sample)
     warn_aliased(fit)
-    warn_unconverged(result.termination, result.iterations)
-    if result.scale == 0:
+    fit._warn_unconverged()
+    if fit.scale == 0:
         warn(
             "the scale is zero: most rows lie exactly on the fit, so it has no standard errors; "
             "robust_weights is 0 for the others"
@@ -131,55 +133,88 @@ def robust(
     return fit._under(kind, lags)
 
 
-def fit_robust(sample: Sample, settings: Settings) -> RobustFit:
-    method = settings.method
-    multipliers = None if sample.weights is None else np.sqrt(sample.weights)
-    setup = set_up(sample, multipliers)
+@dataclass(frozen=True, eq=False)
+class Robust(Model[RobustFit]):
+    method: str
+    scale: str
+    c: float | None  # None for "lts" and "lms"
+    n_starts: int | None
+    seed: int
+    tol: float
+    max_iter: int
 
-    x_weights = leverage_weights(setup.problem) if method in ("mallows", "schweppe") else None
-    estimator, s_coef = None, np.empty(0)
-    if method in _M_ESTIMATES:
-        loss, usual = _M_ESTIMATES[method]
-        is_schweppe = method == "schweppe"
-        estimator = Estimator(
-            loss,
-            settings.c or usual,
-            settings.scale,
-            x_weights,
-            is_schweppe,
-            setup.resolution,
-            settings.tol,
-            settings.max_iter,
+    kind = "robust"
+
+    def fit(self, sample: Sample, like: RobustFit | None = None) -> RobustFit:
+        method = self.method
+        multipliers = None if sample.weights is None else np.sqrt(sample.weights)
+        setup = set_up(sample, multipliers)
+        x_weights = leverage_weights(setup.problem) if method in ("mallows", "schweppe") else None
+        estimator, s_coef = None, np.empty(0)
+        if self.c is None:
+            estimate = _trimmed(setup, method, _search(setup, method, self))
+        else:
+            estimator = Estimator(
+                _M_ESTIMATES[method][0],
+                self.c,
+                self.scale,
+                x_weights,
+                method == "schweppe",
+                setup.resolution,
+                self.tol,
+                self.max_iter,
+            )
+            if method == "mm":
+                estimate, estimator, s_coef = _mm(setup, estimator, _search(setup, "s", self))
+            else:
+                estimate = _m(setup, estimator, _m_start(setup, estimator))
+        result, df = estimate.result, sample.nobs - len(setup.problem.kept)
+        geometry, trust = estimate.geometry or (setup.least_squares, None)
+        return RobustFit(
+            _model=self,
+            _sample=sample,
+            _solution=geometry.moved_to(result.working_coef, setup.origin),
+            _termination=result.termination,
+            _iterations=result.iterations,
+            _own_covariance=Covariance("classical", df, estimate.dispersion, estimate.meat),
+            _multipliers=multipliers,
+            _multiplied_residuals=setup.per_row(estimate.residuals),
+            _score_values=None if estimate.scores is None else setup.per_row(estimate.scores),
+            _inverse_hessian=estimate.bread,
+            _trust=trust,
+            method=method,
+            scale=result.scale,
+            _c=self.c,
+            _weights=setup.per_row(estimate.weights),
+            _x_weights=None if x_weights is None else setup.per_row(x_weights),
+            _estimator=estimator,
+            _s_coef=s_coef,
         )
-    if estimator is None:
-        estimate = _trimmed(setup, method, _search(setup, method, settings))
-    elif method == "mm":
-        estimate, estimator, s_coef = _mm(setup, estimator, _search(setup, "s", settings))
-    else:
-        estimate = _m(setup, estimator, _m_start(setup, estimator))
 
-    result, (geometry, trust) = estimate.result, estimate.geometry or (setup.least_squares, None)
-    return RobustFit(
-        sample,
-        geometry.moved_to(result.working_coef, setup.origin),
-        None,
-        result,
-        multipliers,
-        setup.per_row(estimate.residuals),
-        Covariance(
-            "classical", sample.nobs - len(setup.problem.kept), estimate.dispersion, estimate.meat
-        ),
-        None if estimate.scores is None else setup.per_row(estimate.scores),
-        estimate.bread,
-        trust,
-        method,
-        result.scale,
-        setup.per_row(estimate.weights),
-        None if x_weights is None else setup.per_row(x_weights),
-        estimator,
-        s_coef,
-        settings,
-    )
+    def options(self) -> State:
+        return {
+            "method": self.method,
+            "scale": self.scale,
+            "c": self.c,
+            "n_starts": self.n_starts,
+            "seed": self.seed,
+            "tol": self.tol,
+            "max_iter": self.max_iter,
+        }
+
+    @classmethod
+    def restore(cls, saved: Record) -> RobustFit:
+        options = saved.part("options")
+        model = cls(
+            options.text("method", (*_M_ESTIMATES, *_SEARCHES)),
+            options.text("scale"),
+            options.number("c") if options.has("c") else None,
+            options.count("n_starts") if options.has("n_starts") else None,
+            options.count("seed"),
+            options.number("tol"),
+            options.count("max_iter"),
+        )
+        return RobustFit._restore(model, saved)
 
 
 def _m_start(setup: Setup, estimator: Estimator) -> Floats:
@@ -236,8 +271,8 @@ def _coverage(setup: Setup, criterion: str) -> int:
     return max((n + 1) // 2, rank + 1) if criterion == "lms" else (n + rank + 1) // 2
 
 
-def _search(setup: Setup, criterion: str, settings: Settings) -> RobustResult:
-    n_starts = settings.n_starts
+def _search(setup: Setup, criterion: str, model: Robust) -> RobustResult:
+    n_starts = model.n_starts
     problem, rank = setup.problem, len(setup.problem.kept)
     if len(problem.y) <= 2 * rank:
         raise DataError(
@@ -253,7 +288,7 @@ def _search(setup: Setup, criterion: str, settings: Settings) -> RobustResult:
         criterion,
         _coverage(setup, criterion),
         check_count("n_starts", n_starts, 1),
-        settings.seed,
+        model.seed,
         leverage_weights(problem),
     )
 

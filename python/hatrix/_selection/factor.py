@@ -7,7 +7,7 @@ from copy import copy
 
 import numpy as np
 
-from hatrix._data.encoder import Term
+from hatrix._data.layout import Term
 from hatrix._linear.fit import LinearFit
 from hatrix._types import Floats
 

@@ -14,6 +14,7 @@ from hatrix._inference.distributions import f_pvalue
 from hatrix._inference.fit import ParametricFit, warn_aliased
 from hatrix._linear.fit import LinearFit
 from hatrix._options import check_choice, check_number
+from hatrix._plotting import draw
 from hatrix._progress import Progress
 from hatrix._selection.factor import Hierarchy, MovingFactor
 
@@ -132,9 +133,7 @@ class Stepwise:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the criterion after each step; see `hatrix.plot.selection`."""
-        from hatrix.plot import selection
-
-        return selection(self, ax=ax)
+        return draw("selection", self, ax=ax)
 
     def __repr__(self) -> str:
         return f"<Stepwise by {self._criterion}: {' + '.join(self.terms) or 'no terms'}>"

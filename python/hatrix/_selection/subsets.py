@@ -12,6 +12,7 @@ from hatrix._errors import DataError, listing, warn
 from hatrix._linear.fit import LinearFit
 from hatrix._native import core
 from hatrix._options import check_choice, check_count
+from hatrix._plotting import draw
 from hatrix._progress import Progress
 from hatrix._selection.factor import Hierarchy, MovingFactor
 from hatrix._selection.stepwise import linear_score, selected_fit
@@ -107,9 +108,7 @@ class BestSubsets:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the criteria by size; see `hatrix.plot.selection`."""
-        from hatrix.plot import selection
-
-        return selection(self, ax=ax)
+        return draw("selection", self, ax=ax)
 
     def __repr__(self) -> str:
         how = "exact" if self.exact else "greedy, so better ones may exist"

@@ -10,7 +10,7 @@ import numpy as np
 from hatrix._data.folds import Folds, fold_means
 from hatrix._errors import ConvergenceWarning, DataError, RankWarning, warn
 from hatrix._inference.base import Fit
-from hatrix._linear.fit import LinearFit
+from hatrix._inference.fit import ParametricFit
 from hatrix._native import core
 from hatrix._progress import Progress
 from hatrix._types import Floats, Integers
@@ -84,7 +84,7 @@ def cross_validate(
     if split.n_folds == fit.nobs:
         residuals = fit._leave_one_out()
         residuals = residuals if residuals is None or repeats is None else residuals[repeats]
-    elif isinstance(fit, LinearFit):
+    elif isinstance(fit, ParametricFit) and fit._least_squares():
         residuals = _downdated_residuals(fit, split)
     if residuals is None:
         residuals = np.full(len(codes), np.nan)
@@ -123,7 +123,7 @@ def cross_validate(
     return CrossValidation(float(error), float(se), fit._metric, predictions, codes, each)
 
 
-def _downdated_residuals(fit: LinearFit, split: Folds) -> Floats:
+def _downdated_residuals(fit: ParametricFit, split: Folds) -> Floats:
     """Takes each fold out of the whitened normal equations. NaN where that would lose digits."""
     solution, weights = fit._solution, split.sample.row_weights
     design = solution.working(split.sample.design)

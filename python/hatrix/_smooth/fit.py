@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hatrix._data.folds import Curve, Tuned
-from hatrix._data.sample import Sample
 from hatrix._errors import changed_data_error, warn
 from hatrix._inference.base import Fit
 from hatrix._inference.distributions import t_multiplier
+from hatrix._inference.prediction import NewRows
 from hatrix._options import check_choice, check_count, check_level
+from hatrix._plotting import draw
 from hatrix._records import Smoothed
 from hatrix._smooth.points import Points, columns_of
+from hatrix._store.record import Record, State
 from hatrix._table.row_options import check_weights, new_row_values
 from hatrix._types import Floats, lazy
 
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Smoother(Fit, Tuned):
     """The result of a smoother. It holds its own copy of the data."""
 
@@ -201,9 +203,7 @@ class Smoother(Fit, Tuned):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the data, curve and band; with several predictors, the residuals."""
-        from hatrix import plot
-
-        return (plot.curve if self._points.x.ndim == 1 else plot.residuals)(self, ax=ax)
+        return draw("curve" if self._points.x.ndim == 1 else "residuals", self, ax=ax)
 
     def _verify(self) -> None:
         """Only refits read the caller's data again."""
@@ -211,8 +211,21 @@ class Smoother(Fit, Tuned):
         if not (np.array_equal(now.x, then.x) and np.array_equal(now.y, then.y)):
             raise changed_data_error()
 
-    def _predict_rows(self, sample: Sample) -> Floats:
-        return self._at(columns_of(sample.design), 0, False)[0]
+    def _mean(self, rows: NewRows) -> Floats:
+        return self._at(columns_of(rows.design), 0, False)[0]
+
+    def _estimate(self) -> State:
+        return self._points.state()
+
+    def _statistics(self) -> State:
+        return {"tuning": self._curve.state()}
+
+    @classmethod
+    def _restored(cls, saved: Record) -> dict[str, Any]:
+        return super()._restored(saved) | {
+            "_points": Points.restore(saved.part("estimate")),
+            "_curve": Curve.restore(saved.part("statistics").part("tuning")),
+        }
 
     def _leave_one_out(self) -> Floats:
         return self._deleted()

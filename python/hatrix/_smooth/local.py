@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from hatrix._data.folds import Curve
 from hatrix._data.sample import Sample
+from hatrix._inference.base import Model
 from hatrix._native import core
 from hatrix._options import check_choice, check_count, check_number
 from hatrix._records import LocalRule, Smoothed
@@ -17,6 +19,7 @@ from hatrix._smooth.fit import Smoother
 from hatrix._smooth.plugin import plugin_bandwidth
 from hatrix._smooth.points import Points, read_scatter
 from hatrix._smooth.search import EXACT_SEARCH, SEARCH_TOLERANCE, chosen, criterion, search
+from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
 # The bandwidth at which each kernel smooths as much as the Gaussian does at 1.
@@ -25,45 +28,36 @@ _EQUIVALENTS = {"gaussian": 1.0, "epanechnikov": 2.2138, "tricube": 2.6098, "uni
 _GAUSSIAN_TOLERANCE = 1e-9
 
 
-class Rule(LocalRule):
-    """A degree of -1 is Gasser and Müller's."""
-
-    __slots__ = ()
-
-    def apply(
-        self, points: Points, places: Floats, tolerance: float, with_variance: bool
-    ) -> Smoothed:
-        if self.degree < 0:
-            rule, merged = self._replace(degree=0), points.merged()
-            if merged is not points and places is points.x:  # each finds its leverage by its x
-                places = merged.x[np.searchsorted(merged.x, places, "right") - 1]
-            return core.gasser_muller(merged, rule, places, tolerance, with_variance)
-        kernel = core.local_polynomial if points.x.ndim == 1 else core.loess_surface
-        return kernel(points, self, places, tolerance, with_variance)
+def apply_rule(
+    rule: LocalRule, points: Points, places: Floats, tolerance: float, with_variance: bool
+) -> Smoothed:
+    """Fit the local polynomial at each place. A `tolerance` above 0 allows interpolation."""
+    kernel = core.local_polynomial if points.x.ndim == 1 else core.loess_surface
+    return kernel(points, rule, places, tolerance, with_variance)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class KernelFit(Smoother):
     """The result of `hx.nadaraya_watson`, `hx.gasser_muller` and `hx.local_polynomial`."""
 
-    _rule: Rule
+    _model: Kernel
 
     _title = "Kernel smoother"
 
     @property
     def bandwidth(self) -> float:
         """The h of K((x - xᵢ)/h)."""
-        return self._rule.bandwidth
+        return self._model.bandwidth
 
     @property
     def kernel(self) -> str:
         """The kernel's name."""
-        return self._rule.kernel
+        return self._model.kernel
 
     @property
     def degree(self) -> int:
         """Of the local polynomial."""
-        return max(self._rule.degree, 0)
+        return self._model.degree
 
     @property
     def _most_derivative(self) -> int:
@@ -71,19 +65,66 @@ class KernelFit(Smoother):
 
     def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Smoothed:
         is_smooth = self.kernel == "gaussian" and not derivative and self.nobs > EXACT_SEARCH
-        return self._rule._replace(derivative=derivative).apply(
-            self._points,
-            self._points.x if places is None else places,
-            _GAUSSIAN_TOLERANCE * is_smooth,
-            with_variance,
+        where = self._points.x if places is None else places
+        return self._model.apply(
+            self._points, where, _GAUSSIAN_TOLERANCE * is_smooth, with_variance, derivative
         )
 
-    def _refit(self, sample: Sample) -> KernelFit:
-        return replace(self, _sample=sample, _points=Points.of(sample))
-
     def _setting(self) -> str:
-        method = "Gasser-Müller" if self._rule.degree < 0 else f"degree {self.degree}"
+        method = (
+            "Gasser-Müller" if self._model.method == "gasser_muller" else f"degree {self.degree}"
+        )
         return f"{method}, {self.kernel} kernel, bandwidth {self.bandwidth:.4g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel(Model[KernelFit]):
+    method: str  # "local_polynomial" or "gasser_muller"
+    kernel: str
+    degree: int
+    bandwidth: float
+
+    kind = "kernel"
+
+    def apply(
+        self,
+        points: Points,
+        places: Floats,
+        tolerance: float,
+        with_variance: bool,
+        derivative: int = 0,
+    ) -> Smoothed:
+        rule = LocalRule(self.kernel, self.degree, derivative, self.bandwidth)
+        if self.method == "local_polynomial":
+            return apply_rule(rule, points, places, tolerance, with_variance)
+        merged = points.merged()
+        if merged is not points and places is points.x:
+            # The core finds a point's leverage by its x, which must then be the merged one.
+            places = merged.x[np.searchsorted(merged.x, places, "right") - 1]
+        return core.gasser_muller(merged, rule, places, tolerance, with_variance)
+
+    def fit(self, sample: Sample, like: KernelFit | None = None) -> KernelFit:
+        curve = Curve.empty("bandwidth")
+        return KernelFit(_model=self, _sample=sample, _points=Points.of(sample), _curve=curve)
+
+    def options(self) -> State:
+        return {
+            "method": self.method,
+            "kernel": self.kernel,
+            "degree": self.degree,
+            "bandwidth": self.bandwidth,
+        }
+
+    @classmethod
+    def restore(cls, saved: Record) -> KernelFit:
+        options = saved.part("options")
+        model = cls(
+            options.text("method", ("local_polynomial", "gasser_muller")),
+            options.text("kernel", _EQUIVALENTS),
+            options.count("degree"),
+            options.number("bandwidth"),
+        )
+        return KernelFit._restore(model, saved)
 
 
 def local_polynomial(
@@ -162,38 +203,51 @@ def gasser_muller(
     >>> hx.gasser_muller([1, 2, 3], [1, 2, 6], 1, "uniform").fitted
     array([1.25, 2.75, 5.  ])
     """
-    return _fit(read_scatter(x, y, weights, missing), -1, bandwidth, kernel)
+    return _fit(read_scatter(x, y, weights, missing), 0, bandwidth, kernel, "gasser_muller")
 
 
-def _fit(sample: Sample, degree: int, bandwidth: float | str, kernel: str) -> KernelFit:
+def _fit(
+    sample: Sample,
+    degree: int,
+    bandwidth: float | str,
+    kernel: str,
+    method: str = "local_polynomial",
+) -> KernelFit:
     check_choice("kernel", kernel, _EQUIVALENTS)
     points, curve = Points.of(sample), Curve.empty("bandwidth")
-    rule, ratio = Rule(kernel, degree, 0, 1.0), _EQUIVALENTS[kernel]
+    model, ratio = Kernel(method, kernel, degree, 1.0), _EQUIVALENTS[kernel]
     if not (isinstance(bandwidth, str) and bandwidth in ("cv", "gcv", "plugin")):
         width = check_number("bandwidth", bandwidth, 1e-300, np.inf, "'cv', 'gcv' or 'plugin'")
     elif bandwidth != "plugin":
         high, low = 2 * ratio * points.width, ratio * points.usual_gap / 4
         curve = tuned(
-            "bandwidth", bandwidth, points, lambda h: rule._replace(bandwidth=h), high, low
+            "bandwidth", bandwidth, points, lambda h: replace(model, bandwidth=h).apply, high, low
         )
         width = chosen(curve)
     elif degree > 1:
         raise ValueError("the plug-in rule is for degrees 0 and 1; use bandwidth='cv'")
     else:
         # Gasser and Müller's estimate has half as much variance again, when x is random.
-        width = plugin_bandwidth(points) * ratio * (1.5**0.2 if degree < 0 else 1.0)
-    return KernelFit(sample, points, curve, rule._replace(bandwidth=width))
+        width = plugin_bandwidth(points) * ratio * (1.5**0.2 if method == "gasser_muller" else 1.0)
+    return KernelFit(
+        _model=replace(model, bandwidth=width), _sample=sample, _points=points, _curve=curve
+    )
 
 
 def tuned(
-    parameter: str, name: str, points: Points, rule_at: Any, high: float, low: float
+    parameter: str,
+    name: str,
+    points: Points,
+    smoother_at: Callable[[float], Callable[[Points, Floats, float, bool], Smoothed]],
+    high: float,
+    low: float,
 ) -> Curve:
-    """The error curve of the local fits that `rule_at` gives for each value."""
+    """Return the error curve of the local fits that `smoother_at` gives for each value."""
     is_large = len(points.y) > EXACT_SEARCH
     tolerance = is_large * SEARCH_TOLERANCE * (1 if points.x.ndim == 1 else 10)
 
     def score(values: Floats) -> Floats:
-        fits = (rule_at(x).apply(points, points.x, tolerance, False) for x in values.tolist())
+        fits = (smoother_at(x)(points, points.x, tolerance, False) for x in values.tolist())
         return np.array([criterion(points, name, fit) for fit in fits])
 
     count = math.ceil(math.log2(high / low) * (1 if is_large else 3)) + 2

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ import numpy as np
 from hatrix._data.folds import Curve
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
+from hatrix._inference.base import Model
 from hatrix._options import check_choice, check_count, check_flag, check_number
-from hatrix._records import Smoothed
+from hatrix._records import LocalRule, Smoothed
 from hatrix._smooth.fit import Smoother
-from hatrix._smooth.local import Rule, tuned
+from hatrix._smooth.local import apply_rule, tuned
 from hatrix._smooth.points import Points, read_scatter
 from hatrix._smooth.search import chosen
+from hatrix._store.record import Record, State
 from hatrix._types import Floats, lazy
 
 _MOST_DIRECT = 2000
@@ -26,30 +29,33 @@ _TOLERANCES = (3e-5, 3e-3)
 _WEIGHING_SLACK = 10.0
 
 
-def _rule(span: float, degree: int, n: int) -> Rule:
-    return Rule("tricube", degree, 0, math.sqrt(max(span, 1)), min(int(n * span + 1e-5), n))
+def _rule(span: float, degree: int, n: int) -> LocalRule:
+    return LocalRule("tricube", degree, 0, math.sqrt(max(span, 1)), min(int(n * span + 1e-5), n))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LoessFit(Smoother):
-    """The result of `hx.loess`.
+    """The result of `hx.loess`."""
 
-    Attributes
-    ----------
-    span : float
-    degree : int
-    surface : str
-        "direct" or "interpolate".
-    """
-
-    span: float
-    degree: int
-    surface: str
-    _iterations: int
-    _units: Floats | None  # what each of several predictors is divided by
-    _trust: Floats | None  # the robustness weights of the points
+    _model: Loess
+    _trust: Floats | None = None  # the points' robustness weights
 
     _title = "Loess"
+
+    @property
+    def span(self) -> float:
+        """The share of the rows in a neighbourhood."""
+        return self._model.span
+
+    @property
+    def degree(self) -> int:
+        """The degree of the local polynomial."""
+        return self._model.degree
+
+    @property
+    def surface(self) -> str:
+        """How the curve is computed: "direct" or "interpolate"."""
+        return self._model.surface
 
     @lazy
     def robust_weights(self) -> Floats:
@@ -80,13 +86,13 @@ class LoessFit(Smoother):
     def _estimates(
         self, places: Floats | None, derivative: int, with_variance: bool, slack: float = 1.0
     ) -> Smoothed:
-        points, units = _scaled(self._points, self._units), self._units
+        points, units = _scaled(self._points, self._model.units), self._model.units
         where = points.x if places is None else places if units is None else places / units
         if self._trust is not None:
             points = points._replace(weights=points.weights * self._trust)
         tolerance = slack * _TOLERANCES[units is not None] * (self.surface == "interpolate")
-        found = _rule(self.span, self.degree, self.nobs).apply(
-            points, where, tolerance, with_variance
+        found = apply_rule(
+            _rule(self.span, self.degree, self.nobs), points, where, tolerance, with_variance
         )
         if self._trust is not None and with_variance:  # pseudo-values follow the plain smoother
             return found._replace(
@@ -96,8 +102,8 @@ class LoessFit(Smoother):
 
     def _robustified(self) -> LoessFit:
         fit = self
-        for _ in range(self._iterations):
-            slack = _WEIGHING_SLACK if self._units is None else 1.0
+        for _ in range(self._model.iterations):
+            slack = _WEIGHING_SLACK if self._model.units is None else 1.0
             sizes = np.abs(fit._points.y - fit._estimates(None, 0, False, slack).values)
             # Once most points lie on the curve, only rounding is left to weigh them by.
             limit = max(6 * float(np.median(sizes)), 1e-9)
@@ -105,11 +111,58 @@ class LoessFit(Smoother):
             fit = replace(fit, _trust=trust)
         return fit
 
-    def _refit(self, sample: Sample) -> LoessFit:
-        return replace(self, _sample=sample, _points=Points.of(sample), _trust=None)._robustified()
+    def _statistics(self) -> State:
+        return super()._statistics() | {"robust_weights": self._trust}
+
+    @classmethod
+    def _restored(cls, saved: Record) -> dict[str, Any]:
+        fields, statistics = super()._restored(saved), saved.part("statistics")
+        if statistics.has("robust_weights"):
+            fields["_trust"] = statistics.floats("robust_weights", len(fields["_points"].y))
+        return fields
 
     def _setting(self) -> str:
-        return f"span {self.span:.3g}, degree {self.degree}" + ", robust" * bool(self._iterations)
+        return f"span {self.span:.3g}, degree {self.degree}" + ", robust" * bool(
+            self._model.iterations
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Loess(Model[LoessFit]):
+    span: float
+    degree: int
+    surface: str
+    iterations: int  # of the robustness weights
+    units: Floats | None  # what each of several predictors is divided by
+
+    kind = "loess"
+
+    def fit(self, sample: Sample, like: LoessFit | None = None) -> LoessFit:
+        return self.fit_points(sample, Points.of(sample), Curve.empty("span"))
+
+    def fit_points(self, sample: Sample, points: Points, curve: Curve) -> LoessFit:
+        return LoessFit(_model=self, _sample=sample, _points=points, _curve=curve)._robustified()
+
+    def options(self) -> State:
+        return {
+            "span": self.span,
+            "degree": self.degree,
+            "surface": self.surface,
+            "iterations": self.iterations,
+            "units": self.units,
+        }
+
+    @classmethod
+    def restore(cls, saved: Record) -> LoessFit:
+        options = saved.part("options")
+        model = cls(
+            options.number("span"),
+            options.count("degree"),
+            options.text("surface", ("direct", "interpolate")),
+            options.count("iterations"),
+            options.floats("units", None) if options.has("units") else None,
+        )
+        return LoessFit._restore(model, saved)
 
 
 def _scaled(points: Points, units: Floats | None) -> Points:
@@ -183,7 +236,12 @@ def loess(
             max((2 * terms + 2) / n, 0.0 if units is None or n <= _MOST_DIRECT else 0.05), 0.9
         )
         curve = tuned(
-            "span", span, _scaled(points, units), lambda s: _rule(s, degree, n), 1.0, least
+            "span",
+            span,
+            _scaled(points, units),
+            lambda s: partial(apply_rule, _rule(s, degree, n)),
+            1.0,
+            least,
         )
         span = chosen(curve)
     span = check_number("span", span, 0, np.inf, "'cv' or 'gcv'")
@@ -193,6 +251,4 @@ def loess(
         )
     if surface == "auto":
         surface = "direct" if n <= _MOST_DIRECT else "interpolate"
-    return LoessFit(
-        sample, points, curve, span, int(degree), surface, rounds, units, None
-    )._robustified()
+    return Loess(span, int(degree), surface, rounds, units).fit_points(sample, points, curve)

@@ -12,6 +12,7 @@ from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._reading import read_sample
 from hatrix._records import PointsRecord
+from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
 
@@ -51,6 +52,30 @@ class Points(PointsRecord):
         y /= spread
         weights = np.ones(len(y)) if sample.weights is None else sample.weights[order]
         return Points(x, weights, y, order, centre, spread)
+
+    def state(self) -> State:
+        return {
+            "x": self.x,
+            "weights": self.weights,
+            "y": self.y,
+            "order": self.order,
+            "centre": self.centre,
+            "spread": self.spread,
+        }
+
+    @staticmethod
+    def restore(saved: Record) -> Points:
+        n = len(y := saved.floats("y", None))
+        x = saved.floats("x")
+        saved.require(x.ndim in (1, 2) and len(x) == n, "x", "an array with a row for each y")
+        return Points(
+            x,
+            saved.floats("weights", n),
+            y,
+            saved.integers("order", n, below=n),
+            saved.number("centre"),
+            saved.number("spread"),
+        )
 
     def unsorted(self, values: Floats) -> Floats:
         result = np.empty(len(values))

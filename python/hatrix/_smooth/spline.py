@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,14 @@ import numpy as np
 from hatrix._data.folds import Curve
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
+from hatrix._inference.base import Model
 from hatrix._native import core
 from hatrix._options import check_number
 from hatrix._records import Smoothed
 from hatrix._smooth.fit import Smoother
 from hatrix._smooth.points import Points, read_scatter
 from hatrix._smooth.search import chosen, search
+from hatrix._store.record import Record, State
 from hatrix._types import Floats, Integers
 
 
@@ -41,19 +43,18 @@ class _Units:
         return points._replace(x=x, weights=points.weights / self.weight)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SplineFit(Smoother):
-    """The result of `hx.smoothing_spline`.
+    """The result of `hx.smoothing_spline`."""
 
-    Attributes
-    ----------
-    penalty : float
-        The λ that was used.
-    """
-
-    penalty: float
+    _model: Spline
 
     _title = "Smoothing spline"
+
+    @property
+    def penalty(self) -> float:
+        """The λ that was used."""
+        return self._model.penalty
 
     @property
     def _most_derivative(self) -> int:
@@ -102,11 +103,26 @@ class SplineFit(Smoother):
             )
         return Smoothed(values, leverage, variances)
 
-    def _refit(self, sample: Sample) -> SplineFit:
-        return replace(self, _sample=sample, _points=Points.of(sample))
-
     def _setting(self) -> str:
         return f"penalty {self.penalty:.4g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Spline(Model[SplineFit]):
+    penalty: float
+
+    kind = "spline"
+
+    def fit(self, sample: Sample, like: SplineFit | None = None) -> SplineFit:
+        curve = Curve.empty("penalty")
+        return SplineFit(_model=self, _sample=sample, _points=Points.of(sample), _curve=curve)
+
+    def options(self) -> State:
+        return {"penalty": self.penalty}
+
+    @classmethod
+    def restore(cls, saved: Record) -> SplineFit:
+        return SplineFit._restore(cls(saved.part("options").number("penalty")), saved)
 
 
 def _variance_at(points: Points, penalty: float, place: float, spread: float) -> float:
@@ -180,9 +196,8 @@ def smoothing_spline(
         grid = np.geomspace(high, low, 8 * math.ceil(math.log10(high / low) / 4)) * units.penalty
         curve = search("penalty", penalty, points, score, grid, 8, 4)
         penalty = chosen(curve)
-    return SplineFit(
-        sample, points, curve, check_number("penalty", penalty, 0, np.inf, "'gcv' or 'loo'")
-    )
+    model = Spline(check_number("penalty", penalty, 0, np.inf, "'gcv' or 'loo'"))
+    return SplineFit(_model=model, _sample=sample, _points=points, _curve=curve)
 
 
 def _penalty_for(points: Points, df: float) -> float:

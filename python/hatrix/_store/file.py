@@ -9,23 +9,24 @@ import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
-from hatrix._errors import DataError, held_warnings
-from hatrix._inference.base import Fit
-from hatrix._options import check_flag
+from hatrix._errors import DataError
+from hatrix._store import format1
+from hatrix._store.record import Record, State
 from hatrix._store.values import Reader, Writer
 
-FORMAT = 1
-# For each earlier format, what turns its document into that of the next.
-_MIGRATIONS: dict[int, Callable[[Any], Any]] = {}
+FORMAT = 2
+
+_T = TypeVar("_T")
 _MOST_BYTES = 4_000_000_000
 _MOST_DOCUMENT_BYTES = 500_000_000
 
 
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+def write(state: State, path: str | os.PathLike[str]) -> None:
+    """Write to a temporary name and then rename, so that a failure leaves any old file whole."""
     writer, target = Writer(), Path(path).resolve()
-    document = {"hatrix": FORMAT, "fit": writer.value(fit._portable()._without_code())}
+    document = {"hatrix": FORMAT, **writer.value(state)}
     members = {"fit.json": json.dumps(document, allow_nan=False).encode()}
     members |= {f"arrays/{k}": data for k, data in enumerate(writer.arrays)}
     _check_size(sum(len(data) + 200 for data in members.values()), len(members["fit.json"]))
@@ -38,7 +39,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
-    except OSError as error:  # it would name the draft, which the caller never saw
+    except OSError as error:  # Its message would name the draft, which the caller never saw.
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
     finally:
         with suppress(FileNotFoundError, NotADirectoryError):
@@ -53,51 +54,24 @@ def _check_size(total: int, document: int) -> None:
         )
 
 
-def load(
-    path: str | os.PathLike[str],
-    *,
-    trusted: bool = False,
-    function: Callable[..., Any] | None = None,
-) -> Any:
-    """Open a fit that `fit.save` wrote, in this release or an earlier one.
-
-    It summarises, tests and predicts as before. What needs the rows fitted, such as residuals,
-    raises a `DataError`.
-
-    Parameters
-    ----------
-    path : str or path
-    trusted : bool
-        Allow a formula that calls more than the known transforms. That runs the file's code.
-    function : callable, optional
-        The model of an `hx.nls` fit, which is not saved. Only predictions need it.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     hx.ols("mpg ~ log(wt)", mtcars).save(folder + "/fit.hatrix")
-    ...     hx.load(folder + "/fit.hatrix").predict({"wt": [3]}).round(2)
-    array([20.49])
-    """
-    trusted = check_flag("trusted", trusted)
+def read(path: str | os.PathLike[str], trusted: bool, restore: Callable[[Record], _T]) -> _T:
+    """Return what `restore` makes of the file's contents, brought up to the current format."""
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         _check_size(size, 0)
         try:
             with zipfile.ZipFile(file) as archive:
-                fit = _read(archive, size, trusted)
+                return restore(Record(_state(archive, size, trusted), trusted))
         except DataError:
             raise
-        except Exception as error:  # a damaged file can break the reading at any step
+        except Exception as error:  # A damaged file can break the reading at any step.
             raise DataError(
                 f"{os.fspath(path)!r} is not a saved hatrix fit, or is cut short or damaged "
                 f"({type(error).__name__}: {error}); copy it again, or save the fit again"
             ) from None
-    return fit if function is None else fit._with_code(function)
 
 
-def _read(archive: zipfile.ZipFile, size: int, trusted: bool) -> Fit:
+def _state(archive: zipfile.ZipFile, size: int, trusted: bool) -> State:
     members = archive.infolist()
     if any(x.compress_type for x in members) or sum(x.file_size for x in members) > size:
         raise ValueError("its members are compressed")
@@ -108,12 +82,7 @@ def _read(archive: zipfile.ZipFile, size: int, trusted: bool) -> Fit:
             f"the file has format {document['hatrix']}, and this hatrix reads up to {FORMAT}; "
             "upgrade hatrix"
         )
-    stored = document["fit"]
-    for version in range(document["hatrix"], FORMAT):
-        stored = _MIGRATIONS[version](stored)
-    fit = Reader(lambda k: archive.read(f"arrays/{k}"), trusted).value(stored)
-    if not isinstance(fit, Fit):
-        raise ValueError("it holds no fit")
-    with held_warnings():
-        str(getattr(fit, "summary", fit.__repr__)())  # so that its parts are known to agree
-    return fit
+    reader = Reader(lambda k: archive.read(f"arrays/{k}"), trusted)
+    if document["hatrix"] == 1:
+        return format1.upgrade(reader.value(format1.retagged(document["fit"])))
+    return dict(reader.value(document))

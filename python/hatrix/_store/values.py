@@ -1,4 +1,7 @@
-"""Values to JSON and arrays, and back. Reading builds only plain data and listed records."""
+"""Converts values to JSON and arrays, and back. Reading builds nothing but plain data.
+
+JSON's own values stand for themselves. Any other is an object with one key that starts with "$".
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import reduce
 from importlib import import_module
@@ -15,16 +19,18 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._data.detached import DetachedSample, Recipe
 from hatrix._errors import DataError
-from hatrix._formula.code import compile_code
-from hatrix._formula.expression import Expression, ModuleName
-from hatrix._formula.transforms import known_names
-from hatrix._store.records import class_of, field_names, tag_of
 from hatrix._table.columns import is_pandas
 
-_SEQUENCES: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
+_SEQUENCES: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _DTYPES = {np.dtype(code).newbyteorder("<").str for code in "?bBhHiIqQfd"}
+
+
+@dataclass(frozen=True)
+class ModuleName:
+    """Stands in for a module, which cannot be pickled."""
+
+    name: str
 
 
 class UntrustedError(DataError):
@@ -40,62 +46,61 @@ class Writer:
         self.arrays: list[bytes] = []
 
     def value(self, value: Any) -> Any:
-        if tag := tag_of(value):
-            names = field_names(type(value))
-            return {"record": [tag, {x.lstrip("_"): self.value(getattr(value, x)) for x in names}]}
-        if isinstance(value, DetachedSample):
-            return self.value(Recipe.of(value))
         if isinstance(value, np.generic) and value.dtype.kind in "biufUS":
             value = value.item()
         if isinstance(value, float) and not math.isfinite(value):
-            return {"float": repr(value)}
+            return {"$float": repr(value)}
         if value is None or type(value) in (bool, int, float, str):
             return value
         if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "mM":
-            return {"ticks": self.value([value.dtype.str[1:], np.asarray(value).astype(np.int64)])}
+            return {"$ticks": self.value([value.dtype.str[1:], np.asarray(value).astype(np.int64)])}
         if isinstance(value, np.ndarray):
             return self._array(value)
         if type(value).__name__ in _SEQUENCES:
             items = sorted(value, key=repr) if isinstance(value, set | frozenset) else value
-            return {type(value).__name__: [self.value(x) for x in items]}
+            return {f"${type(value).__name__}": [self.value(x) for x in items]}
+        if isinstance(value, list):
+            return [self.value(x) for x in value]
         if isinstance(value, dict):
-            return {"dict": [[self.value(x) for x in item] for item in value.items()]}
+            if all(type(key) is str and not key.startswith("$") for key in value):
+                return {key: self.value(x) for key, x in value.items()}
+            return {"$dict": [[self.value(x) for x in item] for item in value.items()]}
         return self._other(value)
 
     def _array(self, array: np.ndarray[Any, Any]) -> Any:
         if (dtype := array.dtype.newbyteorder("<")).str not in _DTYPES:
-            return {"objects": self.value(array.tolist())}
+            return {"$objects": self.value(array.tolist())}
         order: Any = "F" if np.isfortran(array) else "C"
         self.arrays.append(array.astype(dtype, copy=False).tobytes(order))
-        return {"array": [len(self.arrays) - 1, dtype.str, array.shape, order]}
+        return {"$array": [len(self.arrays) - 1, dtype.str, array.shape, order]}
 
     def _other(self, value: Any) -> Any:
         if isinstance(value, range):
-            return {"range": [value.start, value.stop, value.step]}
+            return {"$range": [value.start, value.stop, value.step]}
         if isinstance(value, bytes | Decimal):
-            return {"bytes": value.hex()} if isinstance(value, bytes) else {"decimal": str(value)}
+            return {"$bytes": value.hex()} if isinstance(value, bytes) else {"$decimal": str(value)}
         if isinstance(value, datetime.date):
-            return {"time" if isinstance(value, datetime.datetime) else "date": value.isoformat()}
+            return {"$time" if isinstance(value, datetime.datetime) else "$date": value.isoformat()}
         if isinstance(value, datetime.timedelta):
             import pandas as pd
 
-            return {"span": pd.Timedelta(value).isoformat()}
+            return {"$span": pd.Timedelta(value).isoformat()}
         if is_pandas(value, "Interval"):
-            return {"interval": self.value((value.left, value.right, value.closed))}
+            return {"$interval": self.value([value.left, value.right, value.closed])}
         if is_pandas(value, "Period"):
-            return {"period": [str(value), value.freqstr]}
+            return {"$period": [str(value), value.freqstr]}
         if is_pandas(value, "Series"):
-            return {"series": self.value((value.tolist(), value.index.tolist()))}
+            return {"$series": self.value([value.tolist(), value.index.tolist()])}
         if is_pandas(value, "Index") or hasattr(value, "_from_sequence"):  # or a pandas array
-            return {"index": self.value((list(value),))}
+            return {"$index": self.value([list(value)])}
         if isinstance(value, ModuleName):
-            return {"import": [value.name, ""]}
+            return {"$import": [value.name, ""]}
         if (address := _address(value)) is None:
             raise DataError(
                 f"the fit's formula or levels hold a {type(value).__name__}, which cannot be "
                 "saved; compute that column before the fit, or use a function that can be imported"
             )
-        return {"import": address}
+        return {"$import": address}
 
 
 def _address(function: Any) -> list[str] | None:
@@ -116,38 +121,16 @@ class Reader:
         self._seen: set[int] = set()
 
     def value(self, stored: Any) -> Any:
-        if not isinstance(stored, dict | list):
+        if isinstance(stored, list):
+            return [self.value(x) for x in stored]
+        if not isinstance(stored, dict):
             return stored
-        ((kind, content),) = dict(stored).items()
-        if kind in _SEQUENCES:
-            return _SEQUENCES[kind](map(self.value, content))
-        if kind == "dict":
-            return {self.value(key): self.value(x) for key, x in content}
-        if kind in ("record", "array", "import", "range"):
-            return getattr(self, f"_{kind}")(*content)
-        return _LEAVES[kind](self.value(content) if isinstance(content, dict) else content)
-
-    def _record(self, tag: str, stored: dict[str, Any]) -> Any:
-        kind = class_of(tag)
-        names = field_names(kind)
-        if "parameter" in stored and tag == "family":
-            value, is_power = stored.pop("parameter"), stored["variance"] == "power"
-            stored |= {"power": value * is_power, "theta": value * (not is_power)}
-            stored["estimates_theta"] = False
-        if "facts" in stored:
-            old = {key: self.value(x) for key, x in stored.items()}
-            facts = zip(("deviance", "held_out", "violation"), old.pop("facts"), strict=True)
-            return kind(**old, **dict(facts))
-        if stored.keys() != {name.lstrip("_") for name in names}:
-            raise ValueError(f"the record {tag!r} has other fields")
-        record = kind(**{name: self.value(stored[name.lstrip("_")]) for name in names})
-        if isinstance(record, Expression) and record.symbol.is_code and not self._trusted:
-            code = compile_code(record.source)
-            bound = record.columns.keys() | record.constants.keys()
-            free = {slot.name for k, slot in enumerate(code.slots) if k not in bound}
-            if not code.is_known or not free <= known_names().keys():
-                raise UntrustedError(record.source)
-        return record.sample() if isinstance(record, Recipe) else record
+        if not any(key.startswith("$") for key in stored):
+            return {key: self.value(x) for key, x in stored.items()}
+        ((tag, content),) = stored.items()
+        if tag in ("$array", "$import", "$range"):
+            return getattr(self, f"_{tag[1:]}")(*content)
+        return _LEAVES[tag[1:]](self.value(content))
 
     def _array(self, place: int, dtype: str, shape: list[int], order: Any) -> Any:
         if dtype not in _DTYPES or place in self._seen:
@@ -187,6 +170,8 @@ def _times(content: Any) -> Any:
 
 
 _LEAVES: dict[str, Callable[[Any], Any]] = {
+    **_SEQUENCES,
+    "dict": dict,
     "float": float,
     "bytes": bytes.fromhex,
     "decimal": Decimal,

@@ -11,7 +11,7 @@ from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._options import check_count, seed_key
 from hatrix._stream.reader import Levels, changed_source_error
-from hatrix._stream.stream import Stream
+from hatrix._stream.stream import Stream, StreamedSample
 from hatrix._table.columns import Labels
 from hatrix._types import Integers
 
@@ -47,7 +47,16 @@ class Grouping(NamedTuple):
         return codes
 
 
-def _levels(grouping: Grouping, sample: Sample, _: int) -> list[Levels]:
+def read_clusters(sample: StreamedSample, cluster: Any = None) -> Grouping:
+    """Return the clusters that are named, or else those that the sample was last given."""
+    given = sample.last_cluster if cluster is None else cluster
+    grouping = Grouping.read(sample.stream, given, "cluster")
+    if not grouping.levels:
+        raise ValueError("a cluster covariance needs cluster=, the name of a column")
+    return grouping
+
+
+def _levels(grouping: Grouping, sample: Sample) -> list[Levels]:
     return [Levels.of(way, sample.design.selection) for way in grouping.labels(sample)]
 
 
@@ -69,12 +78,12 @@ class StreamedFolds(NamedTuple):
             return StreamedFolds(len(grouping.levels[0]), grouping, 0)
         return StreamedFolds(check_count("folds", folds, 2), None, seed_key(seed))
 
-    def split(self, sample: Sample, place: int) -> tuple[Sample, Integers]:
+    def split(self, sample: Sample) -> tuple[Sample, Integers]:
         if self.grouping is not None:
             return sample, self.grouping.codes(sample)[0]
         if (repeats := sample.repeats("cross-validation")) is not None:
             sample = sample.restricted(repeats)
             del sample.options["freq"]
-        rng = np.random.default_rng([self.seed, place])
+        rng = np.random.default_rng([self.seed, sample.chunk or 0])
         order = rng.permutation(sample.design.n_rows) + rng.integers(self.n_folds)
         return sample, (order % self.n_folds).astype(np.int32)

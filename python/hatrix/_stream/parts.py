@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,6 @@ from hatrix._errors import DataError, held_warnings
 from hatrix._native import core
 from hatrix._stream.reader import Reader, naming
 from hatrix._stream.sources import Chunk
-
-_T = TypeVar("_T")
-# Takes a chunk's sample, and the chunk's place among them all.
-Task = Callable[[Sample, int], _T]
 
 
 class Part(NamedTuple):
@@ -34,7 +30,7 @@ class Part(NamedTuple):
 
 class Job(NamedTuple):
     reader: Reader
-    task: Task[Any]
+    task: Callable[[Sample], Any]
     head: int  # the place of the chunk whose content is kept apart
     hashes: bool
     # Whether the task's value is an array that is finite only if all the chunk's numbers are.
@@ -61,12 +57,13 @@ class Job(NamedTuple):
 
     def _part(self, sample: Sample, place: int, screens: bool) -> Part:
         content, sample.owns_response = 0, True  # nothing here outlives the task
+        sample.chunk = place
         if self.hashes:
             design = sample.design.with_column(sample.response)
             for values in sample.options.values():
                 design = design.with_used(values)
             content = core.content_hash(design, screens)
-        value = self.task(sample, place)
+        value = self.task(sample)
         return Part(value, sample.tally, content, content * (place == self.head), [])
 
 

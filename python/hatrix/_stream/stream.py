@@ -6,27 +6,26 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
-from hatrix._data.detached import RECIPE, DetachedSample, Elsewhere
+import numpy as np
+
+from hatrix._data.detached import DetachedSample, Elsewhere
 from hatrix._data.gathering import Bound
-from hatrix._data.sample import Sample, Tally
+from hatrix._data.recipe import Recipe
+from hatrix._data.sample import Sample, Tally, add
 from hatrix._design import Design
 from hatrix._errors import DataError, calling_frame, held_warnings, warn
 from hatrix._native import core
 from hatrix._records import Units
 from hatrix._stream.on_arrow import Dataset
-from hatrix._stream.parts import Job, Part, Task, merge_known, merge_parts
+from hatrix._stream.parts import Job, Part, merge_known, merge_parts
 from hatrix._stream.reader import Look, Reader, changed_source_error, naming
 from hatrix._stream.sources import Chunk, Chunks, Sequential, Source
 from hatrix._table.frames import Frame
+from hatrix._types import Floats
 
 _T = TypeVar("_T")
-
-
-def add(a: Any, b: Any) -> Any:
-    return tuple(map(add, a, b)) if isinstance(a, tuple) else a + b
 
 
 class Head(NamedTuple):
@@ -34,18 +33,19 @@ class Head(NamedTuple):
 
     place: int
     content: int
-    recipe: SimpleNamespace
+    recipe: Recipe
     header: Design  # [X, y] in working units, with no rows
 
 
 def _head(reader: Reader, hashes: bool, chunk: Chunk) -> Head | None:
-    def describe(sample: Sample, place: int) -> Head:
+    def describe(sample: Sample) -> Head:
         design = sample.design.with_column(sample.response)
         blocks = tuple(
             tuple((x[:0].copy(), coding) for x, coding in block) for block in design.blocks
         )
-        recipe = SimpleNamespace(**{name: getattr(sample, name) for name in RECIPE})
-        return Head(place, 0, recipe, Design(blocks, 0).in_units(*core.working_units(design)))
+        return Head(
+            chunk.place, 0, sample.recipe(), Design(blocks, 0).in_units(*core.working_units(design))
+        )
 
     part = Job(reader, describe, -1, hashes).run(chunk)
     head: Head | None = part.value and part.value._replace(content=part.content)
@@ -73,7 +73,10 @@ class Stream(Elsewhere):
             self.source.keep_columns(columns)
 
     def run(
-        self, task: Task[_T], merge: Callable[[_T, _T], _T] = add, shows_bad_values: bool = False
+        self,
+        task: Callable[[Sample], _T],
+        merge: Callable[[_T, _T], _T] = add,
+        shows_bad_values: bool = False,
     ) -> _T:
         """One pass."""
         job = Job(self.reader, task, self.head.place, self.source.needs_hash, shows_bad_values)
@@ -91,11 +94,6 @@ class Stream(Elsewhere):
         value: _T = total.value
         return value
 
-    def clustered(self, sample: Sample, cluster: Any) -> StreamedSample:
-        """The same sample, remembering `cluster` if that is given."""
-        assert isinstance(sample, StreamedSample)
-        return sample if cluster is None else StreamedSample(self, cluster)
-
     def sample(self) -> NoReturn:
         raise DataError(
             "this needs all rows in memory, but the data come in chunks; load them and fit again, "
@@ -107,15 +105,18 @@ class Stream(Elsewhere):
 
 
 class StreamedSample(DetachedSample):
+    """A sample whose rows come in chunks."""
+
+    is_streamed = True
+
     def __init__(self, stream: Stream, last_cluster: Any = None) -> None:
-        vars(self).update(vars(stream.head.recipe), stream=stream)
-        self.last_cluster = last_cluster  # None for those of the fit's own call
-        self.elsewhere = stream
+        vars(self).update(vars(stream.head.recipe))
+        self.elsewhere = self.stream = stream
+        self.last_cluster = last_cluster  # the names given after the fit, if any were
 
     @property
     def tally(self) -> Tally:
-        """From the first pass, whatever that was for."""
-        assert self.stream is not None
+        """The counts come from the first pass, whatever that was for."""
         if self.stream.seen is None:
             self.stream.run(_nothing)
         assert self.stream.seen is not None
@@ -124,17 +125,20 @@ class StreamedSample(DetachedSample):
     def explain_bad_value(self) -> NoReturn:
         raise DataError("the squares of the data overflow float64; rescale the largest columns")
 
-    def total(self, task: Callable[[Sample], _T]) -> _T:
-        assert self.stream is not None
-        return self.stream.run(partial(_anywhere, task))
+    def total(self, task: Callable[[Sample], _T], merge: Callable[[_T, _T], _T] = add) -> _T:
+        return self.stream.run(task, merge)
+
+    def with_clusters(self, cluster: Any) -> StreamedSample:
+        return StreamedSample(self.stream, cluster)
 
 
-def _nothing(sample: Sample, place: int) -> int:
+def merge_triangles(a: Floats, b: Floats) -> Floats:
+    """Return the triangular QR factor of two chunks' rows, given the factor of each."""
+    return np.asarray(np.linalg.qr(np.vstack([a, b]), "r"))
+
+
+def _nothing(sample: Sample) -> int:
     return 0
-
-
-def _anywhere(task: Callable[[Sample], _T], sample: Sample, place: int) -> _T:
-    return task(sample)
 
 
 def _column_names(chunk: Chunk) -> list[str] | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,15 @@ import numpy as np
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError, SeparationWarning, listing, warn
 from hatrix._formula.formula import dot_without
-from hatrix._inference.convergence import warn_unconverged
 from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
 from hatrix._inference.solution import Solution
 from hatrix._native import core
 from hatrix._options import check_choice, check_limits
 from hatrix._reading import pair_inputs, read_sample
-from hatrix._survival.fit import CoxFit, Outcome, Settings
+from hatrix._store.record import Record
+from hatrix._survival.base import CoxOptions
+from hatrix._survival.fit import CoxFit
 from hatrix._survival.times import Times, attach_survival, strata_columns, survival_inputs
 
 
@@ -90,7 +91,7 @@ def cox(
         and (sample.weights % 1).any()
     ):
         kind = "HC0"
-    fit = fit_cox(sample, Settings(ties, *limits, tuple(labels), strata_columns(strata)))
+    fit = Cox(ties, *limits, tuple(labels), strata_columns(strata)).fit(sample)
     warn_aliased(fit)
     if fit.separated:
         warn(
@@ -99,21 +100,41 @@ def cox(
             SeparationWarning,
         )
     else:
-        warn_unconverged(fit._outcome.termination, fit.n_iter)
+        fit._warn_unconverged()
     return fit._under(kind, None)
 
 
-def fit_cox(sample: Sample, settings: Settings) -> CoxFit:
+@dataclass(frozen=True, eq=False)
+class Cox(CoxOptions):
+    kind = "cox"
+
+    def fit(self, sample: Sample, like: CoxFit | None = None) -> CoxFit:
+        return _fit_cox(self, sample)
+
+    @classmethod
+    def restore(cls, saved: Record) -> CoxFit:
+        options = saved.part("options")
+        model = cls(
+            options.text("ties", ("efron", "breslow")),
+            options.number("tol"),
+            options.count("max_iter"),
+            tuple(options.items("strata")),
+            tuple(options.items("strata_columns", str)),
+        )
+        return CoxFit._restore(model, saved)
+
+
+def _fit_cox(model: Cox, sample: Sample) -> CoxFit:
     from scipy.linalg.lapack import dtrtri
 
-    times = Times.of(sample, settings.ties == "efron")
+    times = Times.of(sample, model.ties == "efron")
     if not times.events.any():
         raise DataError(
             "no row has an event, so there is nothing to fit; check the coding of event"
         )
     try:
         solution = _centred_units(sample)
-        found = core.cox(solution.design, times, settings.tol, settings.max_iter)
+        found = core.cox(solution.design, times, model.tol, model.max_iter)
     except core.NonFiniteData:
         sample.explain_bad_value()
     coef, information, kept = found.working_coef, found.information, found.kept
@@ -125,7 +146,19 @@ def fit_cox(sample: Sample, settings: Settings) -> CoxFit:
     basis[kept] = inverse.T
     solution.coef[kept], solution.kept = 0.0, kept
     solution = solution.moved_to(coef, 0.0).rewhitened(inverse @ information[kept], basis)
-    return CoxFit(sample, solution, None, settings, Outcome(*found[3:]), int(times.events.sum()))
+    moves = np.abs(found.escape)
+    return CoxFit(
+        _model=model,
+        _sample=sample,
+        _solution=solution,
+        _termination=found.termination,
+        _iterations=found.iterations,
+        n_events=int(times.events.sum()),
+        null_loglik=found.null_loglik,
+        _maximum=found.loglik,
+        _null_score_squares=found.null_score_squares,
+        _separated=moves > 1e-3 * moves.max() if len(moves) else None,
+    )
 
 
 def _centred_units(sample: Sample) -> Solution:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hatrix._errors import DataError, listing, warn
-from hatrix._survival.kaplan_meier import Counts, read_times, step_values
+from hatrix._survival.base import CoxEstimate
+from hatrix._survival.kaplan_meier import read_times, step_values
 from hatrix._table.columns import as_labels, as_vector, read_column
 from hatrix._table.new_data import labelled_rows
 from hatrix._types import Floats, Integers
@@ -15,32 +16,11 @@ from hatrix._types import Floats, Integers
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hatrix._survival.fit import CoxFit
 
 _MOST_VALUES = 200_000_000
 
 
-class Baseline(NamedTuple):
-    """At each time at which a row ends, by stratum and then by time."""
-
-    strata: Integers
-    time: Floats
-    log_hazard: Floats  # cumulative, at the columns' means
-
-    @staticmethod
-    def of(fit: CoxFit) -> Baseline:
-        fit._verify()
-        times, hazards = fit._times(), fit._hazards()
-        counts, size = Counts.of(times), len(times.values)
-        keys = times.groups[hazards.rows].astype(np.int64) * size + times.exits[hazards.rows]
-        logs = np.full(len(counts.ranks), -np.inf)
-        logs[np.searchsorted(counts.strata * size + counts.ranks, keys)] = hazards.log_increments
-        return Baseline(
-            counts.strata, times.values[counts.ranks], counts.accumulate(logs, np.logaddexp)
-        )
-
-
-def baseline_hazard(self: CoxFit) -> pd.DataFrame:
+def baseline_hazard(self: CoxEstimate) -> pd.DataFrame:
     """Return the columns ``time cumulative_hazard`` at x = 0, as `basehaz(centered=FALSE)` does.
 
     With strata, ``stratum`` follows. An offset is at 0 too, where R leaves it at its mean.
@@ -55,7 +35,7 @@ def baseline_hazard(self: CoxFit) -> pd.DataFrame:
     """
     import pandas as pd
 
-    baseline, labels = self._baseline, self._settings.strata
+    baseline, labels = self._baseline, self._model.strata
     level = np.nan_to_num(self.coef) @ self._solution.shift
     if abs(level) > 600:
         warn("x = 0 is so far from the data that the baseline is out of range; use fit.survival")
@@ -67,7 +47,7 @@ def baseline_hazard(self: CoxFit) -> pd.DataFrame:
 
 
 def survival(
-    self: CoxFit,
+    self: CoxEstimate,
     new: Any,
     times: Any,
     *,
@@ -104,8 +84,8 @@ def survival(
         return np.asarray(np.exp(-np.exp(logs + predictor[:, None])))
 
 
-def _stratum_codes(fit: CoxFit, new: Any, given: Any, n_rows: int, unseen: str) -> Integers:
-    known, names = fit._settings.strata, fit._settings.strata_columns
+def _stratum_codes(fit: CoxEstimate, new: Any, given: Any, n_rows: int, unseen: str) -> Integers:
+    known, names = fit._model.strata, fit._model.strata_columns
     if not known and given is not None:
         raise ValueError("the fit has no strata; leave strata= out")
     if not known:

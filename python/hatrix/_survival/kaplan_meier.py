@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from hatrix._options import check_choice, check_level
+from hatrix._plotting import draw
 from hatrix._reading import read_sample
 from hatrix._survival.times import (
     Times,
@@ -160,9 +161,7 @@ class KaplanMeier:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the curves and their bands; see `hatrix.plot.survival`."""
-        from hatrix.plot import survival
-
-        return survival(self, ax=ax)
+        return draw("survival", self, ax=ax)
 
     def __repr__(self) -> str:
         medians = ", ".join(f"{x:g}" for x in self.median[:8])

@@ -11,6 +11,7 @@ from hatrix._errors import DataError
 from hatrix._inference.distributions import f_pvalue
 from hatrix._native import core
 from hatrix._options import check_choice
+from hatrix._survival.base import CoxEstimate
 from hatrix._survival.kaplan_meier import Counts
 from hatrix._survival.times import Times
 from hatrix._types import Floats
@@ -18,10 +19,8 @@ from hatrix._types import Floats
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hatrix._survival.fit import CoxFit
 
-
-def schoenfeld(fit: CoxFit, scaled: bool) -> tuple[Floats, Floats]:
+def schoenfeld(fit: CoxEstimate, scaled: bool) -> tuple[Floats, Floats]:
     """The residuals and their times. The caller has verified the data."""
     solution, times = fit._solution, fit._times()
     residuals, rows = core.cox_schoenfeld(solution.design, times, solution.working_coef)
@@ -51,7 +50,7 @@ def _trend(times: Times, transform: str) -> Floats:
     return np.log(np.maximum(times.y, 1e-300))
 
 
-def trend_tests(self: CoxFit, transform: str = "km") -> pd.DataFrame:
+def trend_tests(self: CoxEstimate, transform: str = "km") -> pd.DataFrame:
     """Test whether each term's effect changes with time, as R's `cox.zph` does.
 
     Parameters

@@ -1,19 +1,18 @@
-"""The passes that the least-squares and GLM solvers ask for, over a stream."""
+"""The passes of a generalised linear model over data in chunks."""
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from hatrix._data.sample import Sample
+from hatrix._data.sample import Sample, add
 from hatrix._design import Design
 from hatrix._errors import DataError
+from hatrix._glm.estimate import Estimate
 from hatrix._glm.family import Family
-from hatrix._glm.fit import GLMFit
-from hatrix._glm.model import Outcome, read_model, read_solution
+from hatrix._glm.model import read_problem, read_solution
 from hatrix._glm.separation import Separation, can_separate, is_too_quick_to_separate
 from hatrix._inference.solution import Solution
 from hatrix._native import core
@@ -22,50 +21,17 @@ from hatrix._records import (
     GlmPass,
     GlmProblem,
     GlmResult,
-    LeastSquaresResult,
     Pilot,
     ResponseSummary,
     Units,
 )
 from hatrix._stream.parts import merge_known
-from hatrix._stream.stream import Stream, add
+from hatrix._stream.stream import Stream, StreamedSample, merge_triangles
 from hatrix._types import Floats
 
 # The tolerance and steps that take a separated fit past `core.SEPARATED_VARIANCE`; and what it
 # shows long before.
 _FULL_TOL, _FULL_STEPS, _SUSPECT_VARIANCE = 1e-8, 200, 20.0
-
-
-def _stacked(a: Floats, b: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(np.vstack([a, b]), "r"))
-
-
-def _add_exactly(a: Floats, b: Floats) -> Floats:
-    """Of numbers held as a high and a low part."""
-    high = a[0] + b[0]
-    share = high - a[0]
-    return np.array([high, (a[0] - (high - share)) + (b[0] - share) + a[1] + b[1]])
-
-
-def _linear_pass(units: Any, kind: str, coef: Floats | None, sample: Sample, _: int) -> Floats:
-    design = sample.design.with_column(sample.response).in_units(*units)
-    return core.least_squares_pass(design, sample.total_weights, kind, coef)
-
-
-def least_squares(stream: Stream, method: str) -> LeastSquaresResult:
-    """Solve as `core.least_squares` does, with one pass over the chunks for each that it needs."""
-
-    def count() -> int:
-        # Before the first pass, the count only has to be large enough to allow the Gram matrix.
-        return 10**9 if stream.seen is None else stream.seen.tally.n_rows
-
-    def ask(kind: str, coef: Floats | None) -> Floats:
-        merge = {"gram": add, "rows": _stacked, "residuals": _add_exactly}[kind]
-        task = partial(_linear_pass, stream.units, kind, coef)
-        with np.errstate(all="ignore"):
-            return stream.run(task, merge, shows_bad_values=kind == "gram")
-
-    return core.streamed_least_squares(stream.head.header, count, ask, method)
 
 
 class _FirstPass(NamedTuple):
@@ -76,9 +42,9 @@ class _FirstPass(NamedTuple):
     pilot: Pilot | None
 
     @staticmethod
-    def of(family: Family, units: Units | None, sample: Sample, _: int) -> _FirstPass:
+    def of(family: Family, units: Units | None, sample: Sample) -> _FirstPass:
         """Summarise one chunk. Given `units`, also fit a pilot to a sample of its rows."""
-        problem = read_model(sample, family, (1.0, 1))
+        problem = read_problem(sample, family)
         y, weights = problem.y, sample.row_weights
         offset = np.full(1, np.nan) if problem.offset is None else problem.offset
         pilot = None if units is None else core.glm_pilot(sample.design.in_units(*units), problem)
@@ -102,13 +68,13 @@ class _ChunkPass(NamedTuple):
     def _inputs(self, sample: Sample) -> tuple[Design, GlmProblem, ResponseSummary, GlmPass]:
         is_null = len(self.units.shift) < len(sample.encoder.names)
         design = sample.design._replace(blocks=((),)) if is_null else sample.design
-        problem = read_model(sample, self.family, (1.0, 1), checks=False)
+        problem = read_problem(sample, self.family, checks=False)
         return design.in_units(*self.units), problem, self.response, self.request
 
-    def evaluation(self, with_gram: bool, sample: Sample, _: int) -> Evaluation:
+    def evaluation(self, with_gram: bool, sample: Sample) -> Evaluation:
         return core.glm_evaluation(*self._inputs(sample), with_gram)
 
-    def triangle(self, floor: float, sample: Sample, _: int) -> Floats:
+    def triangle(self, floor: float, sample: Sample) -> Floats:
         return core.glm_triangle(*self._inputs(sample), floor)
 
 
@@ -124,7 +90,7 @@ class _Likelihood:
         self, stream: Stream, family: Family, with_pilot: bool = False, is_null: bool = False
     ) -> None:
         part = slice(1 if is_null else -1)
-        self.stream, self._family = stream, family
+        self.stream, self.family = stream, family
         self._units = Units(stream.units.shift[part], stream.units.scale[part])
         self._header = Design(stream.head.header.blocks[part], 0).in_units(*self._units)
         task = partial(_FirstPass.of, family, self._units if with_pilot else None)
@@ -138,7 +104,7 @@ class _Likelihood:
         )
 
     def _pass(self, request: GlmPass) -> _ChunkPass:
-        return _ChunkPass(self._units, self._family, self._response, request)
+        return _ChunkPass(self._units, self.family, self._response, request)
 
     def evaluate(self, request: GlmPass, with_gram: bool) -> Evaluation:
         with np.errstate(all="ignore"):
@@ -148,7 +114,7 @@ class _Likelihood:
 
     def _triangle(self, request: GlmPass, floor: float) -> Floats:
         with np.errstate(all="ignore"):
-            return self.stream.run(partial(self._pass(request).triangle, floor), _stacked)
+            return self.stream.run(partial(self._pass(request).triangle, floor), merge_triangles)
 
     def fit(self, problem: GlmProblem, start: Floats) -> GlmResult:
         return core.streamed_glm(
@@ -162,10 +128,11 @@ class _Likelihood:
         return np.asarray(solution.basis.T @ gram @ solution.basis)
 
 
-def fit_glm(
-    sample: Sample, stream: Stream, family: Family, model: GlmProblem, start: Floats
-) -> GLMFit:
+def estimate_streamed(
+    sample: StreamedSample, family: Family, model: GlmProblem, start: Floats
+) -> Estimate:
     """`model` has the options, and no rows."""
+    stream = sample.stream
     if model.firth or family.estimates_theta:
         what = "firth=True" if model.firth else "estimating theta"
         raise DataError(
@@ -176,20 +143,16 @@ def fit_glm(
         found = likelihood.fit(model, start)
     except core.NonFiniteData:
         sample.explain_bad_value()
-    solution, outcome = read_solution(found, stream, family, start), Outcome(*found[1:])
-    is_quick = outcome.termination == "converged" and is_too_quick_to_separate(
-        model, outcome, start
-    )
+    solution = read_solution(found, stream, family, start)
+    is_quick = found.termination == "converged" and is_too_quick_to_separate(model, found, start)
     separation = None
     if can_separate(family) and not is_quick:
-        is_cut_short = model.tol > _FULL_TOL or outcome.iterations >= model.max_iter
+        is_cut_short = model.tol > _FULL_TOL or found.iterations >= model.max_iter
         separation = _separation(likelihood, solution, model if is_cut_short else None)
-    fit = GLMFit(sample, solution, None, family, model, outcome, separation, None)
-    if model.information == "expected" or not fit.converged:
-        return fit
-    return replace(
-        fit, _bread=np.linalg.inv(likelihood.information(solution, "observed")).astype(float)
-    )
+    bread = None
+    if model.information == "observed" and found.termination == "converged" and not separation:
+        bread = np.linalg.inv(likelihood.information(solution, "observed")).astype(float)
+    return Estimate(found, solution, separation, bread)
 
 
 def _separation(
@@ -204,14 +167,14 @@ def _separation(
         model = unfinished._replace(tol=_FULL_TOL, max_iter=_FULL_STEPS)
         start = np.nan_to_num(solution.coef)
         if (found := likelihood.fit(model, start)).solved is not None:
-            further = read_solution(found, likelihood.stream, likelihood._family, start)
+            further = read_solution(found, likelihood.stream, likelihood.family, start)
             return _separation(likelihood, further, None)
     lost, loadings = vectors[:, values > core.SEPARATED_VARIANCE], solution.unit_loadings
     unbounded = ((loadings @ lost) ** 2).sum(axis=1) > 0.5 * (loadings**2).sum(axis=1)
     return Separation.without_rows(unbounded) if unbounded.any() else None
 
 
-def null_deviance(stream: Stream, family: Family, model: GlmProblem) -> float:
+def streamed_null_deviance(stream: Stream, family: Family, model: GlmProblem) -> float:
     if stream.head.recipe.encoder.intercept:
         found = _Likelihood(stream, family, is_null=True).fit(model, np.empty(0))
         return np.nan if found.solved is None else found.deviance

@@ -1,0 +1,34 @@
+"""How a fit's coefficients are named, and grouped into terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
+
+from hatrix._errors import DataError, listing
+
+
+class Term(NamedTuple):
+    name: str
+    columns: range  # the positions of its coefficients
+    variables: frozenset[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    names: tuple[str, ...]
+    terms: tuple[Term, ...]  # without the intercept
+    intercept: bool  # if there is one, it is the first coefficient
+    is_selected: bool = field(default=False, kw_only=True)  # whether the data chose the terms
+
+    def term(self, name: str) -> Term:
+        """Return the term of that name, or else the single coefficient as a term."""
+        single = (Term(x, range(j, j + 1), frozenset()) for j, x in enumerate(self.names))
+        wanted = str(name).replace(" ", "")
+        for term in chain(self.terms, single):
+            if term.name.replace(" ", "") == wanted:
+                return term
+        raise DataError(
+            f"the fit has no term {name!r}; it has {listing(t.name for t in self.terms)}"
+        )

@@ -1,0 +1,35 @@
+"""What the bootstrap asks of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Protocol
+
+from hatrix._types import Floats
+
+
+class Replicator(Protocol):
+    """Computes the replicates of one fit under one scheme. It can be pickled.
+
+    A replicate depends only on the seed and its own number, so any of them can be drawn again.
+    Covariances are in the whitened coordinates of the original fit.
+    """
+
+    @property
+    def batch_size(self) -> int:
+        """The number of replicates that `steps` computes in a fraction of a second."""
+
+    def steps(self, part: slice) -> Floats:
+        """Return each replicate's working coefficients less the fit's; NaN where one fails."""
+
+    def covariances(self, steps: Floats, progress: bool | None) -> Iterator[tuple[slice, Floats]]:
+        """Yield the covariance that each replicate estimates for itself, a batch at a time."""
+
+    def variances(self, steps: Floats, loadings: Floats, progress: bool | None) -> Floats:
+        """Return the variances that those give to the combinations in the rows of `loadings`."""
+
+    def original_covariance(self) -> Floats:
+        """Return the same estimate of the covariance from the data themselves."""
+
+    def data(self, k: int) -> tuple[Floats, Floats]:
+        """Return the weights and the response of replicate k, the latter less the fit's origin."""
