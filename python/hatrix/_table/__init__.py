@@ -1,1 +1,1 @@
-"""Tables and columns as users hold them, read into arrays and labels."""
+"""Reads the user's tables and columns into arrays and factors."""

@@ -1,4 +1,4 @@
-"""One column of the user's data, read as numbers or as labels."""
+"""Reads one column of the user's data, as numbers or as the labels of a factor."""
 
 from __future__ import annotations
 
@@ -24,8 +24,8 @@ class Labels:
 
     codes: Integers
     levels: list[Any]
-    declared: bool  # whether the user made it categorical, or it is merely text
-    is_ordered: bool = False  # whether a formula's code may compare its levels
+    declared: bool  # Whether the user made the column categorical, as opposed to plain text.
+    is_ordered: bool = False  # Whether a formula's code may compare its levels with < and >.
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -35,7 +35,7 @@ class Labels:
         return (len(self.codes),)
 
     def recoded(self, levels: list[Any]) -> Labels:
-        """The same values over other levels. Values outside them become missing."""
+        """Return the same values coded by other levels. Values not among them become missing."""
         position = {level: k for k, level in enumerate(levels)}
         table = np.array([*(position.get(level, -1) for level in self.levels), -1], np.int32)
         if np.array_equal(table[:-1], np.arange(len(self.levels))):
@@ -43,7 +43,7 @@ class Labels:
         return replace(self, codes=table[self.codes], levels=levels)
 
     def used(self, rows: Integers | None) -> list[Any]:
-        """The levels that occur in the given rows, none of which is missing."""
+        """Return the levels that occur in the given rows, which must have no missing value."""
         seen = np.zeros(len(self.levels), bool)
         seen[self.codes if rows is None else self.codes[rows]] = True
         return [level for level, occurs in zip(self.levels, seen, strict=True) if occurs]
@@ -59,7 +59,10 @@ def is_pandas(value: object, kind: str) -> bool:
 
 
 def read_column(value: Any, what: str) -> Column:
-    """Bring any array-like to one of three forms, sharing its memory where that is possible."""
+    """Convert any array-like to an array, a pandas series or `Labels`, if possible without a copy.
+
+    Here and throughout this package, `what` is the name that an error message gives the input.
+    """
     if type(value) is np.ndarray or isinstance(value, Labels):
         return value
     if is_pandas(value, "Series"):
@@ -94,7 +97,7 @@ def read_column(value: Any, what: str) -> Column:
 
 
 def _with_declared_levels(series: pd.Series[Any]) -> pd.Series[Any]:
-    """pandas sorts and compares an Arrow dictionary by its values, whatever its order."""
+    """Convert an Arrow dictionary to a categorical, since pandas would ignore its level order."""
     if not hasattr(getattr(series.dtype, "pyarrow_dtype", None), "ordered"):
         return series
     labels = read_column(sys.modules["pyarrow"].array(series.array), f"column {series.name!r}")
@@ -102,6 +105,7 @@ def _with_declared_levels(series: pd.Series[Any]) -> pd.Series[Any]:
 
 
 def read_narwhals(series: nw.Series[Any]) -> Column:
+    """Read a column from polars or pyarrow, through the narwhals library."""
     import narwhals as nw
 
     dtype = series.dtype
@@ -114,7 +118,7 @@ def read_narwhals(series: nw.Series[Any]) -> Column:
             codes = merged.indices.cast("int32").fill_null(-1).to_numpy()
             labels = Labels(codes, merged.dictionary.to_pylist(), declared, merged.type.ordered)
             return labels.recoded([level for level in labels.levels if level is not None])
-        # The order of a polars Categorical is an accident of the process, so it is sorted.
+        # polars orders a Categorical's levels by when it first met them, so they are sorted here.
         text = series.cast(nw.String)
         levels = (
             list(dtype.categories)
@@ -136,7 +140,7 @@ def read_narwhals(series: nw.Series[Any]) -> Column:
     if series.null_count() and (dtype.is_integer() or dtype == nw.Boolean):
         import pandas as pd
 
-        # Not as floats: those would merge large identifiers and change the names of levels.
+        # Floats would merge large identifiers and change the names of levels, so use a mask.
         mask = series.is_null().to_numpy()
         if dtype == nw.Boolean:
             return pd.Series(pd.arrays.BooleanArray(series.fill_null(False).to_numpy(), mask))
@@ -145,7 +149,7 @@ def read_narwhals(series: nw.Series[Any]) -> Column:
 
 
 def try_numbers(column: Column) -> Array | None:
-    """The column in a dtype that the kernels read, with NaN where missing; None if not numeric."""
+    """Return numbers that the C++ core can read, with NaN where missing, or None if not numeric."""
     if isinstance(column, Labels):
         return None
     if not isinstance(column, np.ndarray):
@@ -185,6 +189,7 @@ def _is_real(value: object) -> bool:
 
 
 def as_numbers(column: Column, what: str) -> Array:
+    """Return the column as numbers, or raise an error that shows a value which is not one."""
     numbers = try_numbers(column)
     if numbers is not None:
         return numbers
@@ -205,7 +210,7 @@ def as_numbers(column: Column, what: str) -> Array:
 
 
 def as_vector(column: Column, what: str) -> Column:
-    """Accept shape (n,) or (n, 1)."""
+    """Return the column with shape (n,). Shape (n, 1) is accepted, and any other is refused."""
     if isinstance(column, np.ndarray) and column.ndim != 1:
         if column.ndim == 2 and column.shape[1] == 1:
             return column[:, 0]
@@ -214,7 +219,7 @@ def as_vector(column: Column, what: str) -> Column:
 
 
 def as_labels(column: Column, what: str) -> Labels:
-    """Each distinct value as a level: in the declared order of a categorical, or else sorted."""
+    """Return the column as a factor. Its levels keep their declared order, or else are sorted."""
     if isinstance(column, Labels):
         return column
     import pandas as pd
@@ -228,12 +233,12 @@ def as_labels(column: Column, what: str) -> Labels:
     except (TypeError, NotImplementedError) as error:
         raise DataError(f"{what} holds values that cannot be labels; convert it to text") from error
     if isinstance(column.dtype, pd.ArrowDtype) and levels.dtype.kind == "f":
-        return as_labels(as_numbers(column, what), what)  # Arrow's NaN is not its null
+        return as_labels(as_numbers(column, what), what)  # Arrow does not count NaN as missing.
     return Labels(codes.astype(np.int32), levels.tolist(), False)
 
 
 def as_series(column: Column) -> pd.Series[Any]:
-    """The column as pandas holds it, with rows by position."""
+    """Return the column as a pandas series whose index counts the rows from 0."""
     import pandas as pd
 
     if isinstance(column, Labels):
@@ -246,6 +251,7 @@ def as_series(column: Column) -> pd.Series[Any]:
 
 
 def missing_rows(column: Column) -> Mask:
+    """Return a mask of the rows that have a missing value."""
     if isinstance(column, Labels):
         return column.codes < 0
     numbers = try_numbers(column)
@@ -269,6 +275,7 @@ def is_stream(value: object) -> bool:
 
 
 def refuse_stream(value: object, what: str) -> None:
+    """Raise an error if the rows come in chunks."""
     if is_stream(value):
         raise DataError(
             f"{what} is lazy or comes in chunks, but this needs all rows in memory; collect it "

@@ -1,26 +1,30 @@
-"""A table of named columns, from pandas, polars, pyarrow or a dict."""
+"""Reads a table of named columns from pandas, polars, pyarrow or a dict."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hatrix._errors import DataError, listing
 from hatrix._table.columns import Column, is_pandas, read_column, read_narwhals, refuse_stream
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def is_frame(value: object) -> bool:
+    """Whether the value is a table whose columns have names."""
     if isinstance(value, np.ndarray):
         return value.dtype.names is not None
-    if type(value).__name__ == "LazyFrame":  # which warns if it is asked for its columns
+    if type(value).__name__ == "LazyFrame":  # polars warns if this is asked for its columns.
         return True
     return isinstance(value, Mapping) or hasattr(value, "columns") or hasattr(value, "column_names")
 
 
 class Frame:
-    """Reads columns by name. Rows go by position.
+    """A table whose columns are found by name, and whose rows are matched by position.
 
     It keeps a shallow copy of the table, so that sorting the original or replacing its columns
     after a fit does not misalign a column that is asked for later.
@@ -28,7 +32,7 @@ class Frame:
 
     def __init__(self, data: Any, what: str = "data") -> None:
         self.what = what
-        self.index: Any = None
+        self.index: pd.Index[Any] | None = None
         self._table: Any
         if is_pandas(data, "DataFrame"):
             self._table = data.copy(deep=False)
@@ -83,6 +87,7 @@ class Frame:
         return aligned_column(value, what, self.n_rows, self.index, self.what)
 
     def no_such_column(self, name: str) -> DataError:
+        """Return the error for an unknown column, which suggests a similar name."""
         import difflib
 
         lowered = {known.lower().strip(): known for known in self._keys}
@@ -95,8 +100,8 @@ class Frame:
         return DataError(f"{self.what} has no column {name!r}; did you mean {match!r}?{quoting}")
 
 
-def check_index(value: Any, what: str, index: Any, other: str) -> None:
-    """Refuse pandas objects that disagree, since the user may expect them to be aligned."""
+def check_index(value: Any, what: str, index: pd.Index[Any] | None, other: str) -> None:
+    """Refuse a pandas object with another index, since the user may expect it to be aligned."""
     if index is None or not (is_pandas(value, "Series") or is_pandas(value, "DataFrame")):
         return
     if len(value) == len(index) and not value.index.equals(index):
@@ -106,7 +111,10 @@ def check_index(value: Any, what: str, index: Any, other: str) -> None:
         )
 
 
-def aligned_column(value: Any, what: str, n_rows: int, index: Any, other: str) -> Column:
+def aligned_column(
+    value: Any, what: str, n_rows: int, index: pd.Index[Any] | None, other: str
+) -> Column:
+    """Read a column that must have the same rows as the input that messages call `other`."""
     check_index(value, what, index, other)
     column = read_column(value, what)
     if column.shape[:1] != (n_rows,):

@@ -14,6 +14,7 @@ from hatrix._types import Array
 
 
 def as_matrix(value: Any, what: str) -> Array:
+    """Read an array of numbers that has one or two dimensions."""
     matrix = as_numbers(read_column(value, what), what)
     if matrix.ndim not in (1, 2):
         raise DataError(f"{what} must have one or two dimensions; got the shape {matrix.shape}")
@@ -21,20 +22,23 @@ def as_matrix(value: Any, what: str) -> Array:
 
 
 def labelled_rows(new: Any, needed: Collection[str]) -> Frame | None:
-    """`new` as a table, if its columns have labels. A Series with such labels is one row."""
+    """Return the new data as a table, or None if their columns have no names.
+
+    A pandas series whose index holds the names of columns counts as one row.
+    """
     if is_pandas(new, "Series"):
         labels = [label for label in new.index[:10_000] if isinstance(label, str)]
         named = map(str, new.index[:10_000]) if len(needed) > 1 else labels
         if (labels and len(needed) > 1) or not set(named).isdisjoint(needed):
             new = new.to_dict()
-    if isinstance(new, dict):  # single values stand for every row
+    if isinstance(new, dict):  # A single value is repeated for every row.
         n_rows = next((len(v) for v in new.values() if np.ndim(v)), 1)
         new = {key: v if np.ndim(v) else [v] * n_rows for key, v in new.items()}
     return Frame(new, "the new data") if is_frame(new) else None
 
 
 def plain_rows(new: Any, width: int) -> Array:
-    """`new` as a matrix. A vector is a column if the fit had one, and otherwise a row."""
+    """Return the new data as a matrix. A vector is one column if `width` is 1, or else one row."""
     matrix = as_matrix([new] if np.isscalar(new) else new, "the new data")
     if matrix.ndim == 1:
         matrix = matrix[:, None] if width == 1 else matrix[None, :]

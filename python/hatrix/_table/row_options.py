@@ -1,9 +1,9 @@
-"""Options with a value for each row: an array, or the name of a column."""
+"""Reads options such as weights, which are an array of values or the name of a column."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,17 +21,21 @@ from hatrix._table.frames import Frame, aligned_column, check_index, is_frame
 from hatrix._table.new_data import labelled_rows
 from hatrix._types import Floats
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 @dataclass(eq=False)
 class RowSource:
-    """The rows that every input must match."""
+    """Reads the inputs of one fit, and checks that they all have the same rows."""
 
     what: str
     n_rows: int
     frame: Frame | None = None
-    index: Any = None  # of the first pandas object seen
+    index: pd.Index[Any] | None = None  # This is the index of the first pandas object read.
 
     def column(self, value: Any, what: str) -> Column:
+        """Read one column, which may be given by its name."""
         if type(value) is np.ndarray and value.shape == (self.n_rows,) and not value.dtype.names:
             return value
         if isinstance(value, str):
@@ -51,11 +55,11 @@ class RowSource:
         return as_vector(aligned_column(value, what, self.n_rows, self.index, self.what), what)
 
     def numbers(self, value: Any, what: str) -> Floats:
-        """A private float64 copy."""
+        """Read one column, and return a copy of it in float64."""
         return np.array(as_numbers(self.column(value, what), describe(value, what)), float)
 
     def clusters(self, value: Any, what: str = "cluster") -> list[Labels]:
-        """One or two groupings."""
+        """Read the groups for one-way or two-way clustering."""
         return [as_labels(self.column(way, what), what) for way in self._cluster_ways(value, what)]
 
     def _cluster_ways(self, value: Any, what: str) -> list[Any]:
@@ -77,7 +81,7 @@ class RowSource:
         return ways
 
     def _lists_ways(self, value: Any) -> bool:
-        """Whether this is a list of groupings, and not of the rows' labels."""
+        """Whether the value lists several groupings, as opposed to one label for each row."""
         if not isinstance(value, list | tuple) or len(value) > 8:
             return False
         if len(value) != self.n_rows:
@@ -89,7 +93,7 @@ class RowSource:
 
 
 def new_row_values(new: Any, value: Any, what: str, n_rows: int) -> Floats:
-    """An option of a prediction: one number, an array, or a column of the new data."""
+    """Read an option of a prediction, given as a number, an array or a column's name."""
     frame = labelled_rows(new, [value]) if isinstance(value, str) else None
     if np.ndim(value) == 0 and not isinstance(value, str):
         value = np.full(n_rows, value)
@@ -97,12 +101,13 @@ def new_row_values(new: Any, value: Any, what: str, n_rows: int) -> Floats:
     return RowSource("the new data", n_rows, frame, index).numbers(value, what)
 
 
-def describe(value: Any, option: str) -> str:
+def describe(value: object, option: str) -> str:
+    """Return the words by which a message refers to an option."""
     return f"{option} (column {value!r})" if isinstance(value, str) else option
 
 
 def check_weights(values: Floats, what: str, whole: bool) -> None:
-    """Missing and infinite values are left to the row mask."""
+    """Refuse negative weights, and fractional ones if `whole`. NaN and inf are checked later."""
     if (values < 0).any():
         row = (values < 0).argmax()
         raise DataError(
