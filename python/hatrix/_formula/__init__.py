@@ -1,1 +1,1 @@
-"""Formulas: their text, the code inside them, and the values that it gives."""
+"""Parses formulas, and evaluates the code inside them."""

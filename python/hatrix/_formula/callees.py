@@ -1,72 +1,150 @@
-"""What is known, by their names, of the functions and methods that a formula's code calls."""
+"""The table of what is known about the functions and methods that a formula's code can call.
+
+A function is found in the table by identity, so the name under which it was imported does not
+matter. A method is found by its name. Whatever is not in the table gets the default `Entry`: its
+result is missing wherever an argument is, and a trial shows whether it reads other rows.
+"""
 
 from __future__ import annotations
 
-import ast
-import re
-from operator import attrgetter
-from typing import Any, Literal, NamedTuple
+import builtins
+import math
+from collections.abc import Hashable
+from contextlib import suppress
+from enum import Enum, auto
+from functools import cache
+from typing import NamedTuple
 
-_TESTS_MISSING = {"isna", "isnan", "isnull", "notna", "notnull", "isfinite"}
-ABOUT_ORDER = {"lag", "shift", "diff", "pct_change", "rolling", "cumsum", "ffill", "bfill"}
-_FILLS = {"fillna", "nan_to_num", "interpolate", "combine_first", "fmax", "fmin"}
-_HANDLES_MISSING = _FILLS | _TESTS_MISSING | ABOUT_ORDER
-SUMMARIES = re.compile(
-    "(nan)?(mean|median|std|var|sum|a?min|a?max|quantile|percentile)|average|mode|rank|qcut"
-    "|unique|factorize|value_counts|groupby|zscore|interpolate|codes|categories"
-)
-KEEPS_MISSING = {"log", "log2", "log10", "log1p", "exp", "sqrt", "abs"}
-ELEMENTWISE = KEEPS_MISSING | set(
-    "C I Q offset Treatment treatment center scale standardize poly bs ns cr cs cc".split()
-)
+import numpy as np
+
+from hatrix._formula.transforms import known_names
+
+
+class Missing(Enum):
+    """What a function does with missing values."""
+
+    HIDES = auto()  # It may turn them into data, so its result is set to missing in those rows.
+    PROPAGATES = auto()  # It gives NaN for NaN, as arithmetic does.
+    ACCEPTS = auto()  # It can be given them, and its result is left as it is.
+    SKIPS = auto()  # It accepts them, and recognises them even among single values.
+    TESTS = auto()  # It tells whether a value is missing, so those rows are kept.
+    FILLS = auto()  # It fills or moves them on purpose, so those rows are kept.
+    REPLACES = auto()  # It fills them if they are among the values that it is told to replace.
+    COMBINES = auto()  # It joins conditions, and one that tests for them can settle the result.
+    CHOOSES = auto()  # Its result is missing where the condition or the chosen value is.
+    BRANCHES = auto()  # It chooses, and a column may be missing where its branch is not taken.
+    LOOKS_UP = auto()  # It looks values up in a table, whose own missing entries do not count.
+    LOOPS = auto()  # It calls another function for each value.
+
+
+class Rows(Enum):
+    """Which rows of the data a function reads to give the value of one row."""
+
+    UNKNOWN = auto()  # Only a trial can tell.
+    OWN = auto()  # It reads that row alone.
+    ADJACENT = auto()  # It reads the rows before or after, so their order matters.
+    WINDOW = auto()  # It reads a moving window of adjacent rows.
+    RELATED = auto()  # It may read any row, unless the code confines it to a moving window.
+    ALL = auto()  # It reads the whole column, unless it is applied across several columns.
+
+
+class Entry(NamedTuple):
+    """One row of the table."""
+
+    missing: Missing = Missing.HIDES
+    rows: Rows = Rows.UNKNOWN
+    is_safe: bool = False  # Whether a file that is not trusted may use the name after a dot.
+    needs_floats: bool = False  # Whether it would overflow if it were given integers.
+
+
+# Each name stands for the method or attribute of that name, and for the function of that name in
+# NumPy, pandas, `math` and Python's built-ins.
+_TABLE = {
+    "log log2 log10 log1p exp sqrt abs": Entry(Missing.PROPAGATES, Rows.OWN, is_safe=True),
+    "exp2 expm1 cbrt sign floor ceil round maximum minimum": Entry(rows=Rows.OWN, is_safe=True),
+    "sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh": Entry(rows=Rows.OWN, is_safe=True),
+    "square power": Entry(rows=Rows.OWN, is_safe=True, needs_floats=True),
+    "pow": Entry(needs_floats=True),
+    "clip between pi e inf nan treatment SAS helmert poly": Entry(is_safe=True),
+    "isna isnan notna": Entry(Missing.TESTS, is_safe=True),
+    "isnull notnull isfinite": Entry(Missing.TESTS),
+    "isinstance": Entry(Missing.SKIPS),
+    "fillna": Entry(Missing.FILLS, is_safe=True),
+    "nan_to_num combine_first fmax fmin": Entry(Missing.FILLS),
+    "interpolate": Entry(Missing.FILLS, Rows.RELATED),
+    "replace": Entry(Missing.REPLACES),
+    "logical_and logical_or": Entry(Missing.COMBINES),
+    "where": Entry(Missing.BRANCHES, is_safe=True),
+    "mask select": Entry(Missing.CHOOSES),
+    "isin": Entry(Missing.LOOKS_UP, is_safe=True),
+    "map": Entry(Missing.LOOKS_UP),
+    "shift diff": Entry(Missing.FILLS, Rows.ADJACENT, is_safe=True),
+    "lag pct_change cumsum ffill bfill": Entry(Missing.FILLS, Rows.ADJACENT),
+    "rolling": Entry(Missing.FILLS, Rows.WINDOW),
+    "groupby": Entry(Missing.ACCEPTS, Rows.RELATED),
+    "expanding ewm": Entry(rows=Rows.ALL),
+    "sum": Entry(Missing.ACCEPTS, Rows.ALL, is_safe=True),
+    "mean average median mode std var min max amin amax": Entry(Missing.ACCEPTS, Rows.ALL),
+    "quantile percentile rank qcut zscore": Entry(Missing.ACCEPTS, Rows.ALL),
+    "unique factorize value_counts codes categories": Entry(Missing.ACCEPTS, Rows.ALL),
+    "nansum nanmean nanmedian nanstd nanvar nanmin nanmax": Entry(Missing.SKIPS, Rows.ALL),
+    "nanquantile nanpercentile": Entry(Missing.SKIPS, Rows.ALL),
+}
+_LIBRARIES = ("numpy", "pandas", "scipy", "formulaic", "math", "builtins")
 
 
 class Callee(NamedTuple):
-    path: str  # from the object that has the method, as in "str.len"; empty for a plain function
-    # What it does with missing values: reads a table that is not a column; picks by a condition;
-    # deals with them or passes them on; or, for all that is known, turns them into data.
-    kind: Literal["looks up", "chooses", "carries", "hides"]
-    needs_floats: bool
+    """What is known about the function or method in one call."""
 
-    @staticmethod
-    def of(call: ast.Call, is_number: bool) -> Callee:
-        name, path = name_of(call), split_owner(call.func)[1]
-        needs_floats = is_number and name in ("pow", "power", "square")
-        is_transform = name in ELEMENTWISE - KEEPS_MISSING
-        if handles_missing(call) or is_transform or SUMMARIES.fullmatch(name):
-            return Callee(path, "carries", needs_floats)
-        if path in ("where", "mask", "select"):
-            return Callee(path, "chooses", needs_floats)
-        return Callee(path, "looks up" if path in ("map", "isin") else "hides", needs_floats)
-
-    def find(self, owner: Any) -> Any:
-        return attrgetter(self.path)(owner) if self.path else owner
+    entry: Entry
+    library: str | None  # The package that defines it, or None for the user's own function.
 
 
-def name_of(node: ast.AST) -> str:
-    """Of a name, an attribute, or what a call calls."""
-    node = node.func if isinstance(node, ast.Call) else node
-    return str(getattr(node, "attr", None) or getattr(node, "id", ""))
+@cache
+def _entries() -> dict[Hashable, Entry]:
+    """Return the table with a key for each function and for each method's name."""
+    import pandas as pd
+
+    entries: dict[Hashable, Entry] = dict.fromkeys(
+        known_names().values(), Entry(Missing.ACCEPTS, Rows.OWN)
+    )
+    for names, entry in _TABLE.items():
+        for name in names.split():
+            functions = [getattr(x, name, None) for x in (np, pd, pd.Series, math, builtins)]
+            entries |= dict.fromkeys([name, *filter(callable, functions)], entry)
+    return entries | {known_names()["lag"]: entries["lag"], map: Entry(Missing.LOOPS)}
 
 
-def split_owner(node: ast.expr) -> tuple[ast.expr, str]:
-    """`x.dt.year` as x and "dt.year", and `x.abs` as x and "abs"."""
-    if not isinstance(node, ast.Attribute):
-        return node, ""
-    if isinstance(inner := node.value, ast.Attribute) and inner.attr in ("dt", "str", "cat"):
-        return inner.value, f"{inner.attr}.{node.attr}"
-    return inner, node.attr
+def attribute_entry(name: str) -> Entry:
+    """Return the table's entry for a method or attribute of a column."""
+    return _entries().get(name, Entry())
 
 
-def handles_missing(node: ast.AST) -> bool:
-    """Whether the call or attribute decides for itself what a missing value means."""
-    name = name_of(node)
-    if name in _HANDLES_MISSING or not isinstance(node, ast.Call):
-        return name in _HANDLES_MISSING
-    if any(x.arg in ("fill_value", "na") for x in node.keywords):
-        return True
-    if name == "replace" and node.args:
-        old = node.args[0].keys if isinstance(node.args[0], ast.Dict) else node.args[:1]
-        return any(name_of(x) in ("nan", "NA") for part in old if part for x in ast.walk(part))
-    parts = (x for x in node.args if isinstance(x, ast.Lambda) or name.startswith("logical_"))
-    return any(name_of(x) in _TESTS_MISSING for part in parts for x in ast.walk(part))
+def identify(function: object, name: str, follows_dot: bool) -> Callee:
+    """Look up a function that the code calls as `name`.
+
+    A user's function that shares an entry's name treats missing values and the order of rows as
+    that entry does, so that a user's `fillna` or `shift` works. Nothing else is assumed about it.
+    """
+    library = _library(function)
+    with suppress(KeyError, TypeError):  # A callable object need not be hashable.
+        return Callee(_entries()[function], library or "hatrix")
+    entry = attribute_entry(name)
+    if library and (follows_dot or entry == Entry()):
+        return Callee(entry, library)
+    if entry.rows not in (Rows.ADJACENT, Rows.WINDOW):
+        entry = entry._replace(rows=Rows.UNKNOWN)
+    if entry.missing in (Missing.CHOOSES, Missing.BRANCHES, Missing.LOOKS_UP) and not follows_dot:
+        entry = entry._replace(missing=Missing.HIDES)  # Its arguments may mean something else.
+    return Callee(entry, None)
+
+
+def _library(function: object) -> str | None:
+    """Return the library that defines a function, or None if it is the user's own."""
+    module = (
+        getattr(function, "__globals__", {}).get("__name__")  # A wrapper may copy `__module__`.
+        or getattr(function, "__module__", None)
+        or type(getattr(function, "__self__", function)).__module__
+    )
+    package = module.partition(".")[0]
+    return package if callable(function) and package in _LIBRARIES else None

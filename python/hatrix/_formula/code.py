@@ -1,31 +1,28 @@
-"""Compiles the Python code inside a formula, with each name replaced by a slot."""
+"""Compiles the Python code inside a formula.
+
+Each use of a name becomes a numbered variable, called a slot, because one name can be a function
+in one place and a column in another. Calls, comparisons and arithmetic are rewritten to go through
+the helpers that `Expression.evaluate` supplies. Nothing here depends on what a name refers to.
+"""
 
 from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Container
 from functools import lru_cache
 from types import CodeType
 from typing import Literal, NamedTuple
 
 from hatrix._errors import DataError
-from hatrix._formula.callees import (
-    ABOUT_ORDER,
-    ELEMENTWISE,
-    KEEPS_MISSING,
-    SUMMARIES,
-    Callee,
-    handles_missing,
-    name_of,
-    split_owner,
-)
+from hatrix._formula.callees import attribute_entry
 
-# How a name is used, which decides where it is looked up and what a column is converted to:
-# called or holding what is called; the whole argument of C(); keeping its own type, as inside C()
-# or in logic; or as a float64 number.
+# A name's role decides where it is looked up, and what a column of that name is converted to.
+# A "function" is called, or is `np` or `contr` before a dot. "labels" are the whole argument of
+# C(). An "exact" column keeps its type, as in a comparison. A "number" is converted to float64.
 Role = Literal["function", "labels", "exact", "number"]
 
+# These match a string literal (group 1), a name between backticks (2) and a name with dots (3).
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 DOTTED = re.compile(_QUOTED.pattern + r"|(?<![\w.])([^\W\d]\w*(?:\.\w+)+)")
 _RELATIONS = {
@@ -35,37 +32,56 @@ _RELATIONS = {
     ast.LtE: "le",
     ast.Gt: "gt",
     ast.GtE: "ge",
+    ast.Is: "is_",
+    ast.IsNot: "is_not",
 }
 _LOGIC = (ast.BitAnd, ast.BitOr, ast.Invert)
 
-# What a formula from a file may hold, unless the caller trusts the file.
-_KNOWN_NODES = (
+# A file that is not trusted may hold only this syntax, and the attributes that are marked safe.
+_SAFE_NODES = (
     *(ast.Expression, ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple, ast.Call, ast.keyword),
     *(ast.BinOp, ast.operator, ast.UnaryOp, ast.unaryop, ast.Compare, ast.cmpop),
-)
-_KNOWN_ATTRIBUTES = frozenset(
-    "log log2 log10 log1p exp exp2 expm1 sqrt cbrt square power abs sign floor ceil round sin cos "
-    "tan arcsin arccos arctan sinh cosh tanh arcsinh maximum minimum clip where isnan pi e inf nan "
-    "isin between isna notna fillna shift treatment SAS sum helmert diff poly".split()
 )
 
 
 class Slot(NamedTuple):
+    """One use of a name."""
+
     name: str
     role: Role
     position: tuple[int, int]  # The line and column at which the name stands in the text.
 
 
+class Argument(NamedTuple):
+    """A positional argument of a call, with the numbers of the slots and calls inside it."""
+
+    slots: range
+    calls: range
+    is_lambda: bool
+    is_arithmetic: bool  # Whether it consists only of names, constants, arithmetic and calls.
+
+
+class Call(NamedTuple):
+    """One call in the code."""
+
+    root: int | None  # The slot of `a` in `a.b.c(x)`, or None if `a` is not a name to look up.
+    names: tuple[str, ...]  # The names a, b and c. The first is empty if `a` is not a name.
+    method: str  # The path from the owner, as "str.len" in `s.str.len()`. Empty for `f(x)`.
+    slots: range  # All the slots in the call, with those of its owner.
+    arguments: tuple[Argument, ...]
+    role: Role
+
+
 class Code(NamedTuple):
+    """The compiled code of one variable."""
+
     compiled: CodeType
-    slots: tuple[Slot, ...]  # slot k is the variable `_k`
-    callees: tuple[Callee, ...]
-    handled: frozenset[str]  # names whose missing values the code deals with
-    summarized: frozenset[str]  # names of which it takes a mean, a quantile or the like
-    tables: frozenset[str]  # names that other names index, as in `base[id]`
-    uses_order: bool
-    is_elementwise: bool  # known to treat each row by itself
-    is_known: bool  # has only arithmetic, comparisons, calls by name, and harmless attributes
+    slots: tuple[Slot, ...]  # Slot k is the variable `_k` in the compiled code.
+    calls: tuple[Call, ...]  # A call comes after the calls inside it.
+    properties: tuple[tuple[str, range], ...]  # Attributes not called, and their owners' slots.
+    tables: frozenset[str]  # Names that are indexed by other names, as `base` is in `base[id]`.
+    is_plain: bool  # Whether it has no subscript, and only attributes that are marked safe.
+    is_known: bool  # Whether a file that is not trusted may hold it.
 
 
 def quote_dotted(text: str, columns: Container[str]) -> str:
@@ -77,6 +93,7 @@ def quote_dotted(text: str, columns: Container[str]) -> str:
 
 @lru_cache(maxsize=1024)
 def compile_code(text: str) -> Code:
+    """Compile one variable's code, in which names may stand between backticks."""
     quoted: dict[str, str] = {}
 
     def placeholder(match: re.Match[str]) -> str:
@@ -87,84 +104,89 @@ def compile_code(text: str) -> Code:
         return key
 
     tree = ast.parse(_QUOTED.sub(placeholder, text).strip(), mode="eval")
-    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    called = set(map(name_of, calls))
-    attributes = [node for node in ast.walk(tree) if isinstance(node, ast.Attribute)]
-    uses: list[ast.AST] = [*calls, *attributes]
-
-    def names(nodes: Iterable[ast.AST]) -> frozenset[str]:
-        return frozenset(quoted.get(x.id, x.id) for x in nodes if isinstance(x, ast.Name))
-
-    def given_to(chosen: Callable[[ast.AST], object]) -> frozenset[str]:
-        return names(node for use in uses if chosen(use) for node in ast.walk(use))
-
-    branches = _branches(tree)
-    only_chosen = names(branches) - names(set(ast.walk(tree)) - branches)
-    handled = given_to(handles_missing) | only_chosen
-    stacks = "axis=" in text and any(x.args and isinstance(x.args[0], ast.List) for x in calls)
-    by_row = stacks or "axis=1" in text or "rolling" in called
-    summarized = frozenset() if by_row else given_to(lambda x: SUMMARIES.fullmatch(name_of(x)))
-    subscripts = [node for node in ast.walk(tree) if isinstance(node, ast.Subscript)]
-    lookups = (x for x in subscripts if not isinstance(x.slice, ast.Tuple | ast.Slice))
-    tables = names(x.value for x in lookups if names(ast.walk(x.slice)))
-    is_plain = not subscripts and {x.attr for x in attributes} <= _KNOWN_ATTRIBUTES
-    is_known = all(map(_is_known, ast.walk(tree)))
+    nodes = list(ast.walk(tree))
+    subscripts = [node for node in nodes if isinstance(node, ast.Subscript)]
+    tables = frozenset(
+        quoted.get(node.value.id, node.value.id)
+        for node in subscripts
+        if isinstance(node.value, ast.Name)
+        and not isinstance(node.slice, ast.Tuple | ast.Slice)
+        and any(isinstance(x, ast.Name) for x in ast.walk(node.slice))
+    )
+    unsafe = [node for node in nodes if not _is_safe(node)]
     rewriter = _Rewriter(text, quoted, tree)
     tree.body = rewriter.rewrite(tree.body, "number")
     return Code(
         compile(ast.fix_missing_locations(tree), "<formula>", "eval"),
         tuple(rewriter.slots),
-        tuple(rewriter.callees),
-        handled,
-        summarized,
+        tuple(rewriter.calls),
+        tuple(rewriter.properties),
         tables,
-        uses_order=bool(called & ABOUT_ORDER),
-        is_elementwise=called <= ELEMENTWISE and is_plain,
-        is_known=is_known,
+        is_plain=not any(isinstance(x, ast.Subscript | ast.Attribute) for x in unsafe),
+        is_known=not unsafe,
     )
 
 
-def _branches(tree: ast.AST) -> set[ast.AST]:
-    """The nodes whose missing values matter only in the rows where `np.where` picks them."""
-    found: set[ast.AST] = set()
-    for call in ast.walk(tree):
-        if isinstance(call, ast.Call) and name_of(call) == "where" and len(call.args) == 3:
-            for nodes in (list(ast.walk(branch)) for branch in call.args[1:]):
-                if all(map(_keeps_missing, nodes)):
-                    found.update(nodes)
-    return found
-
-
-def _keeps_missing(node: ast.AST) -> bool:
-    if isinstance(node, ast.Call):
-        return name_of(node) in KEEPS_MISSING
-    return _is_known(node) and not isinstance(node, (ast.Compare, *_LOGIC))
-
-
-def _is_known(node: ast.AST) -> bool:
+def _is_safe(node: ast.AST) -> bool:
     if isinstance(node, ast.Attribute):
-        return node.attr in _KNOWN_ATTRIBUTES
-    return isinstance(node, _KNOWN_NODES)
+        return attribute_entry(node.attr).is_safe
+    return isinstance(node, _SAFE_NODES)
+
+
+def _is_arithmetic(argument: ast.expr) -> bool:
+    nodes = list(ast.walk(argument))
+    called = {node.func for node in nodes if isinstance(node, ast.Call)}
+    return all(
+        (_is_safe(node) or node in called) and not isinstance(node, (ast.Compare, *_LOGIC))
+        for node in nodes
+    )
+
+
+def _split_owner(node: ast.expr) -> tuple[ast.expr, str]:
+    """Split `x.dt.year` into x and "dt.year", and `x.abs` into x and "abs"."""
+    if not isinstance(node, ast.Attribute):
+        return node, ""
+    if isinstance(inner := node.value, ast.Attribute) and inner.attr in ("dt", "str", "cat"):
+        return inner.value, f"{inner.attr}.{node.attr}"
+    return inner, node.attr
 
 
 class _Rewriter(ast.NodeTransformer):
+    """Replaces names by slots, and operations by calls of helpers."""
+
     def __init__(self, text: str, quoted: dict[str, str], tree: ast.AST) -> None:
         self.slots: list[Slot] = []
-        self.callees: list[Callee] = []
-        self._methods: set[ast.expr] = set()
+        self.calls: list[Call] = []
+        self.properties: list[tuple[str, range]] = []
         self._text = text
         self._quoted = quoted
         self._role: Role = "number"
-        self._local = {
-            node.arg if isinstance(node, ast.arg) else node.id
-            for node in ast.walk(tree)
-            if isinstance(node, ast.arg)
-            or (isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
+        nodes = list(ast.walk(tree))
+        self._called = {x.func for x in nodes if isinstance(x, ast.Call)}
+        self._local = {x.arg for x in nodes if isinstance(x, ast.arg)} | {
+            x.id for x in nodes if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Store)
         }
+        # The values that a comprehension reads to make an element are shown to `Loops`. Of a row
+        # such as `t` in `t[0]` or `t.x`, only the part that is taken counts as read.
+        bodies = [x.elt for x in nodes if isinstance(x, ast.ListComp | ast.GeneratorExp)]
+        self._watched = {x for body in bodies for x in ast.walk(body) if self._is_read(x)}
+        self._watched -= {x.value for x in nodes if isinstance(x, ast.Subscript | ast.Attribute)}
+        self._watched -= self._called
+
+    def _is_read(self, node: ast.AST) -> bool:
+        if not isinstance(getattr(node, "ctx", None), ast.Load):
+            return False
+        name = node.value if isinstance(node, ast.Attribute) else node
+        is_local = isinstance(name, ast.Name) and name.id in self._local
+        return is_local or isinstance(node, ast.Subscript)
+
+    def visit(self, node: ast.AST) -> ast.expr:
+        rewritten: ast.expr = super().visit(node)
+        return _helper("_read", rewritten) if node in self._watched else rewritten
 
     def rewrite(self, node: ast.expr, role: Role) -> ast.expr:
         outer, self._role = self._role, role
-        rewritten: ast.expr = self.visit(node)
+        rewritten = self.visit(node)
         self._role = outer
         return rewritten
 
@@ -172,43 +194,75 @@ class _Rewriter(ast.NodeTransformer):
         self.slots.append(Slot(name, self._role, (node.lineno, node.col_offset)))
         return ast.Name(f"_{len(self.slots) - 1}", ast.Load())
 
+    def _slots_since(self, first: int) -> range:
+        return range(first, len(self.slots))
+
     def visit_Name(self, node: ast.Name) -> ast.expr:
         if node.id in self._local:
             return node
         return self._slot(self._quoted.get(node.id, node.id), node)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        first = len(self.slots)
         is_library = isinstance(node.value, ast.Name) and node.value.id in ("np", "contr")
         node.value = self.rewrite(node.value, "function" if is_library else self._role)
-        owner, path = split_owner(node)
-        is_part = "." in path and node not in self._methods
-        return _helper("_part", owner, ast.Constant(path)) if is_part else node
+        if node in self._called:
+            return node
+        self.properties.append((node.attr, self._slots_since(first)))
+        owner, path = _split_owner(node)
+        return _helper("_part", owner, ast.Constant(path)) if "." in path else node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
-        name = node.func.id if isinstance(node.func, ast.Name) else None
-        first = node.args[0] if node.args else None
-        if name == "Q" and isinstance(first, ast.Constant):
-            return self._slot(str(first.value), node)
-        number = len(self.callees)
-        self.callees.append(callee := Callee.of(node, self._role == "number"))
-        self._methods.add(node.func)
-        node.func = self.rewrite(node.func, "function" if name else self._role)
-        role = self._role
-        if name == "C":
-            role = "labels" if isinstance(first, ast.Name) else "exact"
-        rewrite = self.rewrite if callee.kind == "looks up" else self._argument
-        node.args = [rewrite(argument, role) for argument in node.args]
-        call = _helper("_called", ast.Constant(number), split_owner(node.func)[0], *node.args)
-        call.keywords = [ast.keyword(x.arg, rewrite(x.value, self._role)) for x in node.keywords]
+        base, attributes = node.func, list[str]()
+        while isinstance(base, ast.Attribute):
+            attributes.insert(0, base.attr)
+            base = base.value
+        names = (base.id if isinstance(base, ast.Name) else "", *attributes)
+        head = node.args[0] if node.args else None
+        if names == ("Q",) and isinstance(head, ast.Constant):
+            return self._slot(str(head.value), node)
+
+        first, role = len(self.slots), self._role
+        if names == ("C",):
+            role = "labels" if isinstance(head, ast.Name) else "exact"
+        is_name = isinstance(node.func, ast.Name)
+        owner, method = _split_owner(self.rewrite(node.func, "function" if is_name else self._role))
+        given = [self._argument(x, role) for x in node.args]
+        named = [self._argument(x.value, self._role) for x in node.keywords]
+        number = ast.Constant(len(self.calls))
+        root = first if names[0] and names[0] not in self._local else None
+        arguments = tuple(argument for _, argument in given)
+        self.calls.append(
+            Call(root, names, method, self._slots_since(first), arguments, self._role)
+        )
+
+        def passed(value: ast.expr, argument: Argument) -> ast.expr:
+            if not argument.slots or isinstance(value, ast.Name | ast.Starred):
+                return value
+            ends = map(ast.Constant, (argument.slots.start, argument.slots.stop))
+            return _helper("_passed", number, value, *ends)
+
+        call = _helper("_called", number, owner, *(passed(*x) for x in given))
+        call.keywords = [
+            ast.keyword(keyword.arg, passed(*x))
+            for keyword, x in zip(node.keywords, named, strict=True)
+        ]
         return call
 
-    def _argument(self, node: ast.expr, role: Role) -> ast.expr:
-        first = len(self.slots)
-        argument = self.rewrite(node, role)
-        if isinstance(argument, ast.Name | ast.Constant | ast.Starred):
-            return argument
-        slots: list[ast.expr] = [ast.Constant(k) for k in range(first, len(self.slots))]
-        return _helper("_passed", argument, ast.Tuple(slots, ast.Load()))
+    def _argument(self, node: ast.expr, role: Role) -> tuple[ast.expr, Argument]:
+        first_slot, first_call = len(self.slots), len(self.calls)
+        is_lambda, is_arithmetic = isinstance(node, ast.Lambda), _is_arithmetic(node)
+        rewritten = self.rewrite(node, role)
+        calls = range(first_call, len(self.calls))
+        return rewritten, Argument(self._slots_since(first_slot), calls, is_lambda, is_arithmetic)
+
+    def visit_ListComp(self, node: ast.ListComp | ast.GeneratorExp) -> ast.expr:
+        self.generic_visit(node)
+        loop = ast.Constant(f"{node.lineno}:{node.col_offset}")
+        node.elt = _helper("_element", loop, _helper("_start"), node.elt)
+        return node
+
+    visit_GeneratorExp = visit_ListComp
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
         node.value, node.slice = self.visit(node.value), self.rewrite(node.slice, "exact")
@@ -217,13 +271,13 @@ class _Rewriter(ast.NodeTransformer):
         return _helper("_looked_up", node.value, node.slice)
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
-        # Identifiers beyond 2^53 must be compared as they are.
+        # A column keeps its type here, because float64 would merge identifiers beyond 2^53.
         node.left, *node.comparators = (
             self.rewrite(side, "exact" if isinstance(side, ast.Name) else "number")
             for side in (node.left, *node.comparators)
         )
-        if len(node.ops) > 1 or type(node.ops[0]) not in _RELATIONS:  # of single values only
-            return node
+        if len(node.ops) > 1 or type(node.ops[0]) not in _RELATIONS:
+            return node  # `a < b < c` and `a in b` work only on single values.
         relation = ast.Constant(_RELATIONS[type(node.ops[0])])
         return _helper("_compared", relation, node.left, *node.comparators)
 
@@ -245,9 +299,9 @@ class _Rewriter(ast.NodeTransformer):
     def _arithmetic(self, operand: ast.expr, operator: ast.AST) -> ast.expr:
         if isinstance(operator, _LOGIC):
             return self.rewrite(operand, "exact")
-        return _helper("_counted", self.visit(operand), ast.Constant(self._role == "number"))
+        return _helper("_for_arithmetic", self.visit(operand), ast.Constant(self._role == "number"))
 
 
 def _helper(name: str, *arguments: ast.expr) -> ast.Call:
-    """A call of a function that `Expression.evaluate` supplies."""
+    """Return a call of one of the functions that `Expression.evaluate` supplies."""
     return ast.Call(ast.Name(name, ast.Load()), list(arguments), [])

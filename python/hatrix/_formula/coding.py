@@ -1,4 +1,4 @@
-"""How factors become columns: which of them lose a level in each term, and their contrasts."""
+"""Turns factors into columns, by their contrasts or by an indicator for every level."""
 
 from __future__ import annotations
 
@@ -12,14 +12,15 @@ from hatrix._errors import DataError, listing
 from hatrix._formula.formula import Symbol
 from hatrix._types import Array
 
-# Each variable of one block of columns, and whether it is reduced: coded without the constant.
+# A piece is one block of a term's columns. It maps each variable to whether it is reduced, which
+# means that it is coded by contrasts and not by a column for every level.
 Piece = dict[Symbol, bool]
 
 
 def split_terms(
     terms: Sequence[tuple[Symbol, ...]], spanning: set[Symbol], intercept: bool
 ) -> list[list[Piece]]:
-    """For each term, the blocks that span what no simpler term does.
+    """Return each term's blocks of columns, leaving out what simpler terms already span.
 
     A variable in `spanning` spans the constant as well as its contrasts, so a term with k of them
     spans 2^k products of contrasts. Those that are new are joined back into as few blocks as
@@ -40,7 +41,10 @@ def split_terms(
 
 
 def _join(pieces: list[Piece], piece: Piece) -> None:
-    """Add a piece. A block, together with that block times f's contrasts, is it times all of f."""
+    """Add a piece to a term, and merge it with another piece where that is possible.
+
+    A block B and the block B × (contrasts of f) together span B × (indicators of f).
+    """
     for other in pieces:
         extra = [symbol for symbol in piece if other.get(symbol) != piece[symbol]]
         if len(piece) == len(other) + 1 and len(extra) == 1 and piece[extra[0]]:
@@ -51,9 +55,13 @@ def _join(pieces: list[Piece], piece: Piece) -> None:
 
 
 def code_levels(
-    name: str, levels: list[Any], contrasts: Any, reduced: bool
+    name: str, levels: list[Any], contrasts: object, reduced: bool
 ) -> tuple[Array, list[str]]:
-    """Return a factor's coding, in the form that `design.Factor` takes, and its columns' names."""
+    """Return a factor's coding and the names of its columns.
+
+    For indicators, the coding holds each level's column, with -1 for the baseline. For other
+    contrasts it is a matrix with a row for each level.
+    """
     from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
     if reduced and len(levels) == 1:

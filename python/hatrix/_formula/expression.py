@@ -1,4 +1,4 @@
-"""Evaluates one variable of a formula: on the training data, and again on new data."""
+"""Evaluates one variable of a formula, first on the training data and later on new data."""
 
 from __future__ import annotations
 
@@ -13,81 +13,113 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hatrix._errors import DataError, infinity_error
-from hatrix._formula.code import compile_code, quote_dotted
+from hatrix._formula.callees import Callee, Entry, Rows, attribute_entry, identify
+from hatrix._formula.code import Call, compile_code, quote_dotted
 from hatrix._formula.formula import Symbol
 from hatrix._formula.transforms import is_stateful, known_names, with_state
 from hatrix._store.values import ModuleName
 from hatrix._table.columns import Column, is_pandas, missing_rows, try_numbers
 from hatrix._table.frames import Frame, check_index, is_frame
-from hatrix._types import Floats, Mask
+from hatrix._types import Floats, Mask, lazy
 
 
 class Evaluated(NamedTuple):
-    value: Any
-    lacking: Mask | None = None  # rows that miss an input
-    overruled: Sequence[Mask] = ()  # rows where a function made a value of a missing one
+    """The value of a variable's code, and masks of the rows in which its inputs were missing."""
+
+    value: object
+    lacking: Mask | None = None  # An input is missing, and the code does not deal with that.
+    discarded: Sequence[Mask] = ()  # A user's function gave a value, which was set to missing.
+    kept: Sequence[Mask] = ()  # A user's function gave a value, which was kept.
+    hidden: Sequence[Mask] = ()  # A comprehension or `map` gave a value without a test.
+    expects_missing: bool = False  # Whether the code deals with missing values anywhere.
 
 
 @dataclass(eq=False)
 class Expression:
-    """A symbol, with all that it took from the caller and learned from the training data."""
+    """A formula's variable, with all that it took from the caller and learned from the data.
+
+    The keys of the three dictionaries are the numbers of the slots in the compiled code.
+    """
 
     symbol: Symbol
-    source: str  # the symbol's code, with dotted column names quoted
-    columns: dict[int, str] = field(default_factory=dict)  # by slot
+    source: str  # The symbol's text, with backticks around column names that have dots.
+    columns: dict[int, str] = field(default_factory=dict)
     constants: dict[int, Any] = field(default_factory=dict)
     states: dict[int, dict[str, Any]] = field(default_factory=dict)
 
+    # Evaluation sets this when it sees the code summarise a column, as `x - x.mean()` does.
+    has_summary = False
+
+    @lazy
+    def callees(self) -> tuple[Callee, ...]:
+        """What is known about the function in each call of the code."""
+        calls = compile_code(self.source).calls if self.symbol.is_code else ()
+        return tuple(map(self._callee, calls))
+
     @property
     def calls_own_function(self) -> bool:
-        """Whether it calls a function of the caller's, of which nothing is known."""
-        slots = compile_code(self.source).slots if self.symbol.is_code else ()
-        return any(
-            slots[k].role == "function" and callable(x) and not hasattr(builtins, slots[k].name)
-            for k, x in self.constants.items()
-        )
+        """Whether the code calls a function that the user supplied."""
+        return any(callee.library is None for callee in self.callees)
 
     @property
     def uses_order(self) -> bool:
-        return self.symbol.is_code and compile_code(self.source).uses_order
+        """Whether the code depends on the order of the rows, as a lag does."""
+        return any(x.entry.rows in (Rows.ADJACENT, Rows.WINDOW) for x in self.callees)
+
+    def _callee(self, call: Call) -> Callee:
+        name, *attributes = call.names
+        if call.root is not None and call.root not in self.columns:
+            function = self._value(call.root, name)
+            for attribute in attributes:
+                function = getattr(function, attribute, None)
+            return identify(function, call.names[-1], follows_dot=bool(attributes))
+        if attributes:  # This is a method of a column, or of a value that the code computes.
+            return Callee(attribute_entry(attributes[-1]), "pandas")
+        return Callee(Entry(), None)
+
+    def _value(self, slot: int, name: str) -> Any:
+        """Return the constant, module or known transform that a slot stands for."""
+        value = self.constants[slot] if slot in self.constants else known_names()[name]
+        return import_module(value.name) if isinstance(value, ModuleName) else value
 
     def evaluate(self, read: Callable[[str], Column], counts: Floats | None = None) -> Evaluated:
+        """Run the code on the columns that `read` gives by name.
+
+        A transform that has not yet learned its parameters counts each row `counts` times.
+        """
         if not self.symbol.is_code:
             return Evaluated(read(self.symbol.text))
+        # These modules import pandas, which a formula of plain columns does not need.
         from hatrix._formula.calls import Calls
         from hatrix._formula.operands import Operands
 
         code = compile_code(self.source)
         inputs = {name: _finite(read(name), name) for name in dict.fromkeys(self.columns.values())}
-        if code.uses_order and counts is not None and (counts > 1).any():
+        if counts is not None and self.uses_order and (counts > 1).any():
             raise DataError(
                 f"{self.symbol.text} depends on the order of rows, which freq leaves unclear; "
                 "compute the column before the fit"
             )
-        lacking = np.zeros(len(next(iter(inputs.values()), ())), bool)
-        for name in inputs.keys() - code.handled:
-            lacking |= missing_rows(inputs[name])
-
         operands = Operands(inputs.values())
-        calls = Calls(operands, code.callees, self.columns)
+        calls = Calls(operands, code.calls, self.callees, self.columns)
         scope: dict[str, Any] = {
             "_called": calls.called,
             "_part": calls.part,
             "_passed": calls.passed,
             "_compared": calls.compared,
-            "_counted": operands.counted,
+            "_for_arithmetic": operands.for_arithmetic,
             "_looked_up": operands.looked_up,
+            "_start": calls.loops.start,
+            "_read": calls.loops.read,
+            "_element": calls.loops.element,
         }
         for k, (name, role, _) in enumerate(code.slots):
             if k in self.columns:
                 scope[f"_{k}"] = operands.of(inputs[name], role)
-                continue
-            value = self.constants[k] if k in self.constants else known_names()[name]
-            if isinstance(value, ModuleName):
-                value = import_module(value.name)
-            if is_stateful(value):
-                value = with_state(value, self.states.setdefault(k, {}), counts)
-            scope[f"_{k}"] = value
+            elif is_stateful(value := self._value(k, name)):
+                scope[f"_{k}"] = with_state(value, self.states.setdefault(k, {}), counts)
+            else:
+                scope[f"_{k}"] = value
         try:
             with np.errstate(all="ignore"):
                 result = operands.result(eval(code.compiled, scope))
@@ -95,15 +127,26 @@ class Expression:
             raise
         except Exception as error:
             raise DataError(f"cannot evaluate {self.symbol.text}: {error}") from error
-        return Evaluated(result, lacking if inputs else None, calls.overruled)
+        self.has_summary |= calls.has_summary
+        if not inputs:
+            return Evaluated(result)
+
+        required = {name for k, name in self.columns.items() if k not in calls.in_branches}
+        required -= {self.columns.get(k) for call in calls.handlers for k in call.slots}
+        lacking = np.zeros(len(next(iter(inputs.values()))), bool)
+        for name in required:
+            lacking |= missing_rows(inputs[name])
+        hidden = calls.loops.hidden_rows(len(lacking))
+        expects_missing = bool(calls.handlers) or len(required) < len(inputs)
+        return Evaluated(result, lacking, calls.discarded, calls.kept, hidden, expects_missing)
 
 
 class Scope:
-    """Where the names of a formula are looked up when it is fitted.
+    """Looks up the names of a formula when it is fitted.
 
-    A name that is called is a known transform first. Any other name is a column first. Then come
-    the caller's variables: one with a value for each row counts as a column, and any other is
-    copied, so that changing it later does not change the fit's predictions.
+    A name that is called is sought first among the known transforms, and any other name among the
+    columns. The caller's variables come next. One with a value for each row counts as a column.
+    Any other is copied, so that changing it later does not change the fit's predictions.
     """
 
     def __init__(self, frame: Frame, variables: Mapping[str, Any]) -> None:
@@ -111,6 +154,7 @@ class Scope:
         self._variables = variables
 
     def column(self, name: str) -> Column:
+        """Return the data's column of this name, or else the caller's variable."""
         if name in self._frame or not self._is_column(name):
             return self._frame.column(name)
         return self._frame.aligned(self._variables[name], f"the variable {name!r}")
@@ -123,6 +167,7 @@ class Scope:
         )
 
     def bind(self, symbol: Symbol) -> Expression:
+        """Decide for each name in a variable whether it is a column, constant or transform."""
         expression = Expression(symbol, quote_dotted(symbol.text, self._frame))
         if not symbol.is_code:
             expression.columns[0] = symbol.text
@@ -157,6 +202,7 @@ class Scope:
 
 
 def _snapshot(value: Any) -> Any:
+    """Return a copy of a caller's variable that later changes to the original do not affect."""
     if isinstance(value, ModuleType):
         return ModuleName(value.__name__)
     if is_pandas(value, "Series"):
@@ -165,6 +211,7 @@ def _snapshot(value: Any) -> Any:
 
 
 def _finite(column: Column, name: str) -> Column:
+    """Return the column, or refuse it if it holds an infinity."""
     numbers = try_numbers(column)
     if numbers is not None and numbers.dtype.kind == "f" and np.isinf(numbers).any():
         raise infinity_error(f"column {name!r}", int(np.argwhere(np.isinf(numbers))[0, 0]))

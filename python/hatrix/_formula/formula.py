@@ -1,4 +1,4 @@
-"""Formula text to terms, by formulaic's parser."""
+"""Parses the text of a formula into terms, with formulaic's parser."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ import keyword
 import re
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from hatrix._errors import DataError
 from hatrix._formula.code import DOTTED, compile_code, quote_dotted
+
+_T = TypeVar("_T")
 
 
 class Symbol(NamedTuple):
@@ -20,20 +22,23 @@ class Symbol(NamedTuple):
 
 
 class Formula(NamedTuple):
+    """A parsed formula. Each term is a tuple of the variables that interact in it."""
+
     response: Symbol | None
-    terms: tuple[tuple[Symbol, ...], ...]  # as written, without the intercept
+    terms: tuple[tuple[Symbol, ...], ...]  # These are in the written order, without the intercept.
     intercept: bool
     offsets: tuple[Symbol, ...] = ()
-    removed: tuple[str, ...] = ()  # columns that are named only to be left out
+    removed: tuple[str, ...] = ()  # These columns are named only to be left out.
 
 
 def parse_formula(text: str, columns: list[str]) -> Formula:
+    """Parse a formula for a table that has these columns."""
     # Only `.` and dotted names need the columns; without them, one parse serves every table.
     return _parse(text, tuple(columns) if "." in text else ())
 
 
 class _Aliases:
-    """Plain identifiers that stand in for awkward column names while formulaic parses."""
+    """Replaces column names that are not Python identifiers while formulaic parses."""
 
     def __init__(self) -> None:
         self._names: list[str] = []
@@ -121,6 +126,7 @@ def _read(text: str, columns: tuple[str, ...]) -> Formula:
     right = [aliases.symbols(term) for term in parser.get_terms(plain, context=context).rhs]
     if (response,) in right:
         raise DataError(f"the response {response.text!r} is also a predictor; remove it there")
+    # Among the terms that `^` makes, main effects come before interactions, as in R.
     for node in _nodes(tree):
         if hasattr(node, "operator") and node.operator.symbol in ("^", "**"):
             _check_crossing(node, aliases)
@@ -154,7 +160,7 @@ def _kind(node: Any) -> str:
 
 
 def _check_crossing(power: Any, aliases: _Aliases) -> None:
-    """`(a + b)^2` means all interactions of two, so `x^2` and `(x - 3)^2` would silently mean x."""
+    """Refuse `x^2` and `(x - 3)^2`, which would silently mean x, since `^` crosses terms."""
     base, exponent = power.args
     kinds = {_kind(node) for node in _nodes(base)}
     if "value" in kinds or not kinds & {"+", "*", "/", "."}:
@@ -165,12 +171,12 @@ def _check_crossing(power: Any, aliases: _Aliases) -> None:
         )
 
 
-def dot_without(formula: Any, *options: Any) -> Any:
-    """Keep `.` from standing for the columns that these options name."""
+def dot_without(formula: _T, *options: object) -> _T | str:
+    """Rewrite a formula so that `.` leaves out the columns that these options name."""
     names = [name for name in options if isinstance(name, str)]
     if not (names and isinstance(formula, str)):
         return formula
     others = " - ".join([".", *(f"`{name}`" for name in names)])
-    # Quoted text, or in the group, a dot that stands alone.
+    # The pattern skips quoted text, and captures a dot that stands alone.
     pattern = r"""`[^`]*`|'[^']*'|"[^"]*"|(?<![\w.`)\]])(\.)(?![\w.`])"""
     return re.sub(pattern, lambda match: f"({others})" if match[1] else match[0], formula)

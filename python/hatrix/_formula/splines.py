@@ -1,4 +1,4 @@
-"""The spline bases `bs` and `ns` of a formula."""
+"""Computes the spline bases that a formula calls `bs` and `ns`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from hatrix._types import Floats
 
 
 def b_spline(x: Floats, *args: Any, _state: dict[str, Any], **options: Any) -> Any:
-    """formulaic's B-splines. Beyond the boundary knots the end pieces continue, as in R."""
+    """Return formulaic's B-splines, with the end pieces extended beyond the knots as in R."""
     from formulaic.transforms import basis_spline
 
     basis = basis_spline(x, *args, _state=_state, **{"extrapolation": "extend", **options})
@@ -32,7 +32,7 @@ def natural_spline(
     *,
     _state: dict[str, Any],
 ) -> dict[int, Floats]:
-    """Cubic B-splines that are linear beyond the range of the training data: R's `ns`."""
+    """Return cubic splines that are linear beyond the range of the training data, like R's `ns`."""
     from scipy.interpolate import BSpline
 
     if not _state:
@@ -46,7 +46,8 @@ def natural_spline(
         _state["knots"] = [x.min()] * 4 + sorted(inner) + [x.max()] * 4
     all_knots = np.array(_state["knots"], float)
     ends = all_knots[[0, -1]]
-    splines = np.eye(len(all_knots) - 4)[:, 1:]  # the intercept stands in for the first one
+    splines = np.eye(len(all_knots) - 4)[:, 1:]  # The intercept replaces the first B-spline.
+    # The basis spans the combinations whose second derivative is zero at both boundary knots.
     curvature = BSpline(all_knots, splines, 3)(ends, 2)
     straight = np.linalg.qr(curvature.T, mode="complete")[0][:, 2:]
     spline = BSpline(all_knots, splines @ straight, 3)

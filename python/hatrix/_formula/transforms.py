@@ -1,4 +1,4 @@
-"""The functions that a formula can call by name."""
+"""Defines the transforms that a formula can call without the user importing them."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from hatrix._formula.splines import b_spline, natural_spline
 from hatrix._table.columns import Labels, as_labels, as_numbers, as_vector, read_column
 from hatrix._types import Array, Floats
 
-# Where `freq` has to be honoured by repeating rows.
+# This limits the computations that honour `freq` by actually repeating the rows.
 MOST_REPEATED_ROWS = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Categorical:
-    """What `C(...)` gives: labels, and how to code them."""
+    """The result of `C(...)`: a factor, with the contrasts and levels that were asked for."""
 
     labels: Labels
     contrasts: Any = None
@@ -33,10 +33,13 @@ class Basis:
 
     values: Array
     fields: tuple[str, ...]
-    spans_intercept: bool = False
+    spans_intercept: bool = False  # Whether a combination of its columns is constant.
 
 
-def categorical(values: Any, contrasts: Any = None, *, levels: Iterable[Any] | None = None) -> Any:
+def categorical(
+    values: Any, contrasts: Any = None, *, levels: Iterable[Any] | None = None
+) -> Categorical:
+    """Treat the values as a factor. This is `C` in a formula."""
     what = "the argument of C()"
     labels = as_labels(as_vector(read_column(values, what), what), what)
     return Categorical(labels, contrasts, None if levels is None else list(levels))
@@ -56,6 +59,7 @@ def _lag(values: Any, offset: int = 1) -> Any:
 
 @cache
 def known_names() -> dict[str, Any]:
+    """Return the transforms and modules that every formula can use, by name."""
     from formulaic.transforms import TRANSFORMS
 
     borrowed = "center scale standardize cr cs cc contr Treatment Sum Helmert Diff Poly"
@@ -74,7 +78,7 @@ def known_names() -> dict[str, Any]:
     }
 
 
-def is_stateful(function: Any) -> bool:
+def is_stateful(function: object) -> bool:
     """Whether the function learns something from the training data, such as a mean or knots."""
     ours = function is _poly or function is b_spline or function is natural_spline
     return ours or getattr(function, "__is_stateful_transform__", False) is True
@@ -83,15 +87,15 @@ def is_stateful(function: Any) -> bool:
 def with_state(
     function: Callable[..., Any], state: dict[str, Any], counts: Floats | None
 ) -> Callable[..., Any]:
-    """Bind a stateful transform, so that it never sees a missing value.
+    """Wrap a transform so that it keeps what it learns in `state`, and sees no missing value.
 
-    While `state` is empty the transform learns from each row `counts` times.
+    If `state` is empty, the first call learns from the data, and counts each row `counts` times.
     """
 
     def transform(column: Any, /, *args: Any, **options: Any) -> Any:
         import pandas as pd
 
-        what = "its first argument"
+        what = "the transform's first argument"
         x = as_numbers(as_vector(read_column(column, what), what), what).astype(float, copy=False)
         if np.isinf(x).any():
             raise ValueError(f"{what} is infinite in row {np.isinf(x).argmax()}")
@@ -128,7 +132,7 @@ def _repeat(values: Floats, counts: Floats) -> Floats:
 
 
 def as_basis(result: Any) -> Basis | Array:
-    """Read what a transform returned: one column, or several with formulaic's names for them."""
+    """Read a transform's result as one column, or as a basis whose columns have names."""
     if isinstance(result, Basis):
         return result
     details = getattr(result, "__formulaic_metadata__", None)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from hatrix._errors import DataError, listing, warn
-from hatrix._formula.code import compile_code
 from hatrix._formula.expression import Expression
 from hatrix._formula.formula import Symbol
 from hatrix._formula.transforms import Basis, Categorical, as_basis
@@ -37,24 +38,24 @@ class Variable:
 
     symbol: Symbol
     values: Array | Labels
-    fields: tuple[str, ...] | None = None  # the names of a matrix's columns
-    spans_intercept: bool = False
-    coding: Categorical | None = None  # set by C()
+    fields: tuple[str, ...] | None = None  # The names of the columns, if the values are a matrix.
+    spans_intercept: bool = False  # Whether a combination of its columns is constant.
+    coding: Categorical | None = None  # The contrasts and levels, if C() was used.
 
     @property
     def what(self) -> str:
+        """The words by which a message refers to this variable."""
         return (
             f"term {self.symbol.text!r}" if self.symbol.is_code else f"column {self.symbol.text!r}"
         )
 
 
 def evaluate(
-    expression: Expression, read: Any, n_rows: int, counts: Floats | None = None
+    expression: Expression, read: Callable[[str], Column], n_rows: int, counts: Floats | None = None
 ) -> Variable:
-    """Evaluate a variable. `read` gives a column by name."""
-    symbol = expression.symbol
-    result, lacking, overruled = expression.evaluate(read, counts)
-    variable = classify(symbol, result)
+    """Evaluate a variable on the columns that `read` gives, and report rows that are in doubt."""
+    found = expression.evaluate(read, counts)
+    variable, lacking = classify(expression.symbol, found.value), found.lacking
     if variable.values.shape[:1] != (n_rows,) or len(variable.values.shape) > 2:
         raise DataError(
             f"{variable.what} has the shape {variable.values.shape}; it needs a value for each "
@@ -63,17 +64,29 @@ def evaluate(
     if lacking is None:
         return variable
     missing = missing_rows(variable.values)
-    lost = missing & np.any(overruled, axis=0)
+    usable = ~(missing | lacking)
+    if usable.all() and not (found.hidden or found.kept):
+        return variable
+    if found.hidden:
+        hidden = _among(usable if counts is None else usable & (counts > 0), found.hidden)
+        refuse_hidden(variable.what, hidden)
+    lost = _among(missing, found.discarded)
     if expression.calls_own_function:
         lost |= lacking & ~missing
-    undefined = missing & ~lacking & ~lost
     if lost.any():
         warn(
             f"{variable.what} has a value in {lost.sum():,} rows that miss one of its inputs, "
             f"first in row {lost.argmax()}; they count as missing. To keep them, compute the "
             "column before the fit"
         )
-    if undefined.any() and not compile_code(expression.source).handled:
+    if found.kept and (kept := _among(usable, found.kept)).any():
+        warn(
+            f"{variable.what} has a value in {kept.sum():,} rows that miss one of its inputs, "
+            f"first in row {kept.argmax()}; they are kept, because the function has the name or a "
+            "keyword of one that deals with missing values. If that is intended, compute the "
+            "column before the fit; if not, rename it"
+        )
+    if not found.expects_missing and (undefined := missing & ~lacking & ~lost).any():
         warn(
             f"{variable.what} is undefined in {undefined.sum():,} rows, first in row "
             f"{undefined.argmax()}; they count as missing"
@@ -83,13 +96,28 @@ def evaluate(
     )
 
 
+def refuse_hidden(what: str, rows: Mask) -> None:
+    """Refuse a term if there are rows in which its loop made a value out of a missing one."""
+    if rows.any():
+        raise DataError(
+            f"{what} hides a missing value in row {rows.argmax()}; compute the column before "
+            "the fit"
+        )
+
+
+def _among(rows: Mask, masks: Sequence[Mask]) -> Mask:
+    """Return those of the rows that are in any of the masks."""
+    return rows & reduce(np.logical_or, masks) if masks else np.zeros_like(rows)
+
+
 def _without(values: Array | Labels, rows: Mask) -> Array | Labels:
     if isinstance(values, Labels):
         return replace(values, codes=np.where(rows, np.int32(-1), values.codes))
     return np.where(rows if values.ndim == 1 else rows[:, None], np.nan, values)
 
 
-def classify(symbol: Symbol, result: Any) -> Variable:
+def classify(symbol: Symbol, result: object) -> Variable:
+    """Read the value of a variable as a factor, a column of numbers or a matrix."""
     what = repr(symbol.text)
     if isinstance(result, Categorical):
         labels = result.labels
@@ -98,25 +126,27 @@ def classify(symbol: Symbol, result: Any) -> Variable:
                 x for x in labels.used(np.flatnonzero(labels.codes >= 0)) if x not in result.levels
             ]
             if outside:
-                raise DataError(f"{what} meets {listing(outside)}; add them to its levels")
+                raise DataError(
+                    f"{what} meets {listing(outside)} in the data; add them to its levels"
+                )
             labels = labels.recoded(result.levels)
         return Variable(symbol, labels, spans_intercept=True, coding=result)
     is_matrix = isinstance(result, Basis | dict) or is_pandas(result, "DataFrame")
-    if not is_matrix:
-        result = read_column(result, what)
-    if is_matrix or len(result.shape) == 2:
-        basis = as_basis(result)
+    column = None if is_matrix else read_column(result, what)
+    if column is None or len(column.shape) == 2:
+        basis = as_basis(result if column is None else column)
         assert isinstance(basis, Basis)
         return Variable(symbol, basis.values, basis.fields, basis.spans_intercept)
-    numbers = try_numbers(result)
+    numbers = try_numbers(column)
     if numbers is not None:
         return Variable(symbol, numbers)
-    if len(result.shape) != 1:
+    if len(column.shape) != 1:
         raise DataError(f"{what} must give a value for each row")
-    return Variable(symbol, _text_labels(result, what), spans_intercept=True)
+    return Variable(symbol, _text_labels(column, what), spans_intercept=True)
 
 
 def _text_labels(column: Column, what: str) -> Labels:
+    """Read text or categories as a factor, and refuse dates and other objects."""
     if isinstance(column, Labels) or column.dtype.kind not in "mMc":
         labels = as_labels(column, f"column {what}")
         odd = [level for level in labels.levels if not isinstance(level, str | bytes)]
