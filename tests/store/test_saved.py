@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import zipfile
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 
 import hatrix as hx
 from store.cases import DATA, MODELS, NEW, fit_case, load_case, readings
-from support import close
+from support import ROOT, close
 
 FIXTURES = Path(__file__).parent / "format1"
 
@@ -111,6 +112,53 @@ def test_own_functions_need_trust_and_a_failed_save_changes_nothing(tmp_path):
         (lambda twice: hx.ols("y ~ twice(x)", DATA))(lambda x: 2 * x).save(tmp_path / "fit")
     close(hx.load(tmp_path / "fit", trusted=True).predict(NEW), fit.predict(NEW))
     assert len(list(tmp_path.iterdir())) == 1
+
+
+def keys_of(value):
+    """The keys of a document. Those of a variable's constants are the user's own names."""
+    if isinstance(value, list):
+        return {key for item in value for key in keys_of(item)}
+    if not isinstance(value, dict):
+        return set()
+    return {*value, *keys_of([x for key, x in value.items() if key != "constants"])}
+
+
+def document_of(path):
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("fit.json"))
+
+
+def test_every_key_is_documented(tmp_path):
+    page = (ROOT / "docs" / "saving.md").read_text("utf-8")
+    documented = set(re.findall(r'[`"](\$?\w+)[`"]', page[page.index("## The file format") :]))
+    for name in MODELS:
+        fit_case(name).save(tmp_path / name)
+        assert keys_of(document_of(tmp_path / name)) <= documented, name
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d["counts"].update(nobs="60"), "counts.nobs must be a whole number"),
+        (lambda d: d["statistics"].pop("deviance"), "statistics.deviance must be a number"),
+        (lambda d: d["estimate"]["basis"]["$array"][2].insert(0, 1), "basis must be of the shape"),
+        (lambda d: d["recipe"]["design"]["names"].append("x"), "coef must be as long as the names"),
+        (lambda d: d.update(kind="later"), "'later', which this hatrix does not know"),
+        (lambda d: d["recipe"]["response"].update(text="k.to_csv()", is_code=True), "trusted=True"),
+    ],
+)
+def test_loading_checks_each_key(change, message, tmp_path):
+    fit_case("glm").save(good := tmp_path / "good")
+    change(document := document_of(good))
+    with pytest.raises(hx.DataError, match=message):
+        hx.load(rewritten(good, tmp_path / "bad", lambda _: json.dumps(document)))
+
+
+def test_an_unknown_key_is_ignored(tmp_path):
+    (fit := fit_case("glm")).save(good := tmp_path / "good")
+    (document := document_of(good))["statistics"]["later"] = [1, 2]
+    later = rewritten(good, tmp_path / "later", lambda _: json.dumps(document))
+    assert str(hx.load(later).summary()) == str(fit.summary())
 
 
 def test_bad_files(tmp_path):
