@@ -189,6 +189,17 @@ def test_a_hidden_value_in_a_row_of_zero_weight_does_no_harm():
     assert_is_fit_on(fit, LAG_IS_POSITIVE)
 
 
+def test_a_hidden_value_in_a_row_that_another_variable_drops_does_no_harm():
+    fit = fit_with(f"lag(wt) + I({HIDING[0]})")
+    columns = with_ones(np.c_[D.wt.shift(), LAG_IS_POSITIVE][1:])
+    close(fit.coef, np.linalg.lstsq(columns, D.mpg[1:], None)[0])
+    close(fit.predict(D)[1:], fit.fitted)
+    fit = fit_with(f"I({HIDING[0]})", D.assign(mpg=D.mpg.mask(LAG.isna())))
+    assert_is_fit_on(fit, LAG_IS_POSITIVE)
+    with pytest.raises(hx.DataError, match="hides a missing value in row 0"):
+        fit.predict(D)
+
+
 def test_the_attributes_that_a_file_may_use_without_trust():
     safe = [name for names, entry in _TABLE.items() if entry.is_safe for name in names.split()]
     assert set(safe) == set(

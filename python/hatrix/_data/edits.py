@@ -14,7 +14,7 @@ from hatrix._data.sample import Sample, Tally
 from hatrix._data.screening import Input, screen
 from hatrix._design import Design
 from hatrix._errors import DataError, listing
-from hatrix._formula.variables import evaluate
+from hatrix._formula.variables import evaluate, refuse_hidden
 from hatrix._table.columns import as_numbers, as_vector, is_pandas
 from hatrix._table.new_data import labelled_rows
 from hatrix._table.row_options import RowSource, check_weights, new_row_values
@@ -72,6 +72,7 @@ def read_piece(sample: Sample, data: Any, y: Any, given: Mapping[str, Any]) -> P
         frame = labelled_rows(data, list(expression.columns.values()))
         assert frame is not None
         variable = evaluate(expression, frame.column, n)
+        refuse_hidden([variable], unknown)
         response = as_numbers(as_vector(variable.values, variable.what), variable.what)
     options = {}
     for name, is_needed in (("weights", sample.tally.is_weighted), ("freq", sample.tally.has_freq)):

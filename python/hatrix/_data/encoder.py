@@ -20,7 +20,7 @@ from hatrix._formula.coding import code_levels, split_terms
 from hatrix._formula.dependence import depends_on_other_rows
 from hatrix._formula.expression import Expression
 from hatrix._formula.formula import Formula, Symbol
-from hatrix._formula.variables import Variable, check_factor, evaluate
+from hatrix._formula.variables import Variable, check_factor, evaluate, refuse_hidden
 from hatrix._table.columns import Labels, as_labels, as_numbers
 from hatrix._table.frames import Frame
 from hatrix._table.new_data import labelled_rows, plain_rows
@@ -181,6 +181,7 @@ class TermEncoder(Encoder):
         variables = {symbol: self._evaluate(symbol, frame, unseen) for symbol in self.expressions}
         inputs = [Input(variable.what, variable.values) for variable in variables.values()]
         unknown = screen(inputs, frame.n_rows, "drop")
+        refuse_hidden(variables.values(), unknown)
         return Encoded(Design(self.blocks(variables), frame.n_rows), unknown)
 
     def _frame(self, new: Any) -> Frame:
@@ -216,7 +217,7 @@ class TermEncoder(Encoder):
                 f"which the fit never saw; known levels: {listing(known.levels)}. "
                 "Pass unseen='nan' to predict NaN there."
             )
-        return Variable(symbol, known)
+        return Variable(symbol, known, hidden=variable.hidden)
 
 
 def _unrepeatable_error(terms: Sequence[str]) -> DataError:

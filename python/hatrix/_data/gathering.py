@@ -16,7 +16,7 @@ from hatrix._errors import DataError, listing
 from hatrix._formula.dependence import depends_on_other_rows
 from hatrix._formula.expression import Expression, Scope
 from hatrix._formula.formula import Formula, Symbol, parse_formula
-from hatrix._formula.variables import Variable, evaluate
+from hatrix._formula.variables import Variable, evaluate, refuse_hidden
 from hatrix._table.columns import (
     Column,
     Labels,
@@ -110,6 +110,7 @@ class Gathered:
         self.offset_variables: dict[Symbol, Variable] = {}
         self.response_expression: Expression | None = None
         self.inputs: list[Input] = []
+        self._evaluated: list[Variable] = []
         self.options: dict[str, Floats] = {}
         self.clusters: list[Labels] = []
         self.selection: Integers | None = None
@@ -171,10 +172,12 @@ class Gathered:
             self.read_response(y)
         else:
             self.response_expression, name = bound.response, bound.response.symbol.text
-            values = evaluate(bound.response, read, n_rows, counts).values
-            self.set_response(values, name, f"the response {name!r}")
+            response = evaluate(bound.response, read, n_rows, counts)
+            self._evaluated.append(response)
+            self.set_response(response.values, name, f"the response {name!r}")
         variables = {s: evaluate(x, read, n_rows, counts) for s, x in bound.expressions.items()}
         self.inputs += [Input(variable.what, variable.values) for variable in variables.values()]
+        self._evaluated += [*self.offset_variables.values(), *variables.values()]
         return variables
 
     def forget_dependent_response(self, read: Callable[[str], Column]) -> None:
@@ -210,7 +213,7 @@ class Gathered:
         return all(self.options[name].all() for name in self.options.keys() - {"offset"})
 
     def select(self, missing: str, search: bool) -> None:
-        n_rows = self.source.n_rows
+        n_rows, dropped = self.source.n_rows, None
         if search:
             dropped = screen(self.inputs, n_rows, missing)
             self.n_incomplete = int(np.count_nonzero(dropped))
@@ -221,6 +224,7 @@ class Gathered:
             if dropped.any():
                 self.selection = np.flatnonzero(~dropped).astype(np.int64, copy=False)
                 self.n_used = len(self.selection)
+        refuse_hidden(self._evaluated, dropped)
 
     def require_rows(self) -> None:
         if self.n_used == 0:

@@ -9,7 +9,7 @@ import numpy as np
 from hatrix._data.screening import Input, screen
 from hatrix._errors import DataError
 from hatrix._formula.expression import Expression
-from hatrix._formula.variables import evaluate
+from hatrix._formula.variables import evaluate, refuse_hidden
 from hatrix._table.columns import as_numbers
 from hatrix._table.new_data import labelled_rows
 from hatrix._table.row_options import new_row_values
@@ -34,6 +34,7 @@ class Offsets(NamedTuple):
             frame = labelled_rows(new, term.columns.values())
             assert frame is not None
             variable = evaluate(term, frame.column, n_rows)
+            refuse_hidden([variable])
             parts.append(as_numbers(variable.values, variable.what))
         total: Floats = np.sum(parts, axis=0, dtype=float)
         screen([Input("the offset", total)], n_rows, "drop")

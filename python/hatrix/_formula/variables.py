@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -41,6 +41,7 @@ class Variable:
     fields: tuple[str, ...] | None = None  # The names of the columns, if the values are a matrix.
     spans_intercept: bool = False  # Whether a combination of its columns is constant.
     coding: Categorical | None = None  # The contrasts and levels, if C() was used.
+    hidden: Mask | None = None  # The rows in which a loop made a value out of a missing one.
 
     @property
     def what(self) -> str:
@@ -69,7 +70,7 @@ def evaluate(
         return variable
     if found.hidden:
         hidden = _among(usable if counts is None else usable & (counts > 0), found.hidden)
-        refuse_hidden(variable.what, hidden)
+        variable = replace(variable, hidden=hidden)
     lost = _among(missing, found.discarded)
     if expression.calls_own_function:
         lost |= lacking & ~missing
@@ -96,13 +97,16 @@ def evaluate(
     )
 
 
-def refuse_hidden(what: str, rows: Mask) -> None:
-    """Refuse a term if there are rows in which its loop made a value out of a missing one."""
-    if rows.any():
-        raise DataError(
-            f"{what} hides a missing value in row {rows.argmax()}; compute the column before "
-            "the fit"
-        )
+def refuse_hidden(variables: Iterable[Variable], dropped: Mask | None = None) -> None:
+    """Refuse a term whose loop made a value out of a missing one, in a row that is not dropped."""
+    for variable in variables:
+        if variable.hidden is None:
+            continue
+        if (rows := variable.hidden if dropped is None else variable.hidden & ~dropped).any():
+            raise DataError(
+                f"{variable.what} hides a missing value in row {rows.argmax()}; compute the "
+                "column before the fit"
+            )
 
 
 def _among(rows: Mask, masks: Sequence[Mask]) -> Mask:
