@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "hatrix/core/algebra.h"
 #include "hatrix/core/parallel.h"
 
 namespace hatrix {
@@ -40,8 +41,7 @@ bool cholesky_in_place(Matrix& a, Index predictors) {
       const Index width = std::min(kFactorBlock, a.cols() - left);
       auto block = a.block(first, left, size, width);
       if (first > 0) {
-        block.noalias() -=
-            a.block(0, first, first, size).transpose() * a.block(0, left, first, width);
+        block -= transpose_times(a.block(0, first, first, size), a.block(0, left, first, width));
       }
       for (Index j = left; j < left + width; ++j) {
         auto column = a.col(j).segment(first, std::min(j - first, size));
@@ -70,8 +70,8 @@ Matrix invert_triangle(const Matrix& r) {
         back_substitute(r.block(top, top, height, height), columns.col(j).segment(top, height));
       }
       if (top > 0) {
-        columns.topRows(top).noalias() -=
-            r.block(0, top, top, height) * columns.middleRows(top, height);
+        inverse.block(0, left, top, columns.cols()) -=
+            times(r.block(0, top, top, height), columns.middleRows(top, height));
       }
     }
   });

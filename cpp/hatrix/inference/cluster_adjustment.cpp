@@ -1,7 +1,6 @@
 #include "hatrix/inference/cluster_adjustment.h"
 
-#include <Eigen/Eigenvalues>
-
+#include "hatrix/core/algebra.h"
 #include "hatrix/core/kernels.h"
 #include "hatrix/core/pass.h"
 #include "hatrix/core/tsqr.h"
@@ -73,23 +72,19 @@ Vector adjusted_score(const Matrix& rows, Index rank, const Matrix& spread, doub
   const Matrix z = rows.leftCols(rank);
   const Matrix weighted = rows.middleCols(spread.size() > 0 ? rank : 0, rank);
   Matrix b = Matrix::Identity(rows.rows(), rows.rows());
-  b.noalias() -= z * weighted.transpose();
-  if (spread.size() > 0) {
-    const Matrix left = z * spread - weighted;
-    b.noalias() += left * z.transpose();
-  }
-  const Eigen::SelfAdjointEigenSolver<Matrix> eigen(b);
-  Vector along = eigen.eigenvectors().transpose() * rows.col(rows.cols() - 1);
-  for (Index k = 0; k < along.size(); ++k) {
-    const double value = eigen.eigenvalues()[k];
+  b -= times(z, Matrix(weighted.transpose()));
+  if (spread.size() > 0) b += times(Matrix(times(z, spread) - weighted), Matrix(z.transpose()));
+  const Spectrum eigen = eigendecompose(std::move(b));
+  Matrix along = transpose_times(eigen.vectors, rows.rightCols(1));
+  for (Index k = 0; k < along.rows(); ++k) {
+    const double value = eigen.values[k];
     if (value <= kZeroEigenvalue && power == -1.0) {
-      const Vector direction = z.transpose() * eigen.eigenvectors().col(k);
-      unknown.noalias() += direction * direction.transpose();
+      const Matrix direction = transpose_times(z, eigen.vectors.col(k));
+      unknown += times(direction, Matrix(direction.transpose()));
     }
-    along[k] *= value > kZeroEigenvalue ? std::pow(value, power) : 0.0;
+    along(k) *= value > kZeroEigenvalue ? std::pow(value, power) : 0.0;
   }
-  along = eigen.eigenvectors() * along;
-  return weighted.transpose() * along;
+  return transpose_times(weighted, times(eigen.vectors, along));
 }
 
 }  // namespace

@@ -16,13 +16,14 @@ bool update_fit(UpdatableFit& fit, const MatrixView& rows, double sign) {
   const Index p = fit.coef.size();
   const double first_rss = fit.rss;
   double shrinkage = 1.0;
+  Vector z(p);
   Vector own(p);
   Vector shared(p);
   Vector partial(p);
   for (Index k = 0; k < rows.cols(); ++k) {
     checkpoint();
     const auto x = rows.col(k).head(p);
-    const Vector z = fit.basis.triangularView<Eigen::Upper>().transpose() * x;
+    for (Index j = 0; j < p; ++j) z[j] = fit.basis.col(j).head(j + 1).dot(x.head(j + 1));
     const double residual = rows(p, k) - x.dot(fit.coef);
 
     // I ± zz' = U'U, where U has `own` on its diagonal and shared[i]·z[j] above it.

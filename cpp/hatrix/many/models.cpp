@@ -1,5 +1,6 @@
 #include "hatrix/many/models.h"
 
+#include "hatrix/core/algebra.h"
 #include "hatrix/core/inspect.h"
 #include "hatrix/glm/glm.h"
 #include "hatrix/linear/least_squares.h"
@@ -37,7 +38,8 @@ Status glm_status(const Irls& irls, const GlmResult& fit, const Likelihood& like
   if (!converged || fit.iterations >= 8) {
     const Matrix basis = fit.factorization.basis();
     const Matrix start = irls.evaluate({}, likelihood.start_near_data(), Depth::gram).gram;
-    if (!((start * basis).cwiseProduct(basis).sum() < kSeparatedVariance)) return Status::separated;
+    if (!(times(start, basis).cwiseProduct(basis).sum() < kSeparatedVariance))
+      return Status::separated;
   }
   return converged ? Status::ok : Status::not_converged;
 }

@@ -3,6 +3,7 @@
 #include <map>
 #include <numeric>
 
+#include "hatrix/core/algebra.h"
 #include "hatrix/core/cholesky.h"
 #include "hatrix/core/kernels.h"
 #include "hatrix/core/parallel.h"
@@ -109,10 +110,10 @@ struct PatchFitter {
     for (Index k = 0; k < factor.size(); ++k) {
       patch.inverse(kept, kept[k]) = factor.solve(Vector::Unit(factor.size(), k));
     }
-    patch.coef = patch.inverse * gram.col(size).head(size);
+    patch.coef = times(patch.inverse, gram.col(size).head(size));
     if (with_variance) {
-      patch.covariance =
-          patch.inverse * grams[1].matrix().topLeftCorner(size, size) * patch.inverse;
+      const Matrix meat = grams[1].matrix();
+      patch.covariance = times(times(patch.inverse, meat.topLeftCorner(size, size)), patch.inverse);
     }
   }
 };

@@ -1,0 +1,64 @@
+#include "hatrix/core/algebra.h"
+
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+#include <cmath>
+
+namespace hatrix {
+namespace {
+
+constexpr Index kMostSweeps = 30;
+
+// Reduces the lower triangle of A to a tridiagonal matrix T by Householder reflections, in place,
+// and returns Q such that A = QTQ'. Eigen's own reduction takes ten times as long to compile.
+Matrix tridiagonalize(Matrix& a) {
+  const Index size = a.cols();
+  Matrix q = Matrix::Identity(size, size);
+  for (Index k = 1; k + 1 < size; ++k) {
+    const Index rest = size - k;
+    Vector v = a.col(k - 1).tail(rest);
+    const double norm = std::copysign(v.norm(), v[0]);
+    if (std::abs(norm) < kEpsilon * kEpsilon) continue;
+    a(k, k - 1) = -norm;
+    v[0] += norm;
+    v /= std::sqrt(norm * v[0]);  // The reflection is now I - vv'.
+
+    Vector w = Vector::Zero(rest);
+    Vector turned = Vector::Zero(size);
+    for (Index j = 0; j < rest; ++j) {
+      const auto column = a.col(k + j).tail(rest - j);
+      w.tail(rest - j) += v[j] * column;
+      w[j] += column.dot(v.tail(rest - j)) - v[j] * column[0];
+      turned += v[j] * q.col(k + j);
+    }
+    w -= (w.dot(v) / 2) * v;
+    for (Index j = 0; j < rest; ++j) {
+      a.col(k + j).tail(rest - j) -= v[j] * w.tail(rest - j) + w[j] * v.tail(rest - j);
+      q.col(k + j) -= v[j] * turned;
+    }
+  }
+  return q;
+}
+
+}  // namespace
+
+Matrix times(const MatrixView& a, const MatrixView& b) { return a * b; }
+
+Matrix transpose_times(const MatrixView& a, const MatrixView& b) { return a.transpose() * b; }
+
+Spectrum eigendecompose(Matrix symmetric) {
+  const Index size = symmetric.cols();
+  // The test of convergence assumes that the largest entry is about 1.
+  const double scale = std::max(symmetric.cwiseAbs().maxCoeff(), kEpsilon);
+  symmetric /= scale;
+  Spectrum spectrum{Vector(size), tridiagonalize(symmetric)};
+  Vector below(size - 1);
+  for (Index k = 0; k < size; ++k) spectrum.values[k] = symmetric(k, k);
+  for (Index k = 1; k < size; ++k) below[k - 1] = symmetric(k, k - 1);
+  Eigen::internal::computeFromTridiagonal_impl(spectrum.values, below, kMostSweeps, true,
+                                               spectrum.vectors);
+  spectrum.values *= scale;
+  return spectrum;
+}
+
+}  // namespace hatrix
