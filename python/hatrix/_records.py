@@ -293,7 +293,7 @@ class PointsRecord(NamedTuple):
     x: Floats
     weights: Floats
     y: Floats  # less its centre, over its spread
-    order: Integers  # each point's place among the rows used
+    order: Integers  # each point's position among the rows used, which copies of a row share
     centre: float
     spread: float
 

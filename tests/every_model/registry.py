@@ -50,6 +50,8 @@ def numbers(result):
         return result
     names = [*_NUMBERS, "fitted"] if isinstance(result, hx.Smoother) else _NUMBERS
     found = {name: getattr(result, name, None) for name in names}
+    if "fitted" in found and result.nobs > len(result.rows):  # as it would be for repeated rows
+        found["fitted"] = np.repeat(result.fitted, result._sample.freq.astype(int))
     return {k: np.asarray(v, float) for k, v in found.items() if v is not None and not callable(v)}
 
 
@@ -116,7 +118,7 @@ def add(name, function, traits="", call=None, **settings):
     parameters = inspect.signature(function).parameters.keys()
     words = {function.__name__, *traits.split(), *parameters & (PER_ROW.keys() - {"trials"})}
     words |= {"formula", "matrix"} if "formula" in parameters else set()
-    words -= {REFUSED.get(name)}
+    words -= {REFUSED.get(name), "matrix" if "smoother" in words else None}
     model = partial(call or function, **settings)
     ENTRIES[name] = Entry(name, (function,), frozenset(words), model)
 
@@ -202,7 +204,7 @@ add("lasso_path", hx.lasso_path, "penalised shifts", penalties=[0.1, 0.01], tol=
 add("lars_path", hx.lars_path, "penalised shifts")
 add("pcr", hx.pcr, "fit penalised shifts", n_components=1)
 add("pca", hx.pca, "no-y matrix", lambda x, y, **options: hx.pca(x, **options))
-SMOOTH = "fit smoother formula"
+SMOOTH = "fit smoother"
 add("nadaraya_watson", hx.nadaraya_watson, SMOOTH, bandwidth=9)
 add("gasser_muller", hx.gasser_muller, SMOOTH, bandwidth=9)
 add("local_polynomial", hx.local_polynomial, SMOOTH, bandwidth="gcv")

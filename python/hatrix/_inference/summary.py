@@ -15,12 +15,13 @@ class Summary:
     """What `fit.summary()` returns. It prints as text, and renders as HTML in a notebook."""
 
     _heading: tuple[str, ...]
-    _table: tuple[tuple[str, ...], ...]  # the first row holds the titles, the last column stars
+    # The first row holds the titles, and the last column the stars. A smoother has no table.
+    _table: tuple[tuple[str, ...], ...]
     _notes: tuple[str, ...]
 
     @property
     def _legend(self) -> list[str]:
-        return ["---", LEGEND] if self._table[0][-2].startswith("Pr(") else []
+        return ["---", LEGEND] if self._table and self._table[0][-2].startswith("Pr(") else []
 
     def __str__(self) -> str:
         widths = [max(map(len, column)) for column in zip(*self._table, strict=True)]
@@ -28,7 +29,8 @@ class Summary:
             "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) + f" {stars}"
             for name, *cells, stars in self._table
         ]
-        lines = [*self._heading, "", "Coefficients:", *rows, *self._legend, "", *self._notes]
+        table = ["Coefficients:", *rows, *self._legend, ""] if rows else []
+        lines = [*self._heading, "", *table, *self._notes]
         return "\n".join(line.rstrip() for line in lines)
 
     __repr__ = __str__
@@ -41,10 +43,11 @@ class Summary:
         def paragraph(lines: Sequence[str]) -> str:
             return f"<p>{'<br>'.join(escape_html(line) for line in lines if line)}</p>"
 
+        head = "".join(cells(row, "th") for row in self._table[:1])
         body = "".join(cells(row, "td") for row in self._table[1:])
+        table = head and f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
         return (
-            f'<div class="hatrix-summary">{paragraph(self._heading)}<table>'
-            f"<thead>{cells(self._table[0], 'th')}</thead><tbody>{body}</tbody></table>"
+            f'<div class="hatrix-summary">{paragraph(self._heading)}{table}'
             f"{paragraph([*self._legend[1:], *self._notes])}</div>"
         )
 

@@ -14,6 +14,7 @@ from hatrix._errors import changed_data_error, warn
 from hatrix._inference.base import Fit
 from hatrix._inference.distributions import t_multiplier
 from hatrix._inference.prediction import NewRows
+from hatrix._inference.summary import Summary
 from hatrix._options import check_choice, check_count, check_level
 from hatrix._plotting import draw
 from hatrix._records import Smoothed
@@ -24,6 +25,15 @@ from hatrix._types import Floats, lazy
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# How a summary words each criterion of a `Curve`. An old file may not say which one was used.
+_HOW_CHOSEN = {
+    "given": "was given",
+    "leave-one-out": "was chosen by leave-one-out cross-validation",
+    "GCV": "was chosen by generalised cross-validation",
+    "plug-in": "was chosen by the plug-in rule",
+    "df": "was chosen to give the degrees of freedom asked for",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,7 +67,7 @@ class Smoother(Fit, Tuned):
 
     @lazy
     def leverage(self) -> Floats:
-        """The diagonal of the smoother's matrix."""
+        """The diagonal of the smoother's matrix; with `freq`, that of one copy of each row."""
         return self._points.unsorted(self._selves * self._points.weights)
 
     @lazy
@@ -77,6 +87,8 @@ class Smoother(Fit, Tuned):
 
     def _mean_square(self, residuals: Floats) -> float:
         weights = self._weights
+        if self._sample.tally.has_freq:
+            weights = weights * np.bincount(self._points.order)
         return float(np.einsum("i,i,i", weights, residuals, residuals) / weights.sum())
 
     @lazy
@@ -127,7 +139,7 @@ class Smoother(Fit, Tuned):
             )
             rows = rows[np.argsort(x[rows])] if x.ndim == 1 else rows
             found = self._estimates(x[rows], derivative, with_variance)
-        values, errors = np.full((2, len(points.y if x is None else x)), np.nan)
+        values, errors = np.full((2, points.n_rows if x is None else len(x)), np.nan)
         values[rows] = found.values * points.spread + points.centre * (derivative == 0)
         if with_variance:
             errors[rows] = np.where(
@@ -200,6 +212,30 @@ class Smoother(Fit, Tuned):
 
     def _band(self, x: Floats, level: float) -> dict[str, Floats]:
         return self._bounds(*self._at(x, 0, True), level)
+
+    def summary(self) -> Summary:
+        """Return a report that prints as text, and renders as HTML in a notebook.
+
+        Examples
+        --------
+        >>> hx.loess("dist ~ speed", dataset("cars")).summary()
+        Loess: dist ~ speed
+        Observations: 50
+        <BLANKLINE>
+        Setting: span 0.75, degree 2
+        The span was given
+        Effective degrees of freedom: 5.301
+        Residual standard error: 15.3 on 44.31 degrees of freedom
+        """
+        notes = [f"Setting: {self._setting()}"]
+        if how := _HOW_CHOSEN.get(self._curve.criterion):
+            notes.append(f"The {self._curve.parameter} {how}")
+        df_resid = f"{self.df_resid:,.2f}".rstrip("0").rstrip(".")
+        notes += [
+            f"Effective degrees of freedom: {self.df:.4g}",
+            f"Residual standard error: {self.sigma:.4g} on {df_resid} degrees of freedom",
+        ]
+        return Summary((self._heading(), str(self._sample.tally)), (), tuple(notes))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the data, curve and band; with several predictors, the residuals."""

@@ -18,7 +18,14 @@ from hatrix._records import LocalRule, Smoothed
 from hatrix._smooth.fit import Smoother
 from hatrix._smooth.plugin import plugin_bandwidth
 from hatrix._smooth.points import Points, read_scatter
-from hatrix._smooth.search import EXACT_SEARCH, SEARCH_TOLERANCE, chosen, criterion, search
+from hatrix._smooth.search import (
+    EXACT_SEARCH,
+    SEARCH_TOLERANCE,
+    chosen,
+    criterion,
+    search,
+    unsearched,
+)
 from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
@@ -128,13 +135,16 @@ class Kernel(Model[KernelFit]):
 
 
 def local_polynomial(
-    x: Any,
-    y: Any,
+    x: Any = None,
+    y: Any = None,
     degree: int = 1,
     bandwidth: float | str = "cv",
     kernel: str = "gaussian",
     *,
+    formula: str | None = None,
+    data: Any = None,
     weights: Any = None,
+    freq: Any = None,
     missing: str | None = None,
 ) -> KernelFit:
     """Fit a polynomial around each place, with the weights K((x - xᵢ)/bandwidth).
@@ -149,7 +159,9 @@ def local_polynomial(
         rule of Ruppert, Sheather and Wand.
     kernel : {"gaussian", "epanechnikov", "tricube", "uniform"}
         The bandwidth is the Gaussian's standard deviation, and half the width of the others.
-    weights, missing
+    formula, data
+        The same two arguments, by the names that other models give them.
+    weights, freq, missing
         As for `hx.ols`.
 
     Returns
@@ -163,16 +175,20 @@ def local_polynomial(
     """
     if check_count("degree", degree, 0) > 3:
         raise ValueError(f"degree must be from 0 to 3; got {degree}")
-    return _fit(read_scatter(x, y, weights, missing), int(degree), bandwidth, kernel)
+    sample = read_scatter((formula, data, x, y), weights, freq, missing)
+    return _fit(sample, int(degree), bandwidth, kernel)
 
 
 def nadaraya_watson(
-    x: Any,
-    y: Any,
+    x: Any = None,
+    y: Any = None,
     bandwidth: float | str = "cv",
     kernel: str = "gaussian",
     *,
+    formula: str | None = None,
+    data: Any = None,
     weights: Any = None,
+    freq: Any = None,
     missing: str | None = None,
 ) -> KernelFit:
     """Take the kernel-weighted mean around each place: `hx.local_polynomial` of degree 0.
@@ -182,16 +198,20 @@ def nadaraya_watson(
     >>> hx.nadaraya_watson([1, 2, 3], [1, 2, 6], 1, "uniform").fitted
     array([1.5, 3. , 4. ])
     """
-    return _fit(read_scatter(x, y, weights, missing), 0, bandwidth, kernel)
+    sample = read_scatter((formula, data, x, y), weights, freq, missing)
+    return _fit(sample, 0, bandwidth, kernel)
 
 
 def gasser_muller(
-    x: Any,
-    y: Any,
+    x: Any = None,
+    y: Any = None,
     bandwidth: float | str = "cv",
     kernel: str = "gaussian",
     *,
+    formula: str | None = None,
+    data: Any = None,
     weights: Any = None,
+    freq: Any = None,
     missing: str | None = None,
 ) -> KernelFit:
     """Weigh each y by the kernel's mass over the x that are nearest to its own.
@@ -203,7 +223,8 @@ def gasser_muller(
     >>> hx.gasser_muller([1, 2, 3], [1, 2, 6], 1, "uniform").fitted
     array([1.25, 2.75, 5.  ])
     """
-    return _fit(read_scatter(x, y, weights, missing), 0, bandwidth, kernel, "gasser_muller")
+    sample = read_scatter((formula, data, x, y), weights, freq, missing)
+    return _fit(sample, 0, bandwidth, kernel, "gasser_muller")
 
 
 def _fit(
@@ -214,7 +235,7 @@ def _fit(
     method: str = "local_polynomial",
 ) -> KernelFit:
     check_choice("kernel", kernel, _EQUIVALENTS)
-    points, curve = Points.of(sample), Curve.empty("bandwidth")
+    points, curve = Points.of(sample), unsearched("bandwidth")
     model, ratio = Kernel(method, kernel, degree, 1.0), _EQUIVALENTS[kernel]
     if not (isinstance(bandwidth, str) and bandwidth in ("cv", "gcv", "plugin")):
         width = check_number("bandwidth", bandwidth, 1e-300, np.inf, "'cv', 'gcv' or 'plugin'")
@@ -227,6 +248,7 @@ def _fit(
     elif degree > 1:
         raise ValueError("the plug-in rule is for degrees 0 and 1; use bandwidth='cv'")
     else:
+        curve = unsearched("bandwidth", "plug-in")
         # Gasser and Müller's estimate has half as much variance again, when x is random.
         width = plugin_bandwidth(points) * ratio * (1.5**0.2 if method == "gasser_muller" else 1.0)
     return KernelFit(

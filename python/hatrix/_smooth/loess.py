@@ -18,7 +18,7 @@ from hatrix._records import LocalRule, Smoothed
 from hatrix._smooth.fit import Smoother
 from hatrix._smooth.local import apply_rule, tuned
 from hatrix._smooth.points import Points, read_scatter
-from hatrix._smooth.search import chosen
+from hatrix._smooth.search import chosen, unsearched
 from hatrix._store.record import Record, State
 from hatrix._types import Floats, lazy
 
@@ -60,7 +60,8 @@ class LoessFit(Smoother):
     @lazy
     def robust_weights(self) -> Floats:
         """From 1 down to 0 for an outlier; ones unless the fit is robust."""
-        return np.ones(self.nobs) if self._trust is None else self._points.unsorted(self._trust)
+        points = self._points
+        return np.ones(points.n_rows) if self._trust is None else points.unsorted(self._trust)
 
     @lazy
     def _plain(self) -> LoessFit:
@@ -182,16 +183,19 @@ def _deviations(x: Floats) -> Floats:
 
 
 def loess(
-    x: Any,
-    y: Any,
+    x: Any = None,
+    y: Any = None,
     span: float | str = 0.75,
     degree: int = 2,
     robust: bool = False,
     surface: str = "auto",
     *,
+    formula: str | None = None,
+    data: Any = None,
     iterations: int = 3,
     normalize: bool = True,
     weights: Any = None,
+    freq: Any = None,
     missing: str | None = None,
 ) -> LoessFit:
     """Fit a polynomial to the nearest neighbours of each place, with tricube weights, as R does.
@@ -209,7 +213,9 @@ def loess(
         "auto" is exact up to 2,000 rows, and interpolates beyond.
     normalize : bool
         Divide each of several predictors by its 10% trimmed standard deviation.
-    weights, missing
+    formula, data
+        The same two arguments, by the names that other models give them.
+    weights, freq, missing
         As for `hx.ols`.
 
     Returns
@@ -225,8 +231,8 @@ def loess(
     if check_count("degree", degree, 0) > 2:
         raise ValueError(f"degree must be 0, 1 or 2; got {degree}")
     rounds = check_count("iterations", iterations, 0) * check_flag("robust", robust)
-    sample = read_scatter(x, y, weights, missing, most=4)
-    points, units, n, curve = Points.of(sample), None, sample.nobs, Curve.empty("span")
+    sample = read_scatter((formula, data, x, y), weights, freq, missing, most=4)
+    points, units, n, curve = Points.of(sample), None, sample.nobs, unsearched("span")
     if points.x.ndim > 1:
         normalize = check_flag("normalize", normalize)
         units = _trimmed_deviations(points.x) if normalize else np.ones(points.x.shape[1])

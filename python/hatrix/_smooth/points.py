@@ -10,14 +10,18 @@ from hatrix._data.sample import Sample
 from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._native import core
-from hatrix._reading import read_sample
+from hatrix._reading import pair_inputs, read_sample
 from hatrix._records import PointsRecord
 from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
 
-def read_scatter(x: Any, y: Any, weights: Any, missing: str | None, most: int = 1) -> Sample:
-    sample = read_sample(x, y, intercept=False, missing=missing, options={"weights": weights})
+def read_scatter(
+    inputs: tuple[Any, Any, Any, Any], weights: Any, freq: Any, missing: str | None, most: int = 1
+) -> Sample:
+    """Read a smoother's data. `inputs` are its arguments formula, data, x and y."""
+    options = {"weights": weights, "freq": freq}
+    sample = read_sample(*pair_inputs(*inputs), intercept=False, missing=missing, options=options)
     if getattr(sample.encoder, "levels", None) or len(sample.encoder.names) > most:
         allowed = "one numeric predictor" if most == 1 else f"at most {most} numeric predictors"
         raise DataError(f"this smoother takes {allowed}; remove factors and other columns")
@@ -31,13 +35,15 @@ def columns_of(design: Design) -> Floats:
 
 
 class Points(PointsRecord):
-    """A smoother's data, with the sorting and merging of points."""
+    """A smoother's data, with a point for each observation: a row is repeated `freq` times."""
 
     __slots__ = ()
 
     @staticmethod
     def of(sample: Sample) -> Points:
         x, y = columns_of(sample.design), sample.own_response()
+        if (repeats := sample.repeats("a smoother")) is not None:
+            x, y = x[repeats], y[repeats]
         order = np.argsort(x) if x.ndim == 1 else np.arange(len(y))
         x, y = (x.take(order), y.take(order)) if x.ndim == 1 else (np.ascontiguousarray(x), y)
         if not np.isfinite(x[[0, -1]] if x.ndim == 1 else x).all():
@@ -50,6 +56,7 @@ class Points(PointsRecord):
         sample.check_response_size(spread)
         sample.check_response_size(float(max(y.max(), -y.min())) / min(spread, 1))
         y /= spread
+        order = order if repeats is None else repeats[order]
         weights = np.ones(len(y)) if sample.weights is None else sample.weights[order]
         return Points(x, weights, y, order, centre, spread)
 
@@ -77,8 +84,13 @@ class Points(PointsRecord):
             saved.number("spread"),
         )
 
+    @property
+    def n_rows(self) -> int:
+        return int(self.order.max()) + 1
+
     def unsorted(self, values: Floats) -> Floats:
-        result = np.empty(len(values))
+        """Return a value for each row used, given one for each point. Copies of a row agree."""
+        result = np.empty(self.n_rows)
         result[self.order] = values
         return result
 

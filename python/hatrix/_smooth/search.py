@@ -18,6 +18,11 @@ EXACT_SEARCH = 2000
 SEARCH_TOLERANCE = 3e-4
 
 
+def unsearched(parameter: str, how: str = "given") -> Curve:
+    """Return a curve with no points, which records how the parameter was set without a search."""
+    return Curve.empty(parameter)._replace(criterion=how)
+
+
 def criterion(points: Points, rule: str, fit: Smoothed) -> float:
     """A weighted mean square, in the points' own units."""
     residuals, rest, weights = (

@@ -17,7 +17,7 @@ from hatrix._options import check_number
 from hatrix._records import Smoothed
 from hatrix._smooth.fit import Smoother
 from hatrix._smooth.points import Points, read_scatter
-from hatrix._smooth.search import chosen, search
+from hatrix._smooth.search import chosen, search, unsearched
 from hatrix._store.record import Record, State
 from hatrix._types import Floats, Integers
 
@@ -144,12 +144,15 @@ def _variance_at(points: Points, penalty: float, place: float, spread: float) ->
 
 
 def smoothing_spline(
-    x: Any,
-    y: Any,
+    x: Any = None,
+    y: Any = None,
     penalty: float | str = "gcv",
     df: float | None = None,
     *,
+    formula: str | None = None,
+    data: Any = None,
     weights: Any = None,
+    freq: Any = None,
     missing: str | None = None,
 ) -> SplineFit:
     """Minimise Σ w·(y - f)² + penalty·∫f″², with a knot at each distinct x, in linear time.
@@ -163,7 +166,9 @@ def smoothing_spline(
         On x's own scale. 0 interpolates, and the limit is the least-squares line.
     df : float, optional
         Choose the penalty that gives these effective degrees of freedom instead.
-    weights, missing
+    formula, data
+        The same two arguments, by the names that other models give them.
+    weights, freq, missing
         As for `hx.ols`.
 
     Returns
@@ -175,8 +180,8 @@ def smoothing_spline(
     >>> hx.smoothing_spline("accel ~ times", dataset("mcycle", "MASS"))
     <Smoothing spline: penalty 18.63, 12.25 df, 133 observations>
     """
-    sample = read_scatter(x, y, weights, missing)
-    points, curve = Points.of(sample), Curve.empty("penalty")
+    sample = read_scatter((formula, data, x, y), weights, freq, missing)
+    points, curve = Points.of(sample), unsearched("penalty", "given" if df is None else "df")
     if not 1e-90 < points.width < 1e90:
         raise DataError("the range of x is too extreme for a penalty on its scale; rescale x")
     units, n = _Units.of(points), len(points.y)
