@@ -1,4 +1,4 @@
-"""What every smoother has."""
+"""The attributes and methods that the results of all smoothers share."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Smoother(Fit, Tuned):
 
     @abstractmethod
     def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Smoothed:
-        """Return the curve in the points' own units: at sorted places, or else at the points."""
+        """Return the curve, in units of the standardised y, at sorted x or else at the data."""
 
     @property
     def _most_derivative(self) -> int:
@@ -56,7 +56,7 @@ class Smoother(Fit, Tuned):
         return self._estimates(None, 0, False)
 
     @property
-    def _selves(self) -> Floats:
+    def _unit_leverage(self) -> Floats:
         return self._at_points.unit_leverage
 
     @lazy
@@ -68,16 +68,16 @@ class Smoother(Fit, Tuned):
     @lazy
     def leverage(self) -> Floats:
         """The diagonal of the smoother's matrix; with `freq`, that of one copy of each row."""
-        return self._points.unsorted(self._selves * self._points.weights)
+        return self._points.unsorted(self._unit_leverage * self._points.weights)
 
     @lazy
     def df(self) -> float:
         """The effective degrees of freedom: the trace of the smoother's matrix S."""
-        return float(np.einsum("i,i", self._selves, self._points.weights))
+        return float(np.einsum("i,i", self._unit_leverage, self._points.weights))
 
     @lazy
     def df_resid(self) -> float:
-        """n - 2·tr S + tr S'S, at which `sigma` is unbiased if the curve is."""
+        """The residual degrees of freedom, n - 2·tr S + tr S'S, by which `rss` is divided."""
         squares = np.einsum("i,i", self._estimates(None, 0, True).variances, self._points.weights)
         return max(float(self.nobs - 2 * self.df + squares), 0.0)
 
@@ -109,10 +109,11 @@ class Smoother(Fit, Tuned):
 
     @lazy
     def loo(self) -> float:
-        """The leave-one-out estimate of the same, from the leverages; NaN if one of them is 1."""
+        """The leave-one-out estimate of the mean squared error. It is NaN if a leverage is 1."""
         return self._mean_square(self._deleted())
 
     def _deleted(self) -> Floats:
+        """Return each row's residual from the fit without it, which its leverage gives."""
         return self.residuals() / np.where(self.leverage < 1 - 1e-9, 1 - self.leverage, np.nan)
 
     def residuals(self, kind: str = "response") -> Floats:
@@ -123,7 +124,7 @@ class Smoother(Fit, Tuned):
         return residuals if kind == "response" else residuals * np.sqrt(self._weights)
 
     def _at(self, x: Floats | None, derivative: int, with_variance: bool) -> tuple[Floats, Floats]:
-        """In the user's order and units: the values, and their errors over sigma."""
+        """Return the curve in the user's order and units, and its standard errors at sigma = 1."""
         if check_count("derivative", derivative, 0) > self._most_derivative:
             raise ValueError(
                 f"this fit has derivatives up to {self._most_derivative}; got {derivative}"
@@ -242,7 +243,7 @@ class Smoother(Fit, Tuned):
         return draw("curve" if self._points.x.ndim == 1 else "residuals", self, ax=ax)
 
     def _verify(self) -> None:
-        """Only refits read the caller's data again."""
+        """Check that the caller's data, which only a refit reads again, have not changed."""
         now, then = Points.of(self._sample), self._points
         if not (np.array_equal(now.x, then.x) and np.array_equal(now.y, then.y)):
             raise changed_data_error()
@@ -267,7 +268,8 @@ class Smoother(Fit, Tuned):
         return self._deleted()
 
     @abstractmethod
-    def _setting(self) -> str: ...
+    def _setting(self) -> str:
+        """Return the options that set the smoothness, in words."""
 
     def __repr__(self) -> str:
         return f"<{self._title}: {self._setting()}, {self.df:.4g} df, {self.nobs:,} observations>"

@@ -31,14 +31,15 @@ from hatrix._types import Floats
 
 # The bandwidth at which each kernel smooths as much as the Gaussian does at 1.
 _EQUIVALENTS = {"gaussian": 1.0, "epanechnikov": 2.2138, "tricube": 2.6098, "uniform": 1.7401}
-# A Gaussian curve is so smooth that interpolating it is exact to about this, and much quicker.
+# The curve from a Gaussian kernel is so smooth that it can be interpolated to this accuracy, which
+# is much quicker than fitting at every x.
 _GAUSSIAN_TOLERANCE = 1e-9
 
 
 def apply_rule(
     rule: LocalRule, points: Points, places: Floats, tolerance: float, with_variance: bool
 ) -> Smoothed:
-    """Fit the local polynomial at each place. A `tolerance` above 0 allows interpolation."""
+    """Fit the local polynomial at each x given. A `tolerance` above 0 allows interpolation."""
     kernel = core.local_polynomial if points.x.ndim == 1 else core.loess_surface
     return kernel(points, rule, places, tolerance, with_variance)
 
@@ -53,7 +54,7 @@ class KernelFit(Smoother):
 
     @property
     def bandwidth(self) -> float:
-        """The h of K((x - xᵢ)/h)."""
+        """The bandwidth h in the kernel weights K((x - xᵢ)/h)."""
         return self._model.bandwidth
 
     @property
@@ -63,7 +64,7 @@ class KernelFit(Smoother):
 
     @property
     def degree(self) -> int:
-        """Of the local polynomial."""
+        """The degree of the local polynomial."""
         return self._model.degree
 
     @property
@@ -106,7 +107,7 @@ class Kernel(Model[KernelFit]):
             return apply_rule(rule, points, places, tolerance, with_variance)
         merged = points.merged()
         if merged is not points and places is points.x:
-            # The core finds a point's leverage by its x, which must then be the merged one.
+            # The compiled code looks up a point's leverage by its x, so tied x must be identical.
             places = merged.x[np.searchsorted(merged.x, places, "right") - 1]
         return core.gasser_muller(merged, rule, places, tolerance, with_variance)
 
@@ -147,7 +148,7 @@ def local_polynomial(
     freq: Any = None,
     missing: str | None = None,
 ) -> KernelFit:
-    """Fit a polynomial around each place, with the weights K((x - xᵢ)/bandwidth).
+    """Fit a polynomial around each x, with the weights K((x - xᵢ)/bandwidth).
 
     Parameters
     ----------
@@ -191,7 +192,7 @@ def nadaraya_watson(
     freq: Any = None,
     missing: str | None = None,
 ) -> KernelFit:
-    """Take the kernel-weighted mean around each place: `hx.local_polynomial` of degree 0.
+    """Take the kernel-weighted mean around each x: `hx.local_polynomial` of degree 0.
 
     Examples
     --------
@@ -214,7 +215,7 @@ def gasser_muller(
     freq: Any = None,
     missing: str | None = None,
 ) -> KernelFit:
-    """Weigh each y by the kernel's mass over the x that are nearest to its own.
+    """Weight each y by the kernel's integral between the midpoints to its two neighbours in x.
 
     Tied x are averaged, by their `weights`. The arguments are as for `hx.local_polynomial`.
 
@@ -249,7 +250,7 @@ def _fit(
         raise ValueError("the plug-in rule is for degrees 0 and 1; use bandwidth='cv'")
     else:
         curve = unsearched("bandwidth", "plug-in")
-        # Gasser and Müller's estimate has half as much variance again, when x is random.
+        # Gasser and Müller's estimate has 1.5 times the variance when x is random.
         width = plugin_bandwidth(points) * ratio * (1.5**0.2 if method == "gasser_muller" else 1.0)
     return KernelFit(
         _model=replace(model, bandwidth=width), _sample=sample, _points=points, _curve=curve
@@ -264,7 +265,7 @@ def tuned(
     high: float,
     low: float,
 ) -> Curve:
-    """Return the error curve of the local fits that `smoother_at` gives for each value."""
+    """Search from `high` down to `low` by the rule `name`, and return the estimated errors."""
     is_large = len(points.y) > EXACT_SEARCH
     tolerance = is_large * SEARCH_TOLERANCE * (1 if points.x.ndim == 1 else 10)
 

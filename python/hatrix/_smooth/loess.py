@@ -1,4 +1,4 @@
-"""Loess."""
+"""Loess: local polynomials over a fixed share of the nearest neighbours."""
 
 from __future__ import annotations
 
@@ -23,9 +23,10 @@ from hatrix._store.record import Record, State
 from hatrix._types import Floats, lazy
 
 _MOST_DIRECT = 2000
-# Where interpolation is checked, as a share of y's spread: for one predictor, and for several.
+# The error allowed in an interpolated curve at the points where it is checked, as a share of the
+# spread of y. The first value is for one predictor, and the second for several.
 _TOLERANCES = (3e-5, 3e-3)
-# The fits that only set robustness weights may be this much rougher: their errors average out.
+# A fit that only sets robustness weights may have this many times that error, which averages out.
 _WEIGHING_SLACK = 10.0
 
 
@@ -59,7 +60,7 @@ class LoessFit(Smoother):
 
     @lazy
     def robust_weights(self) -> Floats:
-        """From 1 down to 0 for an outlier; ones unless the fit is robust."""
+        """Each row's robustness weight, from 1 down to 0. All are 1 unless the fit is robust."""
         points = self._points
         return np.ones(points.n_rows) if self._trust is None else points.unsorted(self._trust)
 
@@ -68,7 +69,7 @@ class LoessFit(Smoother):
         return replace(self, _trust=None)
 
     @property
-    def _selves(self) -> Floats:
+    def _unit_leverage(self) -> Floats:
         return (self if self._trust is None else self._plain)._at_points.unit_leverage
 
     @lazy
@@ -80,7 +81,8 @@ class LoessFit(Smoother):
         residuals = points.y - values
         sizes = np.abs(residuals) * np.sqrt(points.weights)
         limit = max(6 * float(np.median(sizes)), 1e-9)
-        slope = np.mean((1 - 5 * (sizes / limit) ** 2) * np.sqrt(self._trust))  # of the bisquare
+        # This is the mean derivative of the bisquare's ψ function at the residuals.
+        slope = np.mean((1 - 5 * (sizes / limit) ** 2) * np.sqrt(self._trust))
         pseudo = points._replace(y=values + residuals * self._trust / slope)
         return replace(self, _points=pseudo, _trust=None).sigma
 
@@ -95,7 +97,8 @@ class LoessFit(Smoother):
         found = apply_rule(
             _rule(self.span, self.degree, self.nobs), points, where, tolerance, with_variance
         )
-        if self._trust is not None and with_variance:  # pseudo-values follow the plain smoother
+        if self._trust is not None and with_variance:
+            # Standard errors are those of the non-robust smoother applied to the pseudo-values.
             return found._replace(
                 variances=self._plain._estimates(places, derivative, True).variances
             )
@@ -106,7 +109,7 @@ class LoessFit(Smoother):
         for _ in range(self._model.iterations):
             slack = _WEIGHING_SLACK if self._model.units is None else 1.0
             sizes = np.abs(fit._points.y - fit._estimates(None, 0, False, slack).values)
-            # Once most points lie on the curve, only rounding is left to weigh them by.
+            # The floor keeps rounding errors from setting the weights when most residuals are 0.
             limit = max(6 * float(np.median(sizes)), 1e-9)
             trust = np.maximum(1 - (sizes / limit) ** 2, 0.0) ** 2
             fit = replace(fit, _trust=trust)
@@ -133,7 +136,7 @@ class Loess(Model[LoessFit]):
     span: float
     degree: int
     surface: str
-    iterations: int  # of the robustness weights
+    iterations: int  # how many times the robustness weights are updated
     units: Floats | None  # what each of several predictors is divided by
 
     kind = "loess"
@@ -171,6 +174,7 @@ def _scaled(points: Points, units: Floats | None) -> Points:
 
 
 def _trimmed_deviations(x: Floats) -> Floats:
+    """Return each column's 10% trimmed standard deviation, or the untrimmed one if that is 0."""
     cut = math.ceil(len(x) / 10) * (len(x) > 4)
     middle = np.sort(x, axis=0)[cut : len(x) - cut]
     trimmed, whole = _deviations(middle), _deviations(x)
@@ -178,7 +182,7 @@ def _trimmed_deviations(x: Floats) -> Floats:
 
 
 def _deviations(x: Floats) -> Floats:
-    size = np.maximum(np.abs(x).max(axis=0), 1e-300)  # keeps the squares in range
+    size = np.maximum(np.abs(x).max(axis=0), 1e-300)  # Dividing by it prevents overflow.
     return np.asarray((x / size).std(axis=0) * size)
 
 
@@ -198,14 +202,15 @@ def loess(
     freq: Any = None,
     missing: str | None = None,
 ) -> LoessFit:
-    """Fit a polynomial to the nearest neighbours of each place, with tricube weights, as R does.
+    """Fit a polynomial to the nearest neighbours of each x, with tricube weights, as R does.
 
     Parameters
     ----------
     x, y : arrays, or a formula and its data
         One to four predictors.
     span : float or {"cv", "gcv"}
-        The share of the rows in a neighbourhood, or the rule that chooses it for the plain fit.
+        The share of the rows in a neighbourhood, or the rule that chooses it. A rule is applied
+        without the robustness weights.
     degree : {0, 1, 2}
     robust : bool
         Refit `iterations` times with bisquare weights: R's ``family = "symmetric"``.

@@ -15,12 +15,12 @@ from hatrix._smooth.search import SEARCH_TOLERANCE
 from hatrix._types import Floats
 
 _ROOT_PI = math.sqrt(math.pi)
-# Of the bandwidth that is best for estimating the variance.
+# The constant in the formula for the bandwidth that is best for estimating the error variance.
 _VARIANCE_CONSTANT = ((2 + 8 * 2**0.5 - 16 / 3**0.5) / math.sqrt(2 * math.pi)) ** (1 / 9)
 
 
 def _quartics(points: Points, blocks: int) -> tuple[float, float]:
-    """From a quartic in each block: the RSS, and the mean of f″·f⁗."""
+    """Fit a quartic in each block of x, and return the RSS and the mean of f″·f⁗."""
     rss = product = 0.0
     cuts = len(points.y) // blocks * np.arange(1, blocks)
     for x, w, y in zip(
@@ -43,9 +43,10 @@ def _local(points: Points, degree: int, derivative: int, h: float, places: Float
 
 
 def plugin_bandwidth(whole: Points) -> float:
-    cut = len(whole.y) // 100  # the extremes of x would set the range
+    cut = len(whole.y) // 100  # 1% is trimmed at each end, so outliers do not set the range.
     rows = np.arange(len(whole.y))
-    if not np.diff(whole.x).all():  # a block may end among ties, whose order the sort left open
+    if not np.diff(whole.x).all():
+        # A block may end among tied x, so ties are put in the order of the data.
         rows = np.lexsort((whole.order, whole.x))
     x, weights, y = (
         values[rows[cut : len(rows) - cut]] for values in (whole.x, whole.weights, whole.y)
@@ -58,7 +59,7 @@ def plugin_bandwidth(whole: Points) -> float:
     fits = [_quartics(points, k) for k in range(1, max(min(n // 20, 5), 1) + 1)]
     noise = fits[-1][0] / (n - 5 * len(fits))
     if not noise > 1e-20:
-        raise DataError("the data have no noise for the plug-in rule to weigh; use bandwidth='cv'")
+        raise DataError("the plug-in rule needs noise, and the data have none; use bandwidth='cv'")
     blocks = 1 + int(np.argmin([rss / noise + 10 * k for k, (rss, _) in enumerate(fits)]))
     variance, product = fits[blocks - 1][0] / (n - 5 * blocks), fits[blocks - 1][1]
 

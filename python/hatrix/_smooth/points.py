@@ -1,4 +1,4 @@
-"""A smoother's data: a private, sorted copy."""
+"""Reads a smoother's data into a private copy, with x sorted and y standardised."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def read_scatter(
 
 
 def columns_of(design: Design) -> Floats:
-    """A vector if there is one column."""
+    """Return the design as a matrix, or as a vector if it has one column."""
     values = core.materialize(design, None)
     return values[:, 0] if values.shape[1] == 1 else values
 
@@ -100,17 +100,17 @@ class Points(PointsRecord):
 
     @property
     def rounding(self) -> float:
-        """Two x that are no further apart than this are tied."""
+        """The distance up to which two values of x count as tied."""
         return 1e-9 * self.width / (len(self.x) - 1)
 
     @property
     def usual_gap(self) -> float:
-        """Between distinct x."""
+        """The median distance between neighbouring distinct values of x."""
         gaps = np.diff(self.x)
         return float(np.median(gaps[gaps > self.rounding]))
 
     def merged(self) -> Points:
-        """With the points at each x averaged. Those that differ only by rounding are at one x."""
+        """Return one point for each distinct x, with the weighted mean of the y tied there."""
         if (is_new := np.r_[True, np.diff(self.x) > self.rounding]).all():
             return self
         firsts = np.flatnonzero(is_new)

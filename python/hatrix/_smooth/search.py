@@ -1,4 +1,4 @@
-"""Choosing how much to smooth."""
+"""Chooses a span, bandwidth or penalty by minimising a cross-validation criterion."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from hatrix._smooth.points import Points
 from hatrix._types import Floats
 
 CRITERIA = {"cv": "leave-one-out", "loo": "leave-one-out", "gcv": "GCV"}
-# Up to this many points, a search scores exact fits.
+# Up to this many points, a search evaluates exact fits. Beyond, it uses interpolated ones.
 EXACT_SEARCH = 2000
 SEARCH_TOLERANCE = 3e-4
 
@@ -24,7 +24,7 @@ def unsearched(parameter: str, how: str = "given") -> Curve:
 
 
 def criterion(points: Points, rule: str, fit: Smoothed) -> float:
-    """A weighted mean square, in the points' own units."""
+    """Return the GCV or leave-one-out mean squared error, in units of the standardised y."""
     residuals, rest, weights = (
         points.y - fit.values,
         1 - fit.unit_leverage * points.weights,
@@ -33,7 +33,8 @@ def criterion(points: Points, rule: str, fit: Smoothed) -> float:
     if rule == "gcv":
         share = rest.mean()
         residuals /= share if share > 1e-6 else np.nan
-    elif (alone := rest < 1e-7).any():  # the others say nothing of such a point
+    elif (alone := rest < 1e-7).any():
+        # The other points cannot predict a point of leverage 1, so the centre of y stands in.
         residuals = np.where(alone, points.y, residuals / np.maximum(rest, 1e-7))
     else:
         residuals /= rest
@@ -49,9 +50,10 @@ def search(
     batch: int,
     rounds: int,
 ) -> Curve:
-    """Go down the grid `batch` values at a time, and then close in on its minimum.
+    """Evaluate a decreasing grid, `batch` values at a time, and refine it around the minimum.
 
-    Large data stop once the error is well above the least so far, since rough fits cost the most.
+    On large data the search stops once the error is well above the smallest so far, because the
+    fits that smooth least take the longest.
     """
     errors = np.empty(0)
     for first in range(0, len(grid), batch):
@@ -79,7 +81,7 @@ def search(
 
 
 def _least(errors: Floats) -> int:
-    """The smoothest of those that differ only by rounding."""
+    """Return the position of the smallest error. Among ties, the smoothest fit is taken."""
     errors = np.nan_to_num(errors, nan=np.inf)
     return int(np.argmax(errors <= errors.min() * (1 + 1e-11)))
 

@@ -24,7 +24,7 @@ from hatrix._types import Floats, Integers
 
 @dataclass(frozen=True)
 class _Units:
-    """The kernel sees x over its range, and weights with a mean of 1."""
+    """The scaling that gives the compiled code x from 0 to 1, and weights with a mean of 1."""
 
     start: float
     width: float
@@ -68,7 +68,7 @@ class SplineFit(Smoother):
         points = units.points(self._points)
         if places is None and derivative:
             places = self._points.x
-        if places is not None:  # they join the points, without weight
+        if places is not None:  # The new x are inserted as points of weight 0.
             x = (places - units.start) / units.width
             at = np.searchsorted(points.x, x)
             weights, y = (np.insert(values, at, 0.0) for values in (points.weights, points.y))
@@ -87,10 +87,11 @@ class SplineFit(Smoother):
         values, leverage = posterior(1.0)
         if not with_variance:
             return Smoothed(values, leverage, np.empty(0))
-        # The sampling variance is the posterior variance's derivative by that of the noise.
+        # In the spline's Bayesian form, the sampling variance of the curve is the derivative of its
+        # posterior variance with respect to the variance of the noise.
         above, below = (noise * posterior(noise)[1] for noise in (1 + 1e-4, 1 - 1e-4))
         variances = (above - below) / 2e-4
-        # Away from the knots of a rough spline, that difference is lost to rounding.
+        # Between the knots of a spline with a small penalty, rounding swamps that difference.
         if places is not None and (lost := variances < 1e-7 * leverage).any():
             own_points, spreads = units.points(self._points), leverage[lost] * units.weight
             variances[lost] = (
@@ -126,10 +127,12 @@ class Spline(Model[SplineFit]):
 
 
 def _variance_at(points: Points, penalty: float, place: float, spread: float) -> float:
-    """From the smoother's row at a place whose posterior variance is `spread`, in O(n).
+    """Return the curve's sampling variance at `place`, where its posterior variance is `spread`.
 
-    The row is the weights times the posterior covariances with the place. A lone 1 observed there,
-    with the variance `spread`, moves each fitted value by its covariance over twice `spread`.
+    The curve there is a weighted sum of the y. Each coefficient is a point's weight times the
+    posterior covariance between the curve at that point and at `place`. One fit gives all of these
+    in O(n): if every y is 0, and a 1 with the variance `spread` is observed at `place`, then each
+    fitted value is its covariance divided by twice `spread`.
     """
     at = int(np.searchsorted(points.x, place))
     probed = points._replace(
@@ -163,7 +166,8 @@ def smoothing_spline(
     ----------
     x, y : arrays, or a formula and its data
     penalty : float or {"gcv", "loo"}
-        On x's own scale. 0 interpolates, and the limit is the least-squares line.
+        A number is on the scale of x: 0 interpolates, and a very large one gives the least-squares
+        line. The rules are generalised and leave-one-out cross-validation.
     df : float, optional
         Choose the penalty that gives these effective degrees of freedom instead.
     formula, data
@@ -206,6 +210,7 @@ def smoothing_spline(
 
 
 def _penalty_for(points: Points, df: float) -> float:
+    """Return the penalty at which the spline has these effective degrees of freedom."""
     from scipy.optimize import brentq
 
     target = check_number("df", df, 2, 1 + int(np.count_nonzero(np.diff(points.x))))
