@@ -156,7 +156,7 @@ def test_offsets_in_predictions():
     with pytest.raises(hx.DataError, match="pass offset="):
         by_array.predict(new)
     with pytest.raises(hx.DataError, match="no offset"):
-        hx.ols("Claims ~ offset(size)", data)
+        hx.ridge("Claims ~ offset(size)", data)
 
 
 def test_responses_of_labels(mtcars):

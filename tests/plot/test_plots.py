@@ -7,7 +7,7 @@ from scipy import stats
 
 import hatrix as hx
 from hatrix import plot
-from support import close, simulate
+from support import close, dataset, simulate
 
 
 def points(ax):
@@ -88,3 +88,16 @@ def test_the_subsets_axis_can_be_read(mtcars, formula):
     ax = plot.selection(hx.best_subset(hx.ols(formula, mtcars)))
     low, high = ax.get_ylim()
     assert sum(low <= tick <= high for tick in ax.get_yticks()) >= 4
+
+
+def test_fitted_line_with_an_offset():
+    cars = dataset("mtcars")
+    ax = hx.plot.fitted_line(hx.ols("mpg ~ wt + offset(qsec)", cars))
+    net = (cars.mpg - cars.qsec).to_numpy()
+    x, y = ax.lines[-1].get_data()
+    close(y, np.polyval(np.polyfit(cars.wt, net, 1), x))
+    close(np.asarray(ax.collections[0].get_offsets())[:, 1], net)
+    assert ax.get_ylabel() == "mpg - offset"
+    rates = hx.glm("carb ~ wt + offset(log(hp))", cars, family="poisson")
+    x, y = hx.plot.fitted_line(rates, at={"hp": 100}).lines[-1].get_data()
+    close(y, 100 * np.exp(rates.coef[0] + rates.coef[1] * x))

@@ -33,6 +33,14 @@ class Piece(NamedTuple):
     def total_weights(self) -> Floats:
         return self.option("weights") * self.option("freq")
 
+    def design_with_response(self) -> Design:
+        """Return [X, y - offset]."""
+        if "offset" not in self.options:
+            return self.design
+        *blocks, ((y, _),) = self.design.blocks
+        difference = y[self.design.rows] - self.options["offset"]
+        return self.design._replace(blocks=tuple(blocks)).with_used(difference)
+
     def applied_to(self, tally: Tally, sign: int) -> Tally:
         """A dropped row counts as one of zero weight."""
         freq, used = self.option("freq"), self.design.n_rows
@@ -53,7 +61,8 @@ def read_piece(sample: Sample, data: Any, y: Any, given: Mapping[str, Any]) -> P
     """Private copies of new rows. Incomplete ones are dropped after a formula, or else refused."""
     expression = sample.response_expression
     terms = sample.encoder.expressions.values() if isinstance(sample.encoder, TermEncoder) else ()
-    joined = [x.symbol.text for x in (*terms, expression) if x and x.uses_order]
+    offset_terms = sample.offsets.terms if sample.offsets else ()
+    joined = [x.symbol.text for x in (*terms, *offset_terms, expression) if x and x.uses_order]
     if sample.formula is not None and expression is None:
         joined.append(sample.response_name)
     if joined:
@@ -81,11 +90,16 @@ def read_piece(sample: Sample, data: Any, y: Any, given: Mapping[str, Any]) -> P
             check_weights(options[name], name, whole=name == "freq")
         elif is_needed:
             raise DataError(f"the fit has {name}, so the new rows need them too; pass {name}=")
+    positive = [values > 0 for values in options.values()]
+    if sample.offsets is not None:
+        options["offset"] = sample.offsets.of(data, given["offset"], n)
+    elif given["offset"] is not None:
+        raise DataError("the fit has no offset, so the new rows cannot have one; leave offset= out")
     inputs = [Input("the response", response), *(Input(*item) for item in options.items())]
     incomplete = unknown | screen(inputs, n, "raise" if expression is None else "drop")
     if expression is None and unknown.any():
         raise DataError(f"X has a missing value in row {unknown.argmax()}; leave that row out")
-    used = np.flatnonzero(np.all([~incomplete, *(v > 0 for v in options.values())], axis=0))
+    used = np.flatnonzero(np.all([~incomplete, *positive], axis=0))
     whole = _stacked([design.with_column(response)])._replace(selection=used)
     return Piece(whole, {name: v[used] for name, v in options.items()}, int(incomplete.sum()))
 

@@ -182,9 +182,7 @@ class Sample(Recipe):
         formula = None
         if self.formula is not None:
             parts = ["0"] * (not encoder.intercept) + [term.name for term in terms]
-            parts += [
-                f"offset({x.symbol.text})" for x in (self.offsets.terms if self.offsets else ())
-            ]
+            parts += [x.symbol.text for x in (self.offsets.terms if self.offsets else ())]
             formula = f"{self.response_name} ~ {' + '.join(parts) or 1}"
         design = self.design._replace(blocks=blocks)
         return self.changed(encoder=encoder, design=design, formula=formula)
@@ -202,8 +200,8 @@ class Sample(Recipe):
                 "it, or remove its extreme values"
             )
 
-    def own_response(self) -> Floats:
-        """A private float64 copy of the response in the rows used.
+    def own_response(self, less_offset: bool = False) -> Floats:
+        """Return a private float64 copy of the response in the rows used.
 
         A model that is fitted to such a copy has a fingerprint of its design alone, and so cannot
         tell when the caller overwrites y. The sample therefore stops borrowing it here.
@@ -211,9 +209,21 @@ class Sample(Recipe):
         if not self.owns_response:
             self.response, self.owns_response = np.array(self.response), True
         y = np.array(self.used(self.response), float)
+        if less_offset and "offset" in self.options:
+            with np.errstate(over="ignore", invalid="ignore"):  # The check below reports these.
+                y -= self.options["offset"]
         if not np.isfinite(y).all():
             self.explain_bad_value()
         return y
+
+    def design_with_response(self) -> Design:
+        """Return [X, y - offset], from which a linear model is estimated.
+
+        Without an offset, nothing is copied.
+        """
+        if "offset" in self.options:
+            return self.design.with_used(self.own_response(less_offset=True))
+        return self.design.with_column(self.response)
 
     def read_clusters(self, cluster: Any, what: str = "cluster") -> list[Integers]:
         """Read a grouping given after the fit: for all the source rows, or for those used."""

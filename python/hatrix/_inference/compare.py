@@ -27,6 +27,8 @@ def compare(*fits: ParametricFit) -> pd.DataFrame:
     ----------
     *fits
         Two or more fits of one model to the same rows, response and weights, in any order.
+        Their offsets may differ by a combination of the larger fit's columns, so that
+        ``y ~ offset(x)`` against ``y ~ x`` tests that the slope is 1.
 
     Returns
     -------
@@ -70,15 +72,17 @@ def _check_same_data(small: ParametricFit, large: ParametricFit) -> None:
         )
     if not np.array_equal(a.used(a.response), b.used(b.response)):
         raise DataError("the fits have different responses; fit both to the same rows of one")
-    for name in () if large._estimates_weights else a.options.keys() | b.options.keys():
-        default = 0.0 if name == "offset" else 1.0
-        if not np.all(a.options.get(name, default) == b.options.get(name, default)):
+    for name in () if large._estimates_weights else {*a.options, *b.options} - {"offset"}:
+        if not np.all(a.options.get(name, 1.0) == b.options.get(name, 1.0)):
             raise DataError(f"the fits have different {name}; give both the same")
 
 
 def _check_nested(small: ParametricFit, large: ParametricFit) -> None:
-    """Nested means that the smaller design adds no rank to the larger, whatever their names."""
+    """Check that the larger design spans the smaller, and the difference of their offsets."""
     designs = [large._sample.design, small._sample.design]
+    gap = small._sample.options.get("offset", 0.0) - large._sample.options.get("offset", 0.0)
+    if np.any(gap):
+        designs[1] = designs[1].with_used(np.asarray(gap))
     first = designs[0]
     if large._solution.is_centred:  # a constant plays no part
         designs[0] = first._replace(blocks=(*first.blocks, ()))
@@ -89,6 +93,11 @@ def _check_nested(small: ParametricFit, large: ParametricFit) -> None:
     kept = factor_design(both).kept
     width = len(large.coef) + large._solution.is_centred
     extra = kept[kept >= width] - width
+    if len(extra) and extra[0] == len(small.coef):
+        raise DataError(
+            "the fits have different offsets, and the larger one's columns do not make up the "
+            "difference; give both the same offset, or compare their aic or bic"
+        )
     if len(extra):
         raise DataError(
             f"the fits are not nested: {small.names[extra[0]]!r} of the smaller is not in the span "

@@ -66,6 +66,10 @@ class ParametricFit(CoefficientFit):
         """Return a mask of the coefficients that have no finite estimate, if there are any."""
         return None
 
+    # The protocol: offsets.
+
+    _subtracts_offset: ClassVar[bool] = False  # whether the model is estimated from y - offset
+
     # The protocol: intervals for predictions.
 
     def _within_link(self, centre: Floats, bound: Floats) -> Floats:

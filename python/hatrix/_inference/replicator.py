@@ -32,4 +32,4 @@ class Replicator(Protocol):
         """Return the same estimate of the covariance from the data themselves."""
 
     def data(self, k: int) -> tuple[Floats, Floats]:
-        """Return the weights and the response of replicate k, the latter less the fit's origin."""
+        """Return the weights and the response of replicate k, shifted as by `shifted_response`."""

@@ -90,7 +90,7 @@ class Solution:
 
     def _columns(self, sample: Sample) -> Design:
         has_response = len(self.all_shifts) > len(self.coef)
-        return sample.design.with_column(sample.response) if has_response else sample.design
+        return sample.design_with_response() if has_response else sample.design
 
     def on(self, part: Sample) -> Solution:
         """Return the same estimate with the rows of `part`, if that is a chunk of those fitted."""

@@ -33,6 +33,7 @@ class LeastSquaresFit(GaussianFit):
 
     _title = "Least squares"
     _has_free_terms = True
+    _subtracts_offset = True
 
     @property
     def _slope_effects(self) -> Floats:

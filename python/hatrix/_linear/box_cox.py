@@ -125,6 +125,11 @@ def box_cox(fit: LeastSquaresFit) -> BoxCox:
     0.431
     """
     sample = require_residuals(fit, "the Box-Cox profile")._sample
+    if sample.offsets is not None:
+        raise DataError(
+            "an offset is in the units of the response, so it has no meaning once the response is "
+            "raised to a power; make the offset a predictor, or subtract it, as in 'I(y - z) ~ x'"
+        )
     fit._solution.verify()
     y = sample.own_response()
     if y.min() <= 0:

@@ -40,10 +40,11 @@ class _Examination:
         return quiet_influence(require_residuals(self.fit, "this check", 2))
 
     def linearity(self) -> _Finding:
-        """Ramsey's test of the fitted values' square and cube."""
+        """Return Ramsey's test of the square and cube of the fitted values, less any offset."""
         fit = require_residuals(self.fit, "this check", 3)
         sample = fit._sample
-        fitted = fit.fitted - fit.fitted.mean() * sample.encoder.intercept
+        fitted = fit._solution.predictor(fit._solution.working(sample.design))
+        fitted -= fitted.mean() * sample.encoder.intercept
         fitted /= np.abs(fitted).max() or 1.0
         design = sample.design.with_used(fitted**2).with_used(fitted**3)
         effects, rss = regress(design, fit._residuals(), sample.total_weights)

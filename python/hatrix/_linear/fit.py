@@ -75,6 +75,8 @@ class LinearFit(LeastSquaresFit):
         ]
         if len(self._slope_effects):
             notes.append(str(self.f_test))
+        if self._sample.offsets is not None:
+            notes.append("R-squared and the F test are those of the response less the offset")
         notes.append(self._criteria_note())
         if self.df_resid == 0:
             notes.append("No residual degrees of freedom are left, so there are no standard errors")

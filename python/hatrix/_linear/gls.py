@@ -36,6 +36,7 @@ def gls(
     errors: str | None = None,
     variance: Any = None,
     form: str = "exponential",
+    offset: Any = None,
     cov: str | None = None,
     cluster: Any = None,
     lags: int | None = None,
@@ -59,6 +60,8 @@ def gls(
         The columns that a heteroskedastic variance depends on. By default, the fitted mean.
     form : {"exponential", "power"}
         The standard deviation is σ·exp(δ'v), or σ·Π|vₖ|^δₖ: nlme's `varExp` and `varPower`.
+    offset : str or array, optional
+        As for `hx.ols`. It is part of the fitted mean on which a variance may depend.
     cov, cluster, lags
         As for `hx.ols`, where the errors are uncorrelated.
     tol : float
@@ -86,7 +89,7 @@ def gls(
         *pair_inputs(formula, data, X, y),
         intercept=intercept,
         missing=missing,
-        options={},
+        options={"offset": offset},
         cluster=cluster,
         beside=[] if variance is None else VarianceFunction.inputs(variance),
     )
@@ -179,7 +182,7 @@ def _corrected(
 
 
 def _weighted(sample: Sample, weights: Floats, errors: ErrorModel) -> _Estimate:
-    fit = fit_least_squares(sample.changed(options={"weights": weights}))
+    fit = fit_least_squares(sample.changed(options=sample.options | {"weights": weights}))
     return _Estimate(fit._sample, fit._solution, fit.rss, errors)
 
 
@@ -245,10 +248,11 @@ def _heteroskedastic(
     start: LeastSquaresFit, function: VarianceFunction, tol: float, max_iter: int
 ) -> _Estimate:
     """Alternate between weighted least squares and the likelihood of the variances."""
-    sample, y = start._sample, start._sample.own_response()
-    fitted = start.fitted
+    sample, y = start._sample, start._sample.own_response(less_offset=True)
+    offset = sample.options.get("offset", 0.0)
+    fitted = start._solution.predictor(start._solution.working(sample.design))  # without the offset
     for step in range(1, max_iter + 1):
-        function, weights = function.estimated(sample, fitted, y - fitted)
+        function, weights = function.estimated(sample, fitted + offset, y - fitted)
         fit = _weighted(sample, weights, Unequal(function, -np.log(weights).sum()))
         if fit.solution.rank < start.rank or not fit.rss:
             raise DataError(

@@ -40,6 +40,7 @@ class GLSFit(IterativeFit, GaussianFit):
 
     _title = "Generalised least squares"
     _estimates_weights = True
+    _subtracts_offset = True
 
     @property
     def rho(self) -> float:
@@ -111,7 +112,8 @@ class GLSFit(IterativeFit, GaussianFit):
         """Return the same fit as least squares on a whitened copy of the rows.
 
         That has the checks, influence measures and bootstrap of a linear fit, which take the
-        errors' covariance as known. Its R² and predictions are those of the whitened rows.
+        errors' covariance as known. Its R² and predictions are those of the whitened rows, from
+        whose response any offset has been subtracted.
 
         Examples
         --------

@@ -38,7 +38,7 @@ class LeastSquaresModel(Model[LinearFit]):
             if isinstance(sample, StreamedSample):
                 training, found = sample.stream, streamed.least_squares(sample.stream, method)
             else:
-                training = sample.design.with_column(sample.response)
+                training = sample.design_with_response()
                 found = core.least_squares(training, sample.total_weights, method)
         except core.NonFiniteData:
             sample.explain_bad_value()
@@ -84,6 +84,7 @@ def ols(
     y: Any = None,
     weights: Any = None,
     freq: Any = None,
+    offset: Any = None,
     cov: str | None = None,
     cluster: Any = None,
     lags: int | None = None,
@@ -105,6 +106,9 @@ def ols(
         Precision weights: the variance of row i is σ² / weights[i].
     freq : str or array, optional
         Whole counts. The result equals that of repeating each row so many times.
+    offset : str or array, optional
+        A known part of the mean, with a coefficient of 1. A formula may also hold ``offset(z)``.
+        Fitted values and predictions include it; R² and the F test are those of y - offset.
     cov : {"classical", "HC0", "HC1", "HC2", "HC3", "CR0", "CR1", "CR2", "CR3", "HAC"}, optional
         By default "CR1" with `cluster`, "HAC" with `lags`, and otherwise "classical".
     cluster : str or array, or a list of two of them, optional
@@ -135,7 +139,7 @@ def ols(
         *pair_inputs(formula, data, X, y),
         intercept=intercept,
         missing=missing,
-        options={"weights": weights, "freq": freq},
+        options={"weights": weights, "freq": freq, "offset": offset},
         cluster=cluster,
         streams=True,
     )

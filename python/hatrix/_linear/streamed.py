@@ -24,7 +24,7 @@ def _add_exactly(a: Floats, b: Floats) -> Floats:
 
 
 def _linear_pass(units: Units, kind: str, coef: Floats | None, sample: Sample) -> Floats:
-    design = sample.design.with_column(sample.response).in_units(*units)
+    design = sample.design_with_response().in_units(*units)
     return core.least_squares_pass(design, sample.total_weights, kind, coef)
 
 

@@ -18,14 +18,20 @@ _Fit = TypeVar("_Fit", bound=LeastSquaresFit)
 
 
 def add_rows(
-    self: _Fit, data: Any, y: Any = None, *, weights: Any = None, freq: Any = None
+    self: _Fit,
+    data: Any,
+    y: Any = None,
+    *,
+    weights: Any = None,
+    freq: Any = None,
+    offset: Any = None,
 ) -> _Fit:
     """Return the fit with more rows, in O(p²) time for each and with no pass over the others.
 
     Call it as ``add_rows(data)`` after a formula, and otherwise as ``add_rows(X, y)``. The new rows
     take the positions after the last of the data. Factor levels and spline bases stay as they were.
     A robust covariance is formed again, which does take a pass. A formula with a lag, or other code
-    that reads several rows, is refused.
+    that reads several rows, is refused. An offset is read as in `predict`.
 
     Examples
     --------
@@ -37,7 +43,7 @@ def add_rows(
             "the new rows' clusters are unknown; add them to fit.with_cov('classical'), and then "
             "call with_cov with the clusters of all rows"
         )
-    piece = read_piece(self._sample, data, y, {"weights": weights, "freq": freq})
+    piece = read_piece(self._sample, data, y, {"weights": weights, "freq": freq, "offset": offset})
     return _updated(self, _edits(self).plus(piece), piece, 1)
 
 
@@ -76,7 +82,7 @@ def _updated(fit: _Fit, edits: Edited, piece: Piece, sign: int) -> _Fit:
     solution, p = fit._solution, len(fit.coef)
     tally, state = piece.applied_to(fit._sample.tally, sign), None
     if fit.rank == p and tally.nobs > p and not fit._is_perfect:
-        working = piece.design.in_units(solution.all_shifts, solution.all_scales)
+        working = piece.design_with_response().in_units(solution.all_shifts, solution.all_scales)
         rows = core.multiply(working, np.eye(p + 1)).T * np.sqrt(piece.total_weights)
         rows[-1] /= solution.all_scales[-1]
         state = core.update_fit(

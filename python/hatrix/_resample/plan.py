@@ -28,9 +28,19 @@ def plan_of(fit: ParametricFit, rows: Rows, scheme: Scheme) -> Plan:
 
 
 def shifted_response(fit: ParametricFit, rows: Rows) -> Floats:
-    """Return the response of the resampled rows, less the fit's origin."""
+    """Return the response of the resampled rows, less the fit's origin and a subtracted offset."""
     y: Floats = np.array(rows.of(fit._sample.used(fit._sample.response)), float)
-    return y - fit._solution.origin
+    return y - _subtracted_offset(fit, rows) - fit._solution.origin
+
+
+def unshifted_response(fit: ParametricFit, shifted: Floats) -> Floats:
+    """Return a replicate's response as the user would give it, undoing `shifted_response`."""
+    return shifted + fit._solution.origin + _subtracted_offset(fit, Rows(fit._sample))
+
+
+def _subtracted_offset(fit: ParametricFit, rows: Rows) -> Floats | float:
+    offset = fit._sample.options.get("offset") if fit._subtracts_offset else None
+    return 0.0 if offset is None else rows.of(offset)
 
 
 def with_additive_errors(plan: Plan, residuals: Floats, multipliers: Floats | None) -> Plan:

@@ -12,6 +12,7 @@ from hatrix._errors import listing, warn
 from hatrix._options import check_choice, check_count, check_level
 from hatrix._plotting import draw
 from hatrix._resample.intervals import bca_levels, order_quantiles
+from hatrix._resample.plan import unshifted_response
 from hatrix._resample.replicates import Replicates
 from hatrix._resample.transform import Transform
 from hatrix._types import Floats, Mask, lazy
@@ -246,7 +247,7 @@ class Bootstrap:
         """Return the weights and the response of replicate `k`, from which it can be refitted.
 
         Each has a value for each row used, repeated by `freq`. The weights multiply the fit's
-        own, and a binomial response is a proportion.
+        own, a binomial response is a proportion, and a refit needs the same offset as the fit.
 
         Examples
         --------
@@ -257,7 +258,7 @@ class Bootstrap:
         if check_count("k", k, 0) >= self.n_resamples:
             raise IndexError(f"there are {self.n_resamples:,} replicates, numbered from 0")
         weights, response = self._replicates.replicator().data(k)
-        return weights, response + self._replicates.fit._solution.origin
+        return weights, unshifted_response(self._replicates.fit, response)
 
     def plot(self, name: str | None = None, ax: Any = None) -> Any:
         """Draw the distribution of one value's draws; see `hatrix.plot.distribution`.

@@ -40,6 +40,8 @@ class ResistantFit(IterativeFit):
         None  # robust weights, if the solution's basis is orthonormal under them
     )
 
+    _subtracts_offset = True
+
     def residuals(self, kind: str = "response") -> Floats:
         """Return y - fitted; or with ``kind="weighted"``, that as the loss sees it, with weights.
 

@@ -61,7 +61,7 @@ def trusting(setup: Setup, weights: Floats) -> tuple[Solution, Floats | None]:
 
 
 def set_up(sample: Sample, multipliers: Floats | None) -> Setup:
-    y, freq = sample.own_response(), sample.freq
+    y, freq = sample.own_response(less_offset=True), sample.freq
     some = y[:: max(len(y) // 1000, 1)]
     origin = float(np.median(some)) if sample.encoder.intercept else 0.0
     ratio = 1.0 if multipliers is None else float(np.median(multipliers))

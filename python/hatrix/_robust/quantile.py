@@ -97,6 +97,7 @@ def quantile(
     q: float = 0.5,
     weights: Any = None,
     freq: Any = None,
+    offset: Any = None,
     cov: str | None = None,
     cluster: Any = None,
     lags: int | None = None,
@@ -136,7 +137,7 @@ def quantile(
         *pair_inputs(formula, data, X, y),
         intercept=intercept,
         missing=missing,
-        options={"weights": weights, "freq": freq},
+        options={"weights": weights, "freq": freq, "offset": offset},
         cluster=cluster,
     )
     fit = Quantile(float(q), *limits).fit(sample)

@@ -62,6 +62,7 @@ def robust(
     c: float | None = None,
     weights: Any = None,
     freq: Any = None,
+    offset: Any = None,
     cov: str | None = None,
     cluster: Any = None,
     lags: int | None = None,
@@ -74,8 +75,8 @@ def robust(
 ) -> RobustFit:
     """Fit a linear model that resists outliers.
 
-    The inputs, `weights`, `freq`, `cov`, `cluster`, `lags`, `intercept` and `missing` are as for
-    `hx.ols`, and `tol` and `max_iter` as for `hx.glm`.
+    The inputs, `weights`, `freq`, `offset`, `cov`, `cluster`, `lags`, `intercept` and `missing` are
+    as for `hx.ols`, and `tol` and `max_iter` as for `hx.glm`.
 
     Parameters
     ----------
@@ -117,7 +118,7 @@ def robust(
         *pair_inputs(formula, data, X, y),
         intercept=intercept,
         missing=missing,
-        options={"weights": weights, "freq": freq},
+        options={"weights": weights, "freq": freq, "offset": offset},
         cluster=cluster,
     )
     key = seed_key(seed) if method in _SEARCHES else 0

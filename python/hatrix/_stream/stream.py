@@ -39,7 +39,7 @@ class Head(NamedTuple):
 
 def _head(reader: Reader, hashes: bool, chunk: Chunk) -> Head | None:
     def describe(sample: Sample) -> Head:
-        design = sample.design.with_column(sample.response)
+        design = sample.design_with_response()
         blocks = tuple(
             tuple((x[:0].copy(), coding) for x, coding in block) for block in design.blocks
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -141,25 +142,31 @@ def fitted_line(
     """Draw the data and the fit along one variable, with its confidence and prediction bands.
 
     `x` is needed if the model has several variables. The others are held at the values in `at`, or
-    else at their medians or commonest levels.
+    else at their medians or commonest levels. A linear fit with an offset is drawn as the response
+    less the offset.
 
     Examples
     --------
     >>> ax = hx.plot.fitted_line(hx.ols("mpg ~ poly(wt, 2) + C(cyl)", mtcars), "wt", at={"cyl": 6})
     """
-    variables, sample = term_variables(fit), fit._sample
+    sample, label, is_net = fit._sample, fit._sample.response_name, fit._subtracts_offset
+    if is_net and sample.offsets is not None:
+        fit, label = replace(fit, _sample=sample.changed(offsets=None)), f"{label} - offset"
+    variables, offsets = term_variables(fit), fit._sample.offsets
     name = variables[0] if x is None and len(variables) == 1 else x
+    for term in offsets.terms if offsets else ():
+        variables += [column for column in term.columns.values() if column not in variables]
     if name is None or not {name, *(at or ())} <= set(variables):
         raise DataError(f"x and at must name some of the model's variables: {listing(variables)}")
     values = column_values(fit, name)
     new = {other: _typical(fit, other) for other in variables if other != name} | (at or {})
     new[name] = np.linspace(values.min(), values.max(), 200)
     options: dict[str, Any] = (
-        {"offset": 0} if sample.offsets is not None and not sample.offsets.terms else {}
+        {"offset": 0} if offsets and (offsets.column or offsets.was_array) else {}
     )
     band = fit.predict_interval(new, level=level, **options)
-    ax = canvas.axes(ax, name, sample.response_name)
-    canvas.cloud(ax, values, sample.own_response() / sample.options.get("trials", 1.0))
+    ax = canvas.axes(ax, name, label)
+    canvas.cloud(ax, values, sample.own_response(is_net) / sample.options.get("trials", 1.0))
     if isinstance(fit, LinearFit) and sample.weights is None:
         wide = fit.predict_interval(new, "prediction", level)
         ax.plot(new[name], wide[["lower", "upper"]], "--", color=ACCENT, linewidth=0.8)
