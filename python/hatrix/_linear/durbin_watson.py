@@ -38,7 +38,8 @@ def _chance_of_negative(weights: Floats) -> float:
     step = min(0.02, (1 - saddle) / (5 * saddle))
     u = np.arange(0.0, 40.0 / max(1, min(len(weights), 16) / 4), step)
     s = saddle * (1 + 1j * np.sinh(u))
-    logs = -sum(np.log1p(2 * s * weight) for weight in weights) / 2
+    blocks = np.array_split(weights, min(len(weights) * len(s) // 2**16 + 1, len(weights)))
+    logs = -sum(np.log1p(2 * s * block[:, None]).sum(axis=0) for block in blocks) / 2
     terms = (np.exp(logs) * saddle * np.cosh(u) / s).real
     return float(np.clip((terms.sum() - terms[0] / 2) * step / math.pi, 0, 1))
 

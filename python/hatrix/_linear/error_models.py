@@ -55,12 +55,14 @@ class Known:
         matrix = as_numbers(read_column(sigma, "sigma"), "sigma")[np.ix_(rows, rows)]
         matrix = matrix.astype(float, copy=False)
         sizes = np.sqrt(np.abs(matrix.diagonal()))
-        for i, row in enumerate(matrix):
-            if not (
-                np.isfinite(row).all()
-                and (abs(row - matrix[:, i]) <= 1e-8 * sizes * sizes[i]).all()
-            ):
-                raise DataError(f"sigma must be finite and symmetric, but is not in row {rows[i]}")
+        for first in range(0, len(rows), 64):  # A strip at a time needs no second matrix.
+            strip = slice(first, first + 64)
+            with np.errstate(invalid="ignore"):
+                gaps = abs(matrix[strip] - matrix[:, strip].T)
+                valid = np.isfinite(matrix[strip]) & (gaps <= 1e-8 * sizes * sizes[strip, None])
+            if not valid.all():
+                row = rows[strip][valid.all(axis=1).argmin()]
+                raise DataError(f"sigma must be finite and symmetric, but is not in row {row}")
         try:
             root = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
         except LinAlgError:

@@ -130,7 +130,8 @@ class Permuter(ABC):
             statistics, depth = self.statistics(name)
             size = max(min(96, 2**23 // max(n, len(usable))) // depth, 1)
             for first in range(0, total, size):
-                orders = np.array([rng.permutation(n) for _ in null[first : first + size]])
+                orders = np.tile(np.arange(n), (min(size, total - first), 1))
+                rng.permuted(orders, axis=1, out=orders)
                 null[first : first + size] = np.fmax.reduce(
                     statistics(orders), axis=1, where=usable, initial=0.0
                 )

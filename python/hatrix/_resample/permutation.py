@@ -205,11 +205,11 @@ class _Statistics:
     def _residual_squares(self, linear: Linear, part: slice, changes: Floats) -> Floats:
         """By subtraction, except for a fit so close that ties would be lost to cancellation."""
         squares: Floats = self._total - (changes**2).sum(axis=1)
-        for k in np.flatnonzero(squares < 1e-4 * self._total).tolist():
-            one = slice(part.start + k, part.start + k + 1)
-            squares[k] = linear.squares(
-                one, changes[k : k + 1], self._directions[:, :0], None, False
-            )[0, 0]
+        if len(close := np.flatnonzero(squares < 1e-4 * self._total)):
+            first, end = int(close[0]), int(close[-1]) + 1
+            run = slice(part.start + first, part.start + end)
+            sums = linear.squares(run, changes[first:end], self._directions[:, :0], None, False)
+            squares[close] = sums[close - first, 0]
         return np.where(squares > 1e-26 * self._total, squares, 0.0)
 
 
