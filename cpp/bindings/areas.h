@@ -13,6 +13,7 @@ void bind_many(pybind11::module_& module);
 void bind_penalized(pybind11::module_& module);
 void bind_resample(pybind11::module_& module);
 void bind_robust(pybind11::module_& module);
+void bind_selection(pybind11::module_& module);
 void bind_smooth(pybind11::module_& module);
 void bind_stream(pybind11::module_& module);
 void bind_survival(pybind11::module_& module);

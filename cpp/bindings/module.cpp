@@ -20,6 +20,7 @@ PYBIND11_MODULE(HATRIX_MODULE, module) {
   bind_robust(module);
   bind_resample(module);
   bind_penalized(module);
+  bind_selection(module);
   bind_survival(module);
   bind_smooth(module);
   bind_many(module);

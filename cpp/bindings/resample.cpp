@@ -2,6 +2,7 @@
 
 #include "bindings/iterative.h"
 #include "hatrix/resample/linear.h"
+#include "hatrix/resample/wild_cluster.h"
 
 namespace hatrix::bindings {
 namespace {
@@ -70,6 +71,20 @@ ResamplePlan to_plan(const py::tuple& source) {
                     to_row_values(field(source, "carrier"), design)};
   require(plan.scheme.rows == design.rows() && plan.coef.size() > 0, "the scheme has other rows");
   return plan;
+}
+
+WildClusters to_wild_clusters(const py::tuple& source) {
+  const WildClusters clusters{
+      to_design(field(source, "scores")), to_design(field(source, "slopes")),
+      field(source, "equations").cast<Index>(), to_scheme(field(source, "scheme")),
+      borrow_if_given<double>(field(source, "support"))};
+  const Index rows = clusters.scheme.rows;
+  require(clusters.scores.rows() == rows && clusters.slopes.rows() == rows &&
+              (clusters.support.empty() || rows < 64),
+          "expected a row for each cluster");
+  require(clusters.equations > 0 && clusters.rank() > 0 && clusters.sets() > 0,
+          "expected scores and slopes for each equation");
+  return clusters;
 }
 
 std::map<std::string, RefitterReader>& refitter_readers() {
@@ -142,6 +157,18 @@ void bind_resample(py::module_& module) {
           return replicate_squares(data, replicates, changes, directions, inflation, all_pairs);
         }));
       });
+
+  module.def("wild_cluster_sums", [](const py::tuple& source, Index first, Index count) {
+    const WildClusters clusters = to_wild_clusters(source);
+    const RowRange replicates = to_range(first, count);
+    const WildSums sums = without_gil([&] { return wild_cluster_sums(clusters, replicates); });
+    return record("WildSums", {{"changes", sums.changes}, {"meats", sums.meats}});
+  });
+
+  module.def("wild_cluster_limit", [](const ColumnMajor& part_array, Index needed, double tie) {
+    const Matrix parts = to_matrix(part_array, -1, 5);
+    return without_gil([&] { return wild_cluster_limit(parts, needed, tie); });
+  });
 
   module.def("refit_replicates", [](const py::tuple& source, const py::tuple& model, Index first,
                                     Index count) {

@@ -3,6 +3,7 @@
 #include "hatrix/resample/models.h"
 #include "hatrix/robust/high_breakdown.h"
 #include "hatrix/robust/quantile.h"
+#include "hatrix/robust/scatter.h"
 
 namespace hatrix::bindings {
 namespace {
@@ -99,6 +100,16 @@ void bind_robust(py::module_& module) {
     return robust_record(
         without_gil([&] { return search_high_breakdown(problem, base, options); }));
   });
+
+  module.def(
+      "robust_scatter", [](const py::tuple& source, Index coverage, double median, double cutoff) {
+        const Design design = to_design(source);
+        require(design.cols() > 0 && coverage > 0 && coverage <= design.rows(),
+                "expected a column, and a coverage within the rows");
+        const RobustScatter found =
+            without_gil([&] { return robust_scatter(design, coverage, median, cutoff); });
+        return record("RobustScatter", {{"centre", found.centre}, {"whitener", found.whitener}});
+      });
 
   // The first quantile is fitted from `start`, and the others, which lie near it, from its fit.
   module.def("quantiles", [](const py::tuple& source, const Array<double>& start_array,

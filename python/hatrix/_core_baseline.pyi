@@ -31,6 +31,7 @@ from hatrix._records import (
     RestrictedGlm,
     RobustProblem,
     RobustResult,
+    RobustScatter,
     RowMeat,
     Scheme,
     Schoenfeld,
@@ -43,6 +44,8 @@ from hatrix._records import (
     Trends,
     Units,
     Updated,
+    WildClusters,
+    WildSums,
 )
 from hatrix._types import Array, Floats, Integers, Mask
 
@@ -107,6 +110,9 @@ def high_breakdown(
     x_weights: Floats,
     /,
 ) -> RobustResult: ...
+def robust_scatter(
+    design: Design, coverage: int, median: float, cutoff: float, /
+) -> RobustScatter: ...
 def quantiles(
     problem: RobustProblem,
     start: Floats,
@@ -127,6 +133,8 @@ def replicate_squares(
     all_pairs: bool,
     /,
 ) -> Floats: ...
+def wild_cluster_sums(clusters: WildClusters, first: int, count: int, /) -> WildSums: ...
+def wild_cluster_limit(parts: Floats, needed: int, tie: float, /) -> float: ...
 def refit_replicates(plan: Plan, model: Refit, first: int, count: int, /) -> Floats: ...
 def replicate_covariances(
     plan: Plan, model: Refit, first: int, coefs: Floats, classical: bool, /
@@ -158,6 +166,18 @@ def leave_one_out_squares(
     counts: Floats | None,
     /,
 ) -> Floats: ...
+def held_out_residuals(
+    design: Design,
+    basis: Floats,
+    residuals: Floats,
+    weights: Floats,
+    order: Integers,
+    starts: Integers,
+    /,
+) -> Floats: ...
+def extend_triangle(
+    matrix: Floats, rank: int, candidates: list[int], tolerance: float, /
+) -> Integers: ...
 def search_subsets(
     inverse: Floats,
     coef: Floats,
@@ -175,6 +195,16 @@ def cox_score_residuals(design: Design, times: TimesRecord, coef: Floats, /) -> 
 def cox_schoenfeld(design: Design, times: TimesRecord, coef: Floats, /) -> Schoenfeld: ...
 def cox_trends(design: Design, times: TimesRecord, coef: Floats, trend: Floats, /) -> Trends: ...
 def cox_hazards(times: TimesRecord, predictor: Floats, /) -> Hazards: ...
+def accumulate_curves(values: Floats, starts: Integers, kind: str, /) -> Floats: ...
+def evaluate_steps(
+    knots: Floats,
+    values: Floats,
+    starts: Integers,
+    strata: Integers,
+    times: Floats,
+    first: float,
+    /,
+) -> Floats: ...
 def concordance(times: TimesRecord, ranks: Integers, /) -> float: ...
 def local_polynomial(
     points: PointsRecord, rule: LocalRule, places: Floats, tolerance: float, with_variance: bool, /

@@ -198,6 +198,13 @@ class RobustResult(NamedTuple):
     termination: str
 
 
+class RobustScatter(NamedTuple):
+    """The robust distance of a row x is the norm of (x - centre) @ whitener."""
+
+    centre: Floats
+    whitener: Floats
+
+
 # The lasso.
 
 
@@ -385,6 +392,23 @@ class LinearRecord(NamedTuple):
     weights: Floats | None
     residuals: Floats | None  # what each draw multiplies; None if the draws are the residuals
     scheme: Scheme
+
+
+class WildClusters(NamedTuple):
+    """Sums over each cluster; cpp/hatrix/resample/wild_cluster.h describes their columns."""
+
+    scores: Design
+    slopes: Design
+    equations: int
+    scheme: Scheme
+    support: Floats | None  # if given, the replicates run through every pattern of these values
+
+
+class WildSums(NamedTuple):
+    """Each field has a column for each replicate."""
+
+    changes: Floats  # of the estimate, in the tested directions
+    meats: Floats  # the cross-products of the replicate's own cluster scores, flattened
 
 
 class Plan(NamedTuple):

@@ -8,6 +8,9 @@ import pytest
 from scipy import stats
 
 import hatrix as hx
+from hatrix._native import core
+from hatrix._options import seed_key
+from hatrix._records import Scheme
 from support import close, simulate
 
 
@@ -121,6 +124,19 @@ def test_wild_cluster_test_by_brute_force(joint, weights):
     close(test.pvalue, np.mean(np.array(null) >= null[0] * (1 - 1e-9)))
     if not joint:
         assert np.sign(test.statistic) == np.sign(fit.coef[1] - fit.coef[2] + 0.3)
+
+
+@pytest.mark.parametrize("hypothesis", ["a = 0", "a = 0, b = 0"])
+def test_wild_replicates_of_more_clusters_than_a_panel_holds(hypothesis):
+    data = frame(1300).assign(c=np.arange(1300) % 600)
+    fit = hx.ols("y ~ a + b + z", data, cluster="c")
+    reduced = hx.ols("y ~ z" if "b" in hypothesis else "y ~ b + z", data)
+    null = hx.wild_cluster_test(fit, hypothesis, n_resamples=130, seed=1, multiplier="webb").null
+    for k in (0, 47, 48, 129):
+        multipliers = core.draws(Scheme("webb", seed_key(1), 600), k, 1)[0]
+        y = reduced.fitted + reduced.residuals() * multipliers[data.c]
+        refit = hx.ols("y ~ a + b + z", data.assign(y=y), cluster="c")
+        close(null[k] ** (1 if "b" in hypothesis else 2), refit.test(hypothesis).statistic)
 
 
 @pytest.mark.parametrize("multiplier", ["rademacher", "mammen", "webb"])

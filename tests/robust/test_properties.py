@@ -6,6 +6,8 @@ import pytest
 from scipy import optimize, sparse, stats
 
 import hatrix as hx
+from hatrix._design import Design
+from hatrix._native import core
 from support import close, close_cov, dataset, simulate, with_ones
 
 METHODS = ["huber", "bisquare", "mallows", "schweppe", "lts", "lms", "mm"]
@@ -225,3 +227,15 @@ def test_a_fill_value_in_x_costs_no_digits(method):
     expected = fit_by(method, x, y)
     x[-1, 0] = 1e10
     close(fit_by(method, x, y).table()[["coef", "se"]], expected.table()[["coef", "se"]], 1e-3)
+
+
+@pytest.mark.parametrize("noise", [1.0, 1e-6, 0.0])
+def test_robust_distances_of_rows_near_a_plane_match_the_svd(noise):
+    z = np.random.default_rng(0).standard_normal((300, 3))
+    z[:, 2] = z[:, 0] - z[:, 1] + noise * z[:, 2]
+    centre, whitener = core.robust_scatter(Design.of(z), len(z), 2.0, np.inf)
+    close(centre, z.mean(axis=0))
+    _, values, axes = np.linalg.svd(z - z.mean(axis=0), full_matrices=False)
+    scaled = (z - z.mean(axis=0)) @ axes.T / np.maximum(values, 1e-7 * values[0])
+    squares = (scaled**2).sum(axis=1)
+    close((((z - centre) @ whitener) ** 2).sum(axis=1), 2 * squares / np.median(squares), 1e-6)

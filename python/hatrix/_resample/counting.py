@@ -11,7 +11,7 @@ import numpy as np
 from hatrix._inference.hypothesis import HypothesisTest
 from hatrix._inference.summary import format_pvalue
 from hatrix._plotting import draw
-from hatrix._types import Floats, lazy
+from hatrix._types import Floats, Integers, lazy
 
 # A statistic this close below the observed one, relatively, is a tie that rounding has split.
 TIE = 1e-9
@@ -67,9 +67,12 @@ def count_pvalue(null: Floats, observed: float | Floats, exact: bool) -> Floats:
     A replicate with no statistic counts as extreme.
     """
     extreme = np.count_nonzero(~(null < observed * (1 - TIE) - 1e-20), axis=0)
-    return np.asarray(
-        np.maximum(extreme, 1) / len(null) if exact else (1 + extreme) / (1 + len(null))
-    )
+    return pvalue_of_count(extreme, len(null), exact)
+
+
+def pvalue_of_count(extreme: int | Integers, total: int, exact: bool) -> Floats:
+    """Return the p-value when `extreme` of `total` replicates are as extreme as the data."""
+    return np.asarray(np.maximum(extreme, 1) / total if exact else (1 + extreme) / (1 + total))
 
 
 def quadratic_statistics(vectors: Floats, matrices: Floats) -> Floats:

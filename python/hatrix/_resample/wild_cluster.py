@@ -1,32 +1,40 @@
 """The wild cluster bootstrap test, with the null imposed.
 
-In whitened coordinates, let sᵧ be cluster g's score and Kᵧ = Zᵧ'Zᵧ·U, where U spans the tested
-directions. If the hypothesis lies c from the estimate along U, the restricted scores are
-sᵧ + Kᵧc. With multipliers v, a replicate moves the coefficients by δ = Σ vᵧ(sᵧ + Kᵧc), and its own
-scores along U are vᵧU'(sᵧ + Kᵧc) - Kᵧ'δ. So nothing is refitted, and the rows are read only to form
-s and K. All of it is linear in c, so five numbers a replicate give its t for every c.
+The coordinates are whitened, so that the design Z has Z'Z = I. Let sᵧ be the score of cluster g,
+let the columns of U span the tested directions, and let Kᵧ = Zᵧ'Zᵧ·U be the slopes of the score
+along them. If the hypothesis lies at a distance c from the estimate along U, the scores under the
+null are sᵧ + Kᵧc. With multipliers v, a replicate changes the coefficients by δ = Σ vᵧ(sᵧ + Kᵧc),
+and its own scores along U are vᵧU'(sᵧ + Kᵧc) - Kᵧ'δ. So nothing is refitted, and the rows are
+read only to form s and K. These quantities are linear in c, so five numbers give a replicate's t
+statistic at every c.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._inference.fit import ParametricFit
 from hatrix._native import core
 from hatrix._options import check_choice, check_level, seed_key
-from hatrix._records import Scheme
-from hatrix._resample.counting import ResamplingTest, count_pvalue, quadratic_statistics
+from hatrix._records import Scheme, WildClusters
+from hatrix._resample.counting import (
+    TIE,
+    ResamplingTest,
+    count_pvalue,
+    pvalue_of_count,
+    quadratic_statistics,
+)
 from hatrix._resample.rows import check_fit, read_cluster
 from hatrix._resample.scheme import batch_size, batches, check_resamples
 from hatrix._types import Floats, Integers
 
-# The equally likely values of a multiplier, with 1 first.
+# A multiplier takes each of these values with equal probability. The first pattern is the data.
 _SUPPORT = {
     "rademacher": [1.0, -1.0],
     "webb": [1.0, -1.0, 0.5**0.5, -(0.5**0.5), 1.5**0.5, -(1.5**0.5)],
@@ -35,18 +43,21 @@ _SUPPORT = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WildClusterTest(ResamplingTest):
-    """The result of `hx.wild_cluster_test`. `statistic` is the CR1 t, or F if it is joint."""
+    """The result of `hx.wild_cluster_test`.
+
+    `statistic` is the t statistic under the CR1 covariance, or F for several equations.
+    """
 
     _estimate: float
     _se: float
     # For a hypothesis t standard errors from the estimate, a replicate's statistic is
-    # (a + b·t) / √(c + 2d·t + e·t²). These are the rows a to e; None for several equations.
+    # (a + b·t) / √(c + 2d·t + e·t²). The columns are a to e. It is None for several equations.
     _parts: Floats | None
 
     def conf_int(self, level: float = 0.95) -> Floats:
-        """Return the ends of the values that the test does not reject, on the same draws.
+        """Return the interval of values that the test does not reject, using the same draws.
 
-        They are infinite if there are too few clusters for a p-value below 1 - level.
+        Its ends are infinite if there are too few clusters for a p-value below 1 - level.
 
         Examples
         --------
@@ -57,29 +68,12 @@ class WildClusterTest(ResamplingTest):
         check_level(level)
         if self._parts is None:
             raise ValueError("an interval needs a hypothesis of one equation")
-        ends = [self._distance(self._parts, side, 1 - level) for side in (1, -1)]
-        return np.array([self._estimate - self._se * end for end in ends])
-
-    def _distance(self, parts: Floats, side: int, alpha: float) -> float:
-        def accepts(distance: float) -> bool:
-            null = _t_statistics(parts, side * distance) ** 2
-            return bool(count_pvalue(null, distance**2, self.exact) > alpha + 1e-12)
-
-        inside, outside = 0.0, 1.0
-        while accepts(outside):
-            inside, outside = outside, 1.5 * outside
-            if outside > 1e4:
-                return side * math.inf
-        while outside - inside > 1e-9 * outside + 1e-12:
-            middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if accepts(middle) else (inside, middle)
-        return side * inside
-
-
-def _t_statistics(parts: Floats, t: float) -> Floats:
-    a, b, c, d, e = parts
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray((a + b * t) / np.sqrt(np.maximum(c + t * (2 * d + e * t), 0.0)))
+        # The test accepts a value if at least this many replicates are as extreme as the data.
+        pvalues = pvalue_of_count(np.arange(self.n_resamples + 1), self.n_resamples, self.exact)
+        needed = int(np.searchsorted(pvalues, 1 - level + 1e-12, "right"))
+        below = core.wild_cluster_limit(self._parts, needed, TIE)
+        above = core.wild_cluster_limit(self._parts * [1, -1, 1, -1, 1], needed, TIE)
+        return np.array([self._estimate - self._se * below, self._estimate + self._se * above])
 
 
 def wild_cluster_test(
@@ -130,7 +124,7 @@ def wild_cluster_test(
     width, values = len(matrix), matrix @ np.nan_to_num(fit.coef)
     directions, triangle = np.linalg.qr(fit._solution.loadings(matrix).T)
     distance = np.linalg.solve(triangle.T, values - targets)
-    scores, pulls = _cluster_sums(fit, codes, count, directions)
+    scores, slopes = _cluster_sums(fit, codes, count, directions)
 
     factor = count / (count - 1) * (fit.nobs - 1) / fit.df_resid
     meat = factor * (scores @ directions).T @ (scores @ directions)
@@ -143,40 +137,33 @@ def wild_cluster_test(
     exact = bool(support) and len(support) ** min(count, 64) <= total
     total = len(support) ** count if exact else total
     scheme = Scheme(multiplier, seed_key(seed), count)
-    blocks = _multipliers(scheme, total, support if exact else None, fit.rank * width, progress)
-
-    def replicates(v: Floats, sources: Floats) -> tuple[Floats, Floats]:
-        """Their moves along U, and their clusters' scores along it: (B, q) and (q, B, G)."""
-        changes = v @ sources
-        own = v * (sources @ directions).T[:, None, :] - changes @ pulls.transpose(0, 2, 1)
-        return changes @ directions, own
-
     if width > 1:
-        statistic, parts, se = (
-            float(distance @ np.linalg.solve(meat, distance)) / width,
-            None,
-            math.nan,
-        )
-        null, restricted = np.empty(total), scores + np.tensordot(distance, pulls, 1)
-        for part, v in blocks:
-            moves, own = replicates(v, restricted)
-            null[part] = (
-                quadratic_statistics(moves, factor * np.einsum("jbg,kbg->bjk", own, own)) / width
-            )
-        pvalue = count_pvalue(null, statistic, exact)
+        statistic, se = float(distance @ np.linalg.solve(meat, distance)) / width, math.nan
+        sets = [scores + np.tensordot(distance, slopes, 1)]
     else:
         unit = math.copysign(math.sqrt(meat[0, 0]), triangle[0, 0])
-        statistic, parts, se = (
-            float(distance[0] / unit),
-            np.empty((5, total)),
-            unit * triangle[0, 0],
-        )
-        for part, v in blocks:
-            (a, (x,)), (b, (y,)) = replicates(v, scores / unit), replicates(v, pulls[0])
-            sums = [factor * np.einsum("bg,bg->b", *pair) for pair in ((x, x), (x, y), (y, y))]
-            parts[:, part] = [a[:, 0], b[:, 0], *sums]
-        null = _t_statistics(parts, statistic)
-        pvalue = count_pvalue(null**2, statistic**2, exact)
+        statistic, se = float(distance[0] / unit), unit * triangle[0, 0]
+        sets = [scores / unit, slopes[0]]
+    clusters = WildClusters(
+        Design.of(np.asfortranarray(np.hstack([x for s in sets for x in (s @ directions, s)]))),
+        Design.of(np.asfortranarray(np.hstack(list(slopes)))),
+        width,
+        scheme,
+        np.array(support) if exact else None,
+    )
+
+    null, parts = np.empty(total), None if width > 1 else np.empty((total, 5), order="F")
+    size = batch_size(4 * count * (fit.rank + 8) * width, 48, min(2**21 // width**2, 2**14))
+    for part in batches(total, size, progress):
+        sums = core.wild_cluster_sums(clusters, part.start, part.stop - part.start)
+        changes, meats = sums.changes.T, factor * sums.meats.T
+        if parts is None:
+            null[part] = quadratic_statistics(changes, meats.reshape(-1, width, width)) / width
+        else:
+            parts[part, :2], parts[part, 2:] = changes, meats[:, [0, 1, 3]]
+            null[part] = _t_statistics(parts[part], statistic)
+    power = 2 if width == 1 else 1
+    pvalue = count_pvalue(null**power, statistic**power, exact)
     name = f"Wild cluster bootstrap {'t' if width == 1 else 'F'} test"
     df = count - 1 if width == 1 else (width, count - 1)
     return WildClusterTest(
@@ -187,7 +174,7 @@ def wild_cluster_test(
 def _cluster_sums(
     fit: ParametricFit, codes: Integers, count: int, directions: Floats
 ) -> tuple[Floats, Floats]:
-    """s, of shape (G, rank), and K, of shape (q, G, rank)."""
+    """Return the scores, of shape (clusters, rank), and their slopes along each direction."""
     solution, weights = fit._solution, fit._sample.total_weights
 
     def whitened_sums(values: Floats) -> Floats:
@@ -201,17 +188,7 @@ def _cluster_sums(
     return whitened_sums(residuals), np.array([whitened_sums(column) for column in along.T])
 
 
-def _multipliers(
-    scheme: Scheme, total: int, support: list[float] | None, width: int, progress: bool | None
-) -> Iterator[tuple[slice, Floats]]:
-    """In blocks that stay in cache. With a `support`, every pattern in turn."""
-    for part in batches(
-        total, batch_size(scheme.rows * width, 1, max(2**15 // scheme.rows, 16)), progress
-    ):
-        if support is None:
-            yield part, core.draws(scheme, part.start, part.stop - part.start)
-        else:
-            digits = np.arange(part.start, part.stop)[:, None] // len(support) ** np.arange(
-                scheme.rows
-            )
-            yield part, np.array(support)[digits % len(support)]
+def _t_statistics(parts: Floats, t: float) -> Floats:
+    a, b, c, d, e = parts.T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray((a + b * t) / np.sqrt(np.maximum(c + t * (2 * d + e * t), 0.0)))

@@ -1,8 +1,8 @@
 """Weights that fall with a row's distance from the bulk of the predictors.
 
-The distance is Mahalanobis's, under a minimum-covariance-determinant scatter of the continuous
-columns, so that a cluster of outlying rows cannot mask itself. A weight of 1/distance bounds the
-pull of any x.
+The distance is the Mahalanobis distance under a minimum-covariance-determinant estimate of the
+continuous columns' scatter, so that a cluster of outlying rows cannot mask itself. A weight that is
+proportional to 1/distance bounds the influence of any row of predictors.
 """
 
 from __future__ import annotations
@@ -17,10 +17,12 @@ from hatrix._types import Floats, Integers
 
 _SAMPLE_ROWS = 5000
 _COVERAGE = 0.55
-_FARTHEST = 1e100  # in units of spread, which keeps squared distances in range
+# Values are clipped at this many spreads from the median, so that squared distances stay finite.
+_FARTHEST = 1e100
 
 
 def leverage_weights(problem: Problem) -> Floats:
+    """Return a weight for each row, which is 1 unless its predictors are outlying."""
     from scipy.special import chdtri
 
     design = problem.design
@@ -47,14 +49,19 @@ def leverage_weights(problem: Problem) -> Floats:
             weights = np.minimum(weights, 3 / np.maximum(distances, 3))
     if not is_lumpy.all():
         smooth = ~is_lumpy
-        middle, whitener = _scatter(
-            np.clip(x - centre, -_FARTHEST * spread, _FARTHEST * spread)[:, smooth] / spread[smooth]
+        count = int(smooth.sum())
+        clipped = np.clip(x - centre, -_FARTHEST * spread, _FARTHEST * spread)
+        middle, whitener = core.robust_scatter(
+            Design.of(clipped[:, smooth] / spread[smooth]),
+            min(int(_COVERAGE * size) + count + 1, size),
+            float(chdtri(count, 0.5)),
+            float(chdtri(count, 0.025)),
         )
         location = centre[smooth] + middle * spread[smooth]
         distances = _distances(
             design, problem.kept[smooth], location, whitener / spread[smooth, None]
         )
-        limit = np.sqrt(chdtri(smooth.sum(), 0.05))
+        limit = np.sqrt(chdtri(count, 0.05))
         weights = np.minimum(weights, limit / np.maximum(distances, limit))
     return weights
 
@@ -72,29 +79,3 @@ def _distances(design: Design, columns: Integers, centre: Floats, whitener: Floa
             "that their squares are beyond the range of float64; correct or remove the row"
         )
     return np.sqrt(squares)
-
-
-def _scatter(z: Floats) -> tuple[Floats, Floats]:
-    """The centre and whitening matrix of the bulk: concentration steps, then one reweighting."""
-    from scipy.special import chdtri
-
-    n, width = z.shape
-
-    def fit(chosen: Integers) -> tuple[Floats, Floats, Floats]:
-        centre = z[chosen].mean(axis=0)
-        _, values, axes = np.linalg.svd(z[chosen] - centre, full_matrices=False)
-        whitener = axes.T / np.maximum(values, 1e-7 * max(values[0], 1.0))
-        squares = (((z - centre) @ whitener) ** 2).sum(axis=1)
-        # The median distance is then that of normal data.
-        factor = chdtri(width, 0.5) / max(np.median(squares), 1e-300)
-        return centre, whitener * np.sqrt(factor), squares * factor
-
-    count = min(int(_COVERAGE * n) + width + 1, n)
-    squares, chosen = (z**2).sum(axis=1), np.arange(0)
-    for _ in range(30):
-        nearest = np.sort(np.argsort(squares, kind="stable")[:count])
-        if np.array_equal(nearest, chosen):
-            break
-        chosen, squares = nearest, fit(nearest)[2]
-    regular = np.union1d(chosen, np.flatnonzero(squares <= chdtri(width, 0.025)))
-    return fit(regular)[:2]

@@ -9,6 +9,7 @@ import numpy as np
 
 from hatrix._data.layout import Term
 from hatrix._linear.fit import LinearFit
+from hatrix._native import core
 from hatrix._types import Floats
 
 _ALIASED = 1e-10  # what is left of a column of unit length
@@ -40,7 +41,8 @@ class MovingFactor:
         skip = int(fit._sample.encoder.intercept)
         root = fit._solution.root[skip:, skip:]
         norms = np.linalg.norm(root, axis=0)
-        self.matrix = np.column_stack([root / np.where(norms > 0, norms, 1.0), fit._effects[skip:]])
+        unit_columns = root / np.where(norms > 0, norms, 1.0)
+        self.matrix = np.ascontiguousarray(np.column_stack([unit_columns, fit._effects[skip:]]))
         self.spans = [[j - skip for j in term.columns] for term in fit._sample.encoder.terms]
         self.terms: list[int] = []
         self.columns: list[int] = []  # of the triangle
@@ -62,25 +64,17 @@ class MovingFactor:
         self.terms.append(term)
         self._admit(self.spans[term])
 
-    def _admit(self, columns: Iterable[int]) -> None:
-        for j in columns:
-            rest = self.matrix[len(self.columns) :]
-            if (length := np.linalg.norm(rest[:, j])) > _ALIASED:
-                mirror = rest[:, j].copy()
-                mirror[0] += np.copysign(length, mirror[0])
-                if mirror[1:].any():
-                    rest -= np.outer(mirror, mirror @ rest / (length * abs(mirror[0])))
-                rest[1:, j] = 0.0
-                self.columns.append(j)
+    def _admit(self, columns: list[int]) -> None:
+        """Add to the triangle those of the columns that are not aliased."""
+        added = core.extend_triangle(self.matrix, len(self.columns), columns, _ALIASED)
+        self.columns += added.tolist()
 
     def drop(self, term: int) -> None:
         self.terms.remove(term)
         before, gone = self.columns, set(self.spans[term])
-        self.columns = [j for j in before if j not in gone]
         first = next((k for k, j in enumerate(before) if j in gone), len(before))
-        if later := self.columns[first:]:
-            rows = self.matrix[first : len(before)]
-            rows[:] = np.linalg.qr(rows[:, later], mode="complete")[0].T @ rows
+        self.columns = before[:first]
+        self._admit([j for j in before[first:] if j not in gone])
         self._admit(self._aliased())
 
     def _aliased(self) -> list[int]:

@@ -124,19 +124,12 @@ def cross_validate(
 
 
 def _downdated_residuals(fit: ParametricFit, split: Folds) -> Floats:
-    """Takes each fold out of the whitened normal equations. NaN where that would lose digits."""
-    solution, weights = fit._solution, split.sample.row_weights
-    design = solution.working(split.sample.design)
-    residuals = fit.residuals() if split.repeats is None else fit.residuals()[split.repeats]
-    order = np.argsort(split.codes, kind="stable")
-    for rows in np.split(order, np.cumsum(np.bincount(split.codes))[:-1]):
-        part, codes = design.take(rows), np.zeros(len(rows), np.int32)
-        gram = core.row_meat(part, solution.basis, None, None, weights[rows], 0).meat
-        values, axes = np.linalg.eigh(np.eye(fit.rank) - gram)
-        if values.min(initial=1.0) < 1e-6:
-            residuals[rows] = np.nan
-            continue
-        directions = solution.basis @ axes
-        score = core.cluster_scores(part, residuals[rows] * weights[rows], codes, 1)
-        residuals[rows] += core.multiply(part, directions / values @ (directions.T @ score))[:, 0]
-    return residuals
+    """Return each row's least-squares residual without its fold, or NaN if that needs a refit."""
+    return core.held_out_residuals(
+        fit._solution.working(split.sample.design),
+        fit._solution.basis,
+        fit.residuals() if split.repeats is None else fit.residuals()[split.repeats],
+        split.sample.row_weights,
+        np.argsort(split.codes, kind="stable"),
+        np.r_[0, np.cumsum(np.bincount(split.codes))],
+    )

@@ -67,7 +67,7 @@ class Baseline(NamedTuple):
         logs = np.full(len(counts.ranks), -np.inf)
         logs[np.searchsorted(counts.strata * size + counts.ranks, keys)] = hazards.log_increments
         return Baseline(
-            counts.strata, times.values[counts.ranks], counts.accumulate(logs, np.logaddexp)
+            counts.strata, times.values[counts.ranks], counts.accumulate(logs, "log_sum")
         )
 
 

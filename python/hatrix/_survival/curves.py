@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hatrix._errors import DataError, listing, warn
 from hatrix._survival.base import CoxEstimate
-from hatrix._survival.kaplan_meier import read_times, step_values
-from hatrix._table.columns import as_labels, as_vector, read_column
+from hatrix._survival.kaplan_meier import read_times, step_values, stratum_labels
+from hatrix._survival.times import crossed
+from hatrix._table.columns import Labels, as_labels, as_vector, read_column
 from hatrix._table.new_data import labelled_rows
 from hatrix._types import Floats, Integers
 
@@ -42,7 +44,7 @@ def baseline_hazard(self: CoxEstimate) -> pd.DataFrame:
     with np.errstate(over="ignore"):
         table = {"time": baseline.time, "cumulative_hazard": np.exp(baseline.log_hazard - level)}
     return pd.DataFrame(
-        table | ({"stratum": [labels[k] for k in baseline.strata]} if labels else {})
+        table | ({"stratum": stratum_labels(labels, baseline.strata)} if labels else {})
     )
 
 
@@ -74,12 +76,9 @@ def survival(
     if len(predictor) * len(times) > _MOST_VALUES:
         raise DataError(f"the curves are limited to {_MOST_VALUES:,} values; ask for fewer at once")
     baseline, codes = self._baseline, _stratum_codes(self, new, strata, len(predictor), unseen)
-    logs = np.full((len(predictor), len(times)), np.nan)
-    for code in np.unique(codes[codes >= 0]):
-        part = slice(*np.searchsorted(baseline.strata, [code, code + 1]))
-        logs[codes == code] = step_values(
-            baseline.time[part], baseline.log_hazard[part], times, -np.inf
-        )
+    chosen, places = np.unique(np.maximum(codes, 0), return_inverse=True)
+    logs = step_values(*baseline, chosen, times, -np.inf)[places]
+    logs[codes < 0] = np.nan
     with np.errstate(over="ignore"):
         return np.asarray(np.exp(-np.exp(logs + predictor[:, None])))
 
@@ -96,18 +95,24 @@ def _stratum_codes(fit: CoxEstimate, new: Any, given: Any, n_rows: int, unseen: 
     if given is None and (not names or frame is None):
         raise DataError(f"the fit has strata; pass strata= with labels among {listing(known)}")
     if given is None and frame is not None:
-        ways = [as_labels(frame.column(name), name) for name in names]
-        columns = [[None if k < 0 else way.levels[k] for k in way.codes] for way in ways]
-        cells = (None if None in cell else cell for cell in zip(*columns, strict=True))
-        labels = columns[0] if len(ways) == 1 else list(cells)
+        labels = _crossed_labels([as_labels(frame.column(name), name) for name in names])
     elif isinstance(given, tuple) or np.ndim(given) == 0:
-        labels = [given] * n_rows
+        labels = Labels(np.zeros(n_rows, np.int32), [given], True)
     else:
-        way = as_labels(as_vector(read_column(given, "strata"), "strata"), "strata")
-        labels = [None if k < 0 else way.levels[k] for k in way.codes]
+        labels = as_labels(as_vector(read_column(given, "strata"), "strata"), "strata")
     if len(labels) != n_rows:
         raise DataError(f"strata has {len(labels):,} labels for {n_rows:,} rows; give one for each")
-    places = {label: k for k, label in enumerate(known)}
-    if unseen == "raise" and (others := [x for x in labels if x not in places and x is not None]):
-        raise DataError(f"the fit never saw the stratum {others[0]!r}; it has {listing(known)}")
-    return np.array([places.get(label, -1) for label in labels], np.int32)
+    codes = labels.recoded(list(known)).codes
+    if unseen == "raise" and (others := (codes < 0) & (labels.codes >= 0)).any():
+        label = labels.levels[labels.codes[others.argmax()]]
+        raise DataError(f"the fit never saw the stratum {label!r}; it has {listing(known)}")
+    return codes
+
+
+def _crossed_labels(ways: list[Labels]) -> Labels:
+    """Return each row's combination of labels, which is missing if any of them is."""
+    complete = np.all([way.codes >= 0 for way in ways], axis=0)
+    cells = crossed([replace(way, codes=way.codes[complete]) for way in ways])
+    codes = np.full(len(complete), -1, np.int32)
+    codes[complete] = cells.codes
+    return replace(cells, codes=codes)

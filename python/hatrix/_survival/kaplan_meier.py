@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from hatrix._native import core
 from hatrix._options import check_choice, check_level
 from hatrix._plotting import draw
 from hatrix._reading import read_sample
@@ -43,8 +45,8 @@ class Counts(NamedTuple):
             np.bincount(places, w).astype(float) for w in (weights, weights * times.events)
         )
         strata = keys // size
-        parts = np.split(ending, np.flatnonzero(np.diff(strata)) + 1)
-        at_risk = np.concatenate([part[::-1].cumsum()[::-1] for part in parts])
+        from_the_end = len(keys) - stratum_starts(strata)[::-1]
+        at_risk = core.accumulate_curves(ending[::-1], from_the_end, "sum")[::-1]
         if times.entries is not None:
             order = np.argsort(starts := groups * size + times.entries)
             totals = np.r_[0, weights[order].cumsum()]
@@ -52,24 +54,42 @@ class Counts(NamedTuple):
             at_risk = np.maximum(at_risk - (totals[last] - totals[first]), ending)
         return Counts(strata, keys % size, at_risk, events, ending - events)
 
-    def accumulate(self, values: Floats, operation: np.ufunc) -> Floats:
-        """Within each stratum."""
-        parts = np.split(values, np.flatnonzero(np.diff(self.strata)) + 1)
-        return np.concatenate([operation.accumulate(part) for part in parts])
+    def accumulate(self, values: Floats, kind: str) -> Floats:
+        """Return the running "sum", "product" or "log_sum" within each stratum."""
+        return core.accumulate_curves(values, stratum_starts(self.strata), kind)
 
     def survival(self) -> Floats:
-        return self.accumulate(1 - self.events / self.at_risk, np.multiply)
+        return self.accumulate(1 - self.events / self.at_risk, "product")
 
 
 def read_times(times: Any) -> Floats:
     return np.asarray(as_vector(as_matrix(np.atleast_1d(times), "times"), "times"), float)
 
 
-def step_values(knots: Floats, values: Floats, times: Floats, first: float) -> Floats:
-    """A right-continuous step function that starts at `first`."""
-    starts = knots - tie_margin(knots, np.ptp(knots))
-    found = np.r_[first, values][np.searchsorted(starts, times, "right")]
-    return np.where(np.isnan(times), np.nan, found)
+def stratum_starts(strata: Integers) -> Integers:
+    """Return where each stratum begins among sorted codes, followed by their length."""
+    return np.searchsorted(strata, np.arange(strata[-1] + 2))
+
+
+def stratum_labels(labels: Sequence[Any], strata: Integers) -> Any:
+    """Return the label of each code, as a column for a data frame."""
+    import pandas as pd
+
+    return pd.Series(list(labels)).array.take(strata)
+
+
+def step_values(
+    strata: Integers, knots: Floats, values: Floats, chosen: Integers, times: Floats, first: float
+) -> Floats:
+    """Return a row for each chosen stratum: its step function at the times.
+
+    The functions are right-continuous, and equal `first` before their first knot.
+    """
+    starts = stratum_starts(strata)
+    spans = np.repeat(knots[starts[1:] - 1] - knots[starts[:-1]], np.diff(starts))
+    return core.evaluate_steps(
+        knots - tie_margin(knots, spans), values, starts, chosen, times, first
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,21 +124,17 @@ class KaplanMeier:
         counts = self._counts
         left = np.where(self.survival > 0, counts.at_risk - counts.events, np.nan)
         return self.survival * np.sqrt(
-            counts.accumulate(counts.events / counts.at_risk / left, np.add)
+            counts.accumulate(counts.events / counts.at_risk / left, "sum")
         )
 
     @lazy
     def median(self) -> Floats:
         """For each stratum, the time at which the curve reaches one half; NaN if it does not."""
-        medians = []
-        for time, survival in self._curves():
-            ends = [time[survival < 0.5 + margin][:1] for margin in (1e-9, -1e-9)]
-            medians.append(np.concatenate(ends).mean() if len(ends[0]) else np.nan)
-        return np.array(medians)
-
-    def _curves(self) -> list[tuple[Floats, Floats]]:
-        cuts = np.flatnonzero(np.diff(self._counts.strata)) + 1
-        return list(zip(np.split(self.time, cuts), np.split(self.survival, cuts), strict=True))
+        # If the curve stays at one half for a while, the median is the middle of that stretch.
+        below = self.survival < 0.5 + np.array([[1e-9], [-1e-9]])
+        starts = stratum_starts(self._counts.strata)[:-1]
+        reaches, passes = np.fmin.reduceat(np.where(below, self.time, np.nan), starts, axis=1)
+        return np.asarray(np.where(np.isnan(passes), reaches, (reaches + passes) / 2))
 
     def conf_int(self, level: float = 0.95, scale: str = "log") -> Floats:
         """Return pointwise intervals, formed on the scale "log", "log-log" or "plain"."""
@@ -143,7 +159,8 @@ class KaplanMeier:
         >>> hx.kaplan_meier([1, 2, 3, 4], [1, 0, 1, 1]).predict([0.5, 2, 3])
         array([1.   , 0.75 , 0.375])
         """
-        rows = np.array([step_values(*curve, read_times(times), 1.0) for curve in self._curves()])
+        strata, every = self._counts.strata, np.arange(len(self._strata) or 1)
+        rows = step_values(strata, self.time, self.survival, every, read_times(times), 1.0)
         return rows if self._strata else rows[0]
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
@@ -154,7 +171,7 @@ class KaplanMeier:
         import pandas as pd
 
         counts, (lower, upper) = self._counts, self.conf_int(level).T
-        table = {"stratum": [self._strata[k] for k in counts.strata]} if self._strata else {}
+        table = {"stratum": stratum_labels(self._strata, counts.strata)} if self._strata else {}
         names = ("time", "n_risk", "n_event", "n_censored", "survival", "se", "lower", "upper")
         columns = (self.time, *counts[2:], self.survival, self.se, lower, upper)
         return pd.DataFrame(table | dict(zip(names, columns, strict=True)))

@@ -13,7 +13,7 @@ from hatrix._table.columns import Labels, as_labels, try_numbers
 from hatrix._types import Floats, Integers
 
 
-def tie_margin(times: Floats, span: float) -> Floats:
+def tie_margin(times: Floats, span: float | Floats) -> Floats:
     """Times that differ by less than this are tied, as 0.1 + 0.2 and 0.3 are.
 
     It is a share of the time, or of the span of all times if they count from a distant origin.
@@ -107,12 +107,12 @@ def attach_survival(sample: Sample, event: Any, entry: Any, strata: Any) -> list
     if strata is None:
         return []
     ways = [as_labels(source.column(way, "strata"), "strata") for way in _ways(strata)]
-    labels = _crossed([Labels(sample.used(x.codes), x.levels, x.declared) for x in ways])
+    labels = crossed([Labels(sample.used(x.codes), x.levels, x.declared) for x in ways])
     sample.options["strata"] = labels.codes.astype(float)
     return labels.levels
 
 
-def _crossed(ways: list[Labels]) -> Labels:
+def crossed(ways: list[Labels]) -> Labels:
     shape = [len(way.levels) for way in ways]
     cells, codes = np.unique(
         np.ravel_multi_index([x.codes for x in ways], shape), return_inverse=True
