@@ -15,6 +15,11 @@ class Term(NamedTuple):
     variables: frozenset[str]
 
 
+def _canonical(name: str) -> str:
+    """Return a name without the spaces and the choice of quotes, which parsing may change."""
+    return name.replace(" ", "").replace('"', "'")
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     names: tuple[str, ...]
@@ -25,10 +30,9 @@ class Layout:
     def term(self, name: str) -> Term:
         """Return the term of that name, or else the single coefficient as a term."""
         single = (Term(x, range(j, j + 1), frozenset()) for j, x in enumerate(self.names))
-        wanted = str(name).replace(" ", "")
+        wanted = _canonical(str(name))
         for term in chain(self.terms, single):
-            if term.name.replace(" ", "") == wanted:
+            if _canonical(term.name) == wanted:
                 return term
-        raise DataError(
-            f"the fit has no term {name!r}; it has {listing(t.name for t in self.terms)}"
-        )
+        known = [term.name for term in self.terms] or self.names
+        raise DataError(f"the fit has no term {name!r}; it has {listing(known)}")

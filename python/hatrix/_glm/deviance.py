@@ -85,10 +85,12 @@ def least_criterion(fit: GlmEstimate) -> float:
     return _restricted(fit, np.empty((0, len(fit.coef))), np.empty(0)).criterion
 
 
-def likelihood_test(fit: GlmEstimate, hypothesis: Any, r: Any, method: str) -> HypothesisTest:
+def likelihood_test(
+    fit: GlmEstimate, matrix: Floats, targets: Floats, method: str
+) -> HypothesisTest:
+    """Return the likelihood-ratio or score test of matrix @ coef = targets."""
     if method == "score" and fit._model.firth:
         raise ValueError("Firth's fit has no score test; use method='lr'")
-    matrix, targets = fit._restrictions(hypothesis, r)
     least = least_criterion(fit)
     null = _restricted(fit, matrix, targets)
     fall = null.criterion - least if method == "lr" else null.score_squares

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -30,8 +31,15 @@ class GLMFit(GlmEstimate):
     anova = _deviance.anova
     profile_conf_int = _profile.profile_conf_int
 
-    def test(self, hypothesis: Any, r: Any = None, *, method: str = "wald") -> HypothesisTest:
-        """Test the linear hypothesis R·β = r, given as in `ParametricFit.test`.
+    def test(
+        self,
+        hypothesis: Any = None,
+        r: Any = None,
+        *,
+        terms: str | Iterable[str] | None = None,
+        method: str = "wald",
+    ) -> HypothesisTest:
+        """Test the linear hypothesis R·β = r, or whole terms, given as in `ParametricFit.test`.
 
         `method` is "wald", which uses the fit's covariance; or "lr" or "score", which refit under
         the hypothesis and assume the model. They are F tests where the dispersion is estimated.
@@ -43,8 +51,8 @@ class GLMFit(GlmEstimate):
         """
         check_choice("method", method, ("wald", "lr", "score"))
         if method == "wald":
-            return super().test(hypothesis, r)
-        return _deviance.likelihood_test(self, hypothesis, r, method)
+            return super().test(hypothesis, r, terms=terms)
+        return _deviance.likelihood_test(self, *self._restrictions(hypothesis, r, terms), method)
 
     def _replicator(self, scheme: Scheme) -> Replicator:
         return glm_refits(self, scheme)

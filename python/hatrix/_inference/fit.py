@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -17,7 +18,7 @@ from hatrix._inference.covariance import Covariance
 from hatrix._inference.distributions import scheffe_multiplier, t_multiplier, two_sided_pvalue
 from hatrix._inference.hypothesis import HypothesisTest, wald_result, wald_squares
 from hatrix._inference.prediction import NewRows
-from hatrix._inference.restrictions import check_estimable, read_restrictions
+from hatrix._inference.restrictions import check_estimable, read_restrictions, term_restrictions
 from hatrix._inference.sandwich import choose_kind, robust_covariance
 from hatrix._inference.scores import LeastSquares, Sandwich, Scores
 from hatrix._inference.summary import Summary, coefficient_table
@@ -251,8 +252,10 @@ class ParametricFit(CoefficientFit):
             return scheffe_multiplier(level, self._covariance.df, dimension)
         return t_multiplier(level, self._covariance.df, count if adjust else 1)
 
-    def test(self, hypothesis: Any, r: Any = None) -> HypothesisTest:
-        """Test the linear hypothesis R·β = r under the fit's covariance.
+    def test(
+        self, hypothesis: Any = None, r: Any = None, *, terms: str | Iterable[str] | None = None
+    ) -> HypothesisTest:
+        """Test the linear hypothesis R·β = r, or whole terms, under the fit's covariance.
 
         Parameters
         ----------
@@ -260,6 +263,10 @@ class ParametricFit(CoefficientFit):
             Equations in the coefficients' names, between commas; or the matrix R.
         r : array, optional
             The right-hand side for a matrix; zero by default.
+        terms : str or list of str, optional
+            In place of `hypothesis`, the terms whose coefficients are all zero. Every other term
+            stays, also an interaction that contains one of these. With aliased columns, the
+            degrees of freedom are the rank that the model would lose without the terms.
 
         Returns
         -------
@@ -270,8 +277,10 @@ class ParametricFit(CoefficientFit):
         --------
         >>> print(hx.ols("mpg ~ wt + hp + qsec", mtcars).test("hp = 0, qsec = 0"))
         F test: 6.942 on 2 and 28 degrees of freedom, p-value: 0.00356
+        >>> print(hx.ols("mpg ~ wt + C(cyl)", mtcars).test(terms="C(cyl)"))
+        F test: 7.286 on 2 and 28 degrees of freedom, p-value: 0.00284
         """
-        matrix, targets = self._restrictions(hypothesis, r)
+        matrix, targets = self._restrictions(hypothesis, r, terms)
         involved, covariance = matrix.any(axis=0), self._covariance
         if covariance.withheld is not None and (lacking := involved & covariance.withheld).any():
             raise DataError(
@@ -282,7 +291,13 @@ class ParametricFit(CoefficientFit):
         squares = wald_squares(self._solution.loadings(matrix), departures, covariance)
         return wald_result(squares, len(matrix), covariance.df)
 
-    def _restrictions(self, hypothesis: Any, r: Any) -> tuple[Floats, Floats]:
+    def _restrictions(self, hypothesis: Any, r: Any, terms: Any = None) -> tuple[Floats, Floats]:
+        """Return R and r of the hypothesis R·β = r that the arguments of `test` describe."""
+        if (hypothesis is None) == (terms is None) or (terms is not None and r is not None):
+            raise TypeError("give either a hypothesis, as in 'x1 = x2', or terms=, but not both")
+        if terms is not None:
+            matrix = term_restrictions(terms, self._layout, self._solution)
+            return matrix, np.zeros(len(matrix))
         matrix, targets = read_restrictions(hypothesis, r, self._layout.names)
         check_estimable(matrix, self._solution, self._layout.names)
         return matrix, targets

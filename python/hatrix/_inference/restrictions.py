@@ -1,4 +1,4 @@
-"""Reads a linear hypothesis, as text or as arrays, into R and r of R·β = r."""
+"""Reads a linear hypothesis, as text, arrays or names of terms, into R and r of R·β = r."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hatrix._data.layout import Layout
 from hatrix._errors import DataError, listing
 from hatrix._inference.solution import Solution
 from hatrix._types import Floats
@@ -46,6 +47,39 @@ def read_restrictions(hypothesis: Any, values: Any, names: Sequence[str]) -> tup
             "the others; remove it"
         )
     return matrix, targets
+
+
+def term_restrictions(terms: Any, layout: Layout, solution: Solution) -> Floats:
+    """Return the R for which R·β = 0 is the model without those terms.
+
+    With collinear columns, R holds only the combinations of the terms' coefficients that the data
+    determine. It then has as many rows as the rank would fall by, whichever columns were aliased.
+    """
+    from scipy.linalg import null_space
+
+    names = list(terms) if np.iterable(terms) and not isinstance(terms, str) else [terms]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise TypeError(f"terms must be one or more of the names in fit.terms; got {terms!r}")
+    columns = sorted({j for name in names for j in layout.term(name).columns})
+    rows = np.eye(len(columns))
+    if columns and solution.rank < len(solution.coef):
+        null = solution.null_space()
+        # The intercept that is tested is that of the columns before they were centred.
+        rounding = 1e-9 * (np.abs(null[0]) + np.abs(solution.offsets) @ np.abs(null))
+        null[0] -= solution.offsets @ null
+        null[0, np.abs(null[0]) <= rounding] = 0.0
+        part = null[columns]
+        part /= np.maximum(np.abs(part).max(axis=0), 1e-300)
+        rows = null_space(part.T, rcond=1e-8).T / solution.scale[columns]
+    if not len(rows):
+        raise DataError(
+            f"{listing(names)} adds no column that the other terms do not explain, so there is "
+            "nothing to test; test it together with the terms that it is collinear with"
+        )
+    matrix = np.zeros((len(rows), len(solution.coef)))
+    matrix[:, columns] = rows
+    matrix[:, np.isnan(solution.coef)] = 0.0
+    return matrix
 
 
 def check_estimable(matrix: Floats, solution: Solution, names: Sequence[str]) -> None:
@@ -107,7 +141,8 @@ def _parse(text: str, names: Sequence[str]) -> list[Floats]:
     code = _replace_names(text, names)
     problem = (
         f"cannot read the hypothesis {text!r}: write linear equations between commas, as in "
-        f"'a = 2 * b, c = 0', in the coefficients {listing(names)}"
+        f"'a = 2 * b, c = 0', in the coefficients {listing(names)}; to test whole terms, use "
+        "fit.test(terms=...)"
     )
     rows: list[Floats] = []
     try:

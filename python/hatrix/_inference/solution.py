@@ -213,6 +213,10 @@ class Solution:
 
     def null_space(self) -> Floats:
         """In working units, with a column for each design column that adds no rank."""
+        if self.is_minimum_norm and np.tril(self.root[:, self.kept], -1).any():
+            # The root of a ridge or principal component fit is not triangular.
+            axes = np.linalg.svd(self.root)[2][self.rank :].T
+            return np.where(np.abs(axes) > 1e-10, axes, 0.0)
         others, parts = self.dependencies
         null = np.zeros((len(self.coef), len(others)))
         null[self.kept], null[others, np.arange(len(others))] = -parts, 1.0
