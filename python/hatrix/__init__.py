@@ -79,6 +79,8 @@ if _typing.TYPE_CHECKING:
     from hatrix._robust.fit import RobustFit as RobustFit
     from hatrix._robust.quantile import QuantileFit as QuantileFit
     from hatrix._robust.quantile import quantile as quantile
+    from hatrix._robust.quantile_path import QuantilePath as QuantilePath
+    from hatrix._robust.quantile_path import quantile_path as quantile_path
     from hatrix._robust.robust import robust as robust
     from hatrix._selection.stepwise import Stepwise as Stepwise
     from hatrix._selection.stepwise import stepwise as stepwise
@@ -130,6 +132,7 @@ _MODULES = {
     "ParametricFit": "_inference.fit",
     "PermutationTest": "_resample.permutation",
     "QuantileFit": "_robust.quantile",
+    "QuantilePath": "_robust.quantile_path",
     "RidgeFit": "_penalized.ridge",
     "RidgePath": "_penalized.ridge_path",
     "RobustFit": "_robust.fit",
@@ -172,6 +175,7 @@ _MODULES = {
     "pcr": "_penalized.pcr",
     "permutation_test": "_resample.permutation",
     "quantile": "_robust.quantile",
+    "quantile_path": "_robust.quantile_path",
     "ridge": "_penalized.ridge",
     "ridge_path": "_penalized.ridge_path",
     "robust": "_robust.robust",

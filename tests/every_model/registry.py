@@ -194,6 +194,7 @@ for _method in ("huber", "bisquare", "mallows", "schweppe", "lts", "lms", "mm"):
     _draws |= {"n_starts": 20} if _method in ("lts", "lms", "mm") else {}
     add(f"robust-{_method}", hx.robust, LINEAR, method=_method, **_draws)
 add("quantile", hx.quantile, LINEAR, q=0.47)
+add("quantile_path", hx.quantile_path, "shifts", q=[0.47, 0.61])
 add("cox", hx.cox, "fit wald", _cox)
 add("kaplan_meier", hx.kaplan_meier, "no-x", _kaplan_meier)
 add("nls", hx.nls, "fit sandwich", _nls)

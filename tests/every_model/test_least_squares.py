@@ -135,7 +135,7 @@ def test_a_row_of_leverage_one(entry, cov):
     close(se[:2], entry(X[ROW != 7], Y[ROW != 7], cov=cov).se, 1e-6)
 
 
-@each("cluster", "formula", but="cox")
+@each("cluster", "formula", but="cox quantile_path")
 def test_a_negative_two_way_variance_is_repaired(entry):
     # Residuals cancel along each row and column of the 4 × 4 grid, but not within its cells.
     a, b = ROW % 4, ROW // 4 % 4

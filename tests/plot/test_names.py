@@ -47,6 +47,7 @@ NAMED = {
     "path": lambda: plot.path(hx.lasso_path(X, Y)),
     "path of ridge": lambda: plot.path(hx.ridge_path(X, Y)),
     "profile": lambda: plot.profile(nonlinear()),
+    "quantile_path": lambda: hx.quantile_path(X, Y, q=[0.4, 0.6]).plot(),
     "residuals": lambda: plot.residuals(linear(), A),
     "scatter_matrix": lambda: plot.scatter_matrix(X),
     "schoenfeld": lambda: plot.schoenfeld(stratified()),

@@ -44,9 +44,9 @@ def bread_of(problem: Problem, basis: Floats, curvature: Floats) -> Floats | Non
     return inverse_hessian(problem.design, basis, problem.multiplied(curvature, 2))
 
 
-def warn_no_curvature() -> None:
+def warn_no_curvature(fit: str = "the fit") -> None:
     warn(
-        "too few rows lie near the fit to estimate its curvature in every direction, so it has no "
+        f"too few rows lie near {fit} to estimate its curvature in every direction, so it has no "
         "standard errors; merge rare levels, or use hx.bootstrap"
     )
 

@@ -60,7 +60,12 @@ class ResistantFit(IterativeFit):
         return self._own_covariance
 
     def _scores(self, part: Sample) -> Scores:
-        if self._score_values is None or self._inverse_hessian is None:
+        if self._score_values is not None and self._inverse_hessian is None:
+            raise ValueError(
+                "too few rows lie near the fit to estimate its curvature, which a robust "
+                "covariance needs; leave out cov= and cluster=, and use hx.bootstrap"
+            )
+        if self._score_values is None:
             raise ValueError(
                 "this fit has no smooth estimating equations to make a robust covariance from; "
                 "use method='mm'"

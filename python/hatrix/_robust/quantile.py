@@ -24,7 +24,7 @@ from hatrix._resample.plan import refusal
 from hatrix._resample.refits import CoreRefits
 from hatrix._robust.errors import bread_of, warn_no_curvature
 from hatrix._robust.fit import ResistantFit
-from hatrix._robust.problem import check_scale, set_up
+from hatrix._robust.problem import Setup, check_scale, set_up
 from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
@@ -131,7 +131,9 @@ def quantile(
     array([67.351,  0.686])
     """
     if not isinstance(q, Real) or not 0 < q < 1:
-        raise ValueError(f"q must be one number between 0 and 1; got {q!r}")
+        raise ValueError(
+            f"q must be one number between 0 and 1; got {q!r}. For several, use hx.quantile_path"
+        )
     kind, limits = choose_kind(cov, cluster, lags), check_limits(tol, max_iter)
     sample = read_sample(
         *pair_inputs(formula, data, X, y),
@@ -157,7 +159,7 @@ class Quantile(Model[QuantileFit]):
     kind = "quantile"
 
     def fit(self, sample: Sample, like: QuantileFit | None = None) -> QuantileFit:
-        return _fit_quantile(self, sample)
+        return fit_quantile(self, sample, set_up(sample, sample.weights))
 
     def options(self) -> State:
         return {"q": self.q, "tol": self.tol, "max_iter": self.max_iter}
@@ -169,9 +171,9 @@ class Quantile(Model[QuantileFit]):
         return QuantileFit._restore(model, saved)
 
 
-def _fit_quantile(model: Quantile, sample: Sample) -> QuantileFit:
+def fit_quantile(model: Quantile, sample: Sample, setup: Setup) -> QuantileFit:
+    """Fit one quantile. `setup` does not depend on the quantile, and is left unchanged."""
     q, limits = model.q, (model.tol, model.max_iter)
-    setup = set_up(sample, sample.weights)
     problem, start = setup.problem, setup.least_squares
     width = _bandwidth(q, sample.nobs)
     levels = np.array([q, q - width, q + width])

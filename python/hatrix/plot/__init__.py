@@ -22,6 +22,7 @@ from hatrix.plot._terms import (
     confidence_ellipse,
     fitted_line,
     partial_residual,
+    quantile_path,
     scatter_matrix,
 )
 
@@ -41,6 +42,7 @@ __all__ = [
     "path",
     "profile",
     "qq",
+    "quantile_path",
     "residuals",
     "scale_location",
     "scatter_matrix",

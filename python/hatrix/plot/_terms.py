@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
@@ -13,6 +14,7 @@ from hatrix._errors import DataError, listing
 from hatrix._inference.fit import ParametricFit
 from hatrix._linear.fit import LinearFit
 from hatrix._linear.partial import partial_residuals
+from hatrix._robust.quantile_path import QuantilePath
 from hatrix._table.columns import as_labels, try_numbers
 from hatrix._table.frames import Frame, is_frame
 from hatrix._table.new_data import as_matrix
@@ -23,6 +25,7 @@ from hatrix.plot._rows import column_values, term_variables
 
 _MOST_MATRIX_COLUMNS = 12
 _MOST_COEFFICIENTS = 200
+_MOST_PANELS = 25
 
 
 def _require_linear(fit: object) -> None:
@@ -111,6 +114,51 @@ def coefficients(
     ax.set_yticks(places, [canvas.plain(name) for name in shown])
     ax.set_ylim(len(shown) - 0.5, -0.5)
     return ax
+
+
+def quantile_path(
+    path: QuantilePath,
+    names: str | Sequence[str] | None = None,
+    level: float = 0.95,
+    *,
+    ax: Any = None,
+) -> Any:
+    """Draw coefficients against the quantile, with pointwise confidence bands.
+
+    There is a panel for each of `names`, by default for every coefficient that is not aliased. The
+    result is a flat array of their axes, and `ax`, if it is given, must hold as many.
+
+    Examples
+    --------
+    >>> hx.plot.quantile_path(hx.quantile_path("mpg ~ wt", mtcars, q=[0.3, 0.5, 0.7])).shape
+    (2,)
+    """
+    if not isinstance(path, QuantilePath):
+        raise TypeError(
+            f"this plot takes the result of hx.quantile_path; got {type(path).__name__}"
+        )
+    estimated = [name for name in path.names if name not in path.aliased]
+    shown = [names] if isinstance(names, str) else estimated if names is None else list(names)
+    if unknown := [name for name in shown if name not in estimated]:
+        raise DataError(f"the path has no estimate of {listing(unknown)}; see path.names")
+    if not 0 < len(shown) <= _MOST_PANELS:
+        raise DataError(f"from 1 to {_MOST_PANELS} coefficients can be drawn; choose with names=")
+    order = np.argsort(path.q)
+    q, coef, bounds = path.q[order], path.coef[order], path.conf_int(level)[order]
+    across = len(shown) if ax is not None or len(shown) < 4 else math.ceil(math.sqrt(len(shown)))
+    panels = canvas.grid(ax, math.ceil(len(shown) / across), across, (3.4, 2.8)).ravel()
+    for spare in panels[len(shown) :]:
+        spare.remove()
+    for name, panel in zip(shown, panels, strict=False):
+        j = path.names.index(name)
+        lower, upper = bounds[:, j].T
+        canvas.axes(panel, "Quantile", f"Coefficient, {100 * level:g}% interval", name)
+        panel.fill_between(q, lower, upper, color=INK, alpha=0.2, linewidth=0)
+        panel.vlines(q, lower, upper, color=INK, alpha=0.3, linewidth=0.8)
+        panel.plot(q, coef[:, j], color=INK, marker=".")
+        if panel.get_ylim()[0] < 0 < panel.get_ylim()[1]:
+            canvas.guide(panel)
+    return panels[: len(shown)]
 
 
 def confidence_ellipse(
