@@ -117,7 +117,7 @@ def each(*traits, but=""):
 def add(name, function, traits="", call=None, **settings):
     parameters = inspect.signature(function).parameters.keys()
     words = {function.__name__, *traits.split(), *parameters & (PER_ROW.keys() - {"trials"})}
-    words |= {"formula", "matrix"} if "formula" in parameters else set()
+    words |= {"formula", "matrix"} if "formula" in parameters and function != hx.nls else set()
     words -= {REFUSED.get(name), "matrix" if "smoother" in words else None}
     model = partial(call or function, **settings)
     ENTRIES[name] = Entry(name, (function,), frozenset(words), model)
@@ -162,6 +162,11 @@ def _nls(x, y, **options):
     return hx.nls(lambda x, a, b: a + b * x, x, y, [1, 1], **options)
 
 
+def _nls_formula(x, y, **options):
+    options.setdefault("missing", "raise")
+    return hx.nls("y ~ p + q * x", {"x": x, "y": y}, {"p": 1, "q": 1}, **options)
+
+
 def _in_chunks(function, x, y, **options):
     if isinstance(x, str):
         formula, columns = x, dict(y)
@@ -198,6 +203,7 @@ add("quantile_path", hx.quantile_path, "shifts", q=[0.47, 0.61])
 add("cox", hx.cox, "fit wald", _cox)
 add("kaplan_meier", hx.kaplan_meier, "no-x", _kaplan_meier)
 add("nls", hx.nls, "fit sandwich", _nls)
+add("nls-formula", hx.nls, "fit sandwich", _nls_formula)
 add("ridge", hx.ridge, "fit penalised shifts")
 add("ridge_path", hx.ridge_path, "penalised shifts", penalties=[9, 1])
 add("lasso", hx.lasso, "fit penalised shifts", **LASSO)
@@ -275,7 +281,7 @@ def _box_cox(fit):
     return {"profile": np.diff(hx.box_cox(fit).profile().loglik[::10])}
 
 
-REFITTED = "ols glm-gamma robust-huber quantile cox ridge nls"
+REFITTED = "ols glm-gamma robust-huber quantile cox ridge nls nls-formula"
 add_use(hx.bootstrap, REFITTED, partial(_bootstrap, "pairs"))
 for _method in ("residual", "wild", "bayesian", "parametric"):
     add_use(hx.bootstrap, "ols", partial(_bootstrap, _method), label=f"-{_method}")

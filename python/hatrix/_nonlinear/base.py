@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,9 +22,6 @@ from hatrix._nonlinear.solver import Problem
 from hatrix._options import check_choice
 from hatrix._store.record import Record, State
 from hatrix._types import Floats, Mask, lazy
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +45,7 @@ class NonlinearOptions(Model[Any]):
             "upper": function.upper,
             "derivatives": function.derivatives,
             "x": self.x.state(),
+            "expression": function.side and function.side.state(),
             "tol": self.tol,
             "max_iter": self.max_iter,
         }
@@ -94,10 +92,13 @@ class NonlinearEstimate(IterativeFit, GaussianFit):
         require_rows(self._sample)
 
     def _new_rows(self, new: Any, unseen: str, offset: Any) -> NewRows:
+        if side := self._model.function.side:
+            return side.new_rows(new)
         return NewRows(Design.of(Inputs.read(new, None, self._model.x).table), new=new)
 
     def _predictor(self, rows: NewRows) -> Floats:
-        return self._model.function.values(self._model.x.at(rows.design), self.coef)
+        values = self._model.function.values(self._model.x.at(rows.design), self.coef)
+        return values if rows.unknown is None else np.where(rows.unknown, np.nan, values)
 
     def _slopes(self, rows: NewRows) -> Design:
         known = np.flatnonzero(np.isfinite(self._predictor(rows)))
@@ -117,6 +118,8 @@ class NonlinearEstimate(IterativeFit, GaussianFit):
         return fields | {"_lost": lost}
 
     def _with_function(self, function: Callable[..., Any]) -> Self:
+        if self._model.function.side:
+            raise ValueError("this fit was saved with its formula; leave function= out")
         whole = replace(self._model.function, model=function)
         return replace(self, _model=replace(self._model, function=whole))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,15 +16,12 @@ from hatrix._nonlinear.replicates import NonlinearRefits
 from hatrix._plotting import draw
 from hatrix._records import Scheme
 
-if TYPE_CHECKING:
-    pass
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NonlinearFit(NonlinearEstimate):
     """The result of `hx.nls`. It holds its own copy of the data.
 
-    `predict` takes a new x that is laid out like the fit's.
+    `predict` takes a frame if the model is a formula, and otherwise an x laid out like the fit's.
 
     Attributes
     ----------
@@ -58,5 +55,8 @@ class NonlinearFit(NonlinearEstimate):
             f"Derivatives: {self._model.function.derivatives}",
             self._convergence_note(),
         ]
+        if (side := self._model.function.side) and side.constants:
+            values = (f"{name} = {value:.7g}" for name, value in side.constants.items())
+            notes.append(f"Constants: {', '.join(values)}")
         lists = {"Not identified": self.unidentified, "On a bound": self._on_bounds}
         return notes + [f"{title}: {listing(names)}" for title, names in lists.items() if names]

@@ -13,6 +13,7 @@ import numpy as np
 
 from hatrix._design import Design
 from hatrix._errors import DataError
+from hatrix._nonlinear.formula import Side
 from hatrix._store.record import Record, State
 from hatrix._table.columns import as_numbers, is_pandas, read_column
 from hatrix._table.frames import Frame, is_frame
@@ -117,12 +118,17 @@ class Inputs:
 
 @dataclass(eq=False)
 class Function:
-    model: Callable[..., Any] | None  # a saved fit has none
+    model: Callable[..., Any] | None  # A loaded fit has none, unless it came from a formula.
     jacobian: Callable[..., Any] | None
     names: tuple[str, ...]
     lower: Floats
     upper: Floats
     derivatives: str = "central differences"  # or "complex step", or "given"
+
+    @property
+    def side(self) -> Side | None:
+        """The right side of the formula, if the model was given as one."""
+        return self.model if isinstance(self.model, Side) else None
 
     def _call(self, function: Callable[..., Any] | None, x: Inputs, parameters: Array) -> Array:
         if function is None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from hatrix._inference.sandwich import choose_kind
 from hatrix._inference.solution import factor_design
 from hatrix._nonlinear.base import NonlinearOptions
 from hatrix._nonlinear.fit import NonlinearFit
+from hatrix._nonlinear.formula import Side, read_formula
 from hatrix._nonlinear.function import Function, Inputs, parameter_names
 from hatrix._nonlinear.solver import dependencies, unidentified
 from hatrix._options import check_limits
@@ -24,13 +25,20 @@ from hatrix._table.columns import as_vector, is_pandas, read_column
 from hatrix._table.frames import is_frame
 from hatrix._types import Floats
 
+_USAGE = (
+    "nls takes a formula, its data and a dict of starting values, as in nls('y ~ a * x^b', data, "
+    "start={'a': 1, 'b': 1}), or else a function, x, y and start"
+)
+
 
 def nls(
-    model: Callable[..., Any],
-    x: Any,
-    y: Any,
-    start: Mapping[str, float] | Sequence[float],
+    model: str | Callable[..., Any] | None = None,
+    x: Any = None,
+    y: Any = None,
+    start: Any = None,
     *,
+    formula: str | None = None,
+    data: Any = None,
     jacobian: Callable[..., Any] | None = None,
     bounds: Any = None,
     weights: Any = None,
@@ -40,22 +48,28 @@ def nls(
     lags: int | None = None,
     tol: float = 1e-8,
     max_iter: int = 2000,
-    missing: str = "raise",
+    missing: str | None = None,
 ) -> NonlinearFit:
-    """Fit ``y = model(x, a, b, ...)`` by least squares, as R's `nls` does.
+    """Fit a nonlinear model by least squares, as R's `nls` does.
+
+    Call it as ``nls(formula, data, start)`` or as ``nls(model, x, y, start)``.
 
     Parameters
     ----------
+    formula, data : str, and a data frame
+        Both sides are arithmetic, as in ``"y ~ a * exp(-b * x^2)"``. The parameters are the names
+        in `start`. Other names are columns of `data`, or else the caller's variables.
     model : callable
-        Returns a value for each row, each from that row of `x` alone.
+        ``model(x, a, b, ...)`` returns a value for each row, each from that row of `x` alone.
     x : array or data frame
         An array's rows are along its last axis, as for `curve_fit`, or else its first.
     y : array
     start : dict or sequence
-        The first value of each parameter.
+        The starting value of each parameter. With a formula it must be a dict.
     jacobian : callable, optional
-        Takes the same arguments, and returns a column of derivatives for each parameter. By default
-        they are by the complex step where the model allows it, and else by central differences.
+        It takes the arguments of `model`, and returns a column of derivatives for each parameter.
+        By default they are found by the complex step if the model allows that, and otherwise by
+        central differences.
     bounds : dict or pair, optional
         ``{"a": (0, None)}``, or the lower and the upper bounds of all. Equal bounds fix a
         parameter.
@@ -69,33 +83,38 @@ def nls(
     Examples
     --------
     >>> data = dataset("Puromycin")[:12]
-    >>> fit = hx.nls(lambda x, v, k: v * x / (k + x), data.conc, data.rate, {"v": 200, "k": 0.1})
+    >>> fit = hx.nls("rate ~ v * conc / (k + conc)", data, start={"v": 200, "k": 0.1})
     >>> fit.table().round(3)
           coef     se  statistic  pvalue    lower    upper
     v  212.684  6.947     30.615     0.0  197.205  228.163
     k    0.064  0.008      7.743     0.0    0.046    0.083
+    >>> hx.nls(lambda x, v, k: v * x / (k + x), data.conc, data.rate, [200, 0.1]).coef.round(3)
+    array([2.12684e+02, 6.40000e-02])
     """
-    if not callable(model) or not (jacobian is None or callable(jacobian)):
-        raise TypeError("model and jacobian must be functions, as in lambda x, a, b: a * x**b")
     kind, limits = choose_kind(cov, cluster, lags), check_limits(tol, max_iter)
-    names, first = _read_start(model, start)
+    options = {"weights": weights, "freq": freq}
+    if isinstance(model, str) or formula is not None:
+        start = _one_of(y, start)  # In R's order of arguments, it comes third.
+        formula, data = _one_of(model, formula), _one_of(x, data)
+        if not isinstance(formula, str) or not _has_names(start):
+            raise TypeError(_USAGE)
+        if jacobian is not None:
+            raise TypeError("a formula is differentiated automatically; leave jacobian= out")
+        names = tuple(map(str, start.keys()))
+        first = _read_start([value for _, value in start.items()], names)
+        model, columns, sample = read_formula(formula, data, names, options, cluster, missing)
+        inputs = Inputs(columns[0] if model.only_column else columns, -1, None, False)
+    else:
+        if not callable(model) or not (jacobian is None or callable(jacobian)):
+            raise TypeError("model and jacobian must be functions, as in lambda x, a, b: a * x**b")
+        if x is None or y is None or start is None or data is not None:
+            raise TypeError(_USAGE)
+        names = parameter_names(model, list(start.keys()) if _has_names(start) else np.size(start))
+        first = _read_start([start[name] for name in names] if _has_names(start) else start, names)
+        inputs, sample = _read_arrays(x, y, options, cluster, missing)
+        title = f"{sample.response_name} ~ {_title(model)}(x, {', '.join(names)})"
+        sample = sample.changed(formula=title)
     function = Function(model, jacobian, names, *_read_bounds(bounds, names, first))
-    inputs = Inputs.read(x, len(as_vector(read_column(y, "y"), "y")))
-    sample = read_sample(
-        x if is_pandas(x, "Series") or is_frame(x) else inputs.table,
-        y,
-        intercept=False,
-        missing=missing,
-        options={"weights": weights, "freq": freq},
-        cluster=cluster,
-    )
-    if not np.isfinite(inputs.take(sample.rows).values).all():
-        sample.explain_bad_value()
-    sample = sample.changed(
-        design=sample.design._replace(blocks=Design.of(inputs.table).blocks),
-        response=sample.response.copy(),
-        formula=f"{sample.response_name} ~ {_title(model)}(x, {', '.join(names)})",
-    )
     if sample.nobs < np.count_nonzero(function.lower < function.upper):
         raise DataError(f"{sample.nobs} rows cannot determine {len(names)} parameters; add rows")
     if not (
@@ -107,6 +126,8 @@ def nls(
         )
     function = function.checked(inputs.take(sample.rows), first)
     fit = Nonlinear(function, inputs.take(np.arange(0)), *limits, first).fit(sample)
+    if function.side:
+        function.side.check_row_by_row(fit._problem.x.values, fit.coef)
     fit._warn_unconverged()
     if fit.unidentified:
         warn(
@@ -119,6 +140,31 @@ def nls(
             f"{listing(fit._on_bounds)} lies on a bound, where Wald tests and intervals do not hold"
         )
     return fit._under(kind, lags)
+
+
+def _one_of(by_position: Any, by_name: Any) -> Any:
+    if (by_position is None) == (by_name is None):
+        raise TypeError(_USAGE)
+    return by_name if by_position is None else by_position
+
+
+def _has_names(start: Any) -> bool:
+    return isinstance(start, Mapping) or is_pandas(start, "Series")
+
+
+def _read_arrays(
+    x: Any, y: Any, options: Mapping[str, Any], cluster: Any, missing: str | None
+) -> tuple[Inputs, Sample]:
+    """Read the data of a model that is a function, into private copies."""
+    inputs = Inputs.read(x, len(as_vector(read_column(y, "y"), "y")))
+    table = x if is_pandas(x, "Series") or is_frame(x) else inputs.table
+    sample = read_sample(
+        table, y, intercept=False, missing=missing, options=options, cluster=cluster
+    )
+    if not np.isfinite(inputs.take(sample.rows).values).all():
+        sample.explain_bad_value()
+    design = sample.design._replace(blocks=Design.of(inputs.table).blocks)
+    return inputs, sample.changed(design=design, response=sample.response.copy())
 
 
 def _title(model: Callable[..., Any]) -> str:
@@ -141,7 +187,10 @@ class Nonlinear(NonlinearOptions):
         options = saved.part("options")
         p = len(names := tuple(options.items("parameters", str)))
         bounds = options.floats("lower", p), options.floats("upper", p)
-        function = Function(None, None, names, *bounds, options.text("derivatives"))
+        side = (
+            Side.restore(options.part("expression"), names) if options.has("expression") else None
+        )
+        function = Function(side, None, names, *bounds, options.text("derivatives"))
         limits = options.number("tol"), options.count("max_iter")
         start = saved.part("estimate").floats("coef", p)
         return NonlinearFit._restore(
@@ -191,16 +240,14 @@ def _fit_nonlinear(model: Nonlinear, sample: Sample, start: Floats, is_near: boo
     )
 
 
-def _read_start(model: Callable[..., Any], start: Any) -> tuple[tuple[str, ...], Floats]:
-    if isinstance(start, Mapping) or is_pandas(start, "Series"):
-        names = parameter_names(model, list(start.keys()))
-        start = [start[name] for name in names]
-    else:
-        names = parameter_names(model, np.size(start))
-    values = np.array(start, float, ndmin=1)
+def _read_start(start: Any, names: tuple[str, ...]) -> Floats:
+    try:
+        values = np.array(start, float, ndmin=1)
+    except ValueError:
+        values = np.empty(0)
     if not names or values.shape != (len(names),) or not np.isfinite(values).all():
         raise DataError("start must give each parameter one finite number, as in {'a': 1.0}")
-    return names, values
+    return values
 
 
 def _read_bounds(bounds: Any, names: tuple[str, ...], start: Floats) -> tuple[Floats, Floats]:

@@ -29,7 +29,8 @@ def curve(fit: Any, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """
     x = None
     if isinstance(fit, NonlinearFit):
-        x, y, name = fit._problem.x.values, fit._problem.y, "x"
+        side = fit._model.function.side
+        x, y, name = fit._problem.x.values, fit._problem.y, (side and side.only_column) or "x"
     elif isinstance(fit, Smoother):
         x, _, y, _, centre, spread = fit._points
         y, name = y * spread + centre, fit._sample.encoder.names[0]
