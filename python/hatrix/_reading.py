@@ -145,7 +145,8 @@ def _read_terms(
     rows = Gathered(RowSource(frame.what, frame.n_rows, frame, frame.index), two_level)
     caller = calling_frame()[0]
     names = {} if text is None else ChainMap(caller.f_locals, caller.f_globals)
-    bound = Bound.of(text, frame, names, intercept, "offset" in per_row[0])
+    takes_trials = two_level and "trials" in per_row[0]
+    bound = Bound.of(text, frame, names, intercept, "offset" in per_row[0], takes_trials)
     if has_baseline:
         bound = bound._replace(formula=bound.formula._replace(intercept=True))
     if frame.n_rows == 0:

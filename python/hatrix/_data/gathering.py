@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,8 @@ class Bound(NamedTuple):
 
     text: str | None  # None where a frame X stands for all its columns
     formula: Formula
-    response: Expression | None
+    response: Expression | None  # The successes, if the response is cbind(successes, failures).
+    failures: Expression | None
     offsets: tuple[Expression, ...]
     expressions: dict[Symbol, Expression]
 
@@ -46,6 +48,7 @@ class Bound(NamedTuple):
         variables: Mapping[str, Any],
         intercept: bool,
         takes_offset: bool,
+        takes_trials: bool = False,
     ) -> Bound:
         if text is None:
             formula = Formula(None, tuple((Symbol(name),) for name in frame.names), intercept)
@@ -57,18 +60,23 @@ class Bound(NamedTuple):
             scope.column(name)  # so that a misspelling does not leave the column in
         if formula.offsets and not takes_offset:
             raise DataError("this model takes no offset; subtract it, as in 'I(y - z) ~ x'")
+        response, failures = formula.response, None
+        if formula.cbind is not None and not callable(variables.get("cbind")):
+            response, failures = _successes_and_failures(formula.cbind, takes_trials)
         symbols = dict.fromkeys(symbol for term in formula.terms for symbol in term)
         return Bound(
             text,
             formula,
-            None if formula.response is None else scope.bind(formula.response),
+            response and scope.bind(response),
+            failures and scope.bind(failures),
             tuple(map(scope.bind, formula.offsets)),
             {symbol: scope.bind(symbol) for symbol in symbols},
         )
 
     @property
     def all_expressions(self) -> list[Expression]:
-        return [*filter(None, [self.response]), *self.offsets, *self.expressions.values()]
+        responses = filter(None, [self.response, self.failures])
+        return [*responses, *self.offsets, *self.expressions.values()]
 
     def unrepeatable(
         self, read: Callable[[str], Column], variables: dict[Symbol, Variable]
@@ -95,6 +103,20 @@ class Bound(NamedTuple):
                 )
             )
         ]
+
+
+def _successes_and_failures(cbind: Sequence[Symbol], takes_trials: bool) -> tuple[Symbol, Symbol]:
+    if not takes_trials:
+        raise DataError(
+            "cbind(successes, failures) is a response for hx.glm and hx.fit_groups with "
+            "family='binomial' or 'quasibinomial'; use one of those, or give a single response. "
+            "For several responses at once, use hx.fit_responses"
+        )
+    if len(cbind) != 2:
+        raise DataError(
+            "cbind() needs two columns; write it as in 'cbind(successes, failures) ~ x'"
+        )
+    return cbind[0], cbind[1]
 
 
 class Gathered:
@@ -148,6 +170,8 @@ class Gathered:
             values = as_labels(column, name) if numbers is None else numbers
             self.inputs.append(Input(describe(value, name), values))
         for name, value in options.items():
+            if name == "trials" and isinstance(value, Real):
+                value = np.full(self.source.n_rows, value)
             if value is not None:
                 self.options[name] = values = self.source.numbers(value, name)
                 self.inputs.append(Input(describe(value, name), values))
@@ -170,6 +194,10 @@ class Gathered:
             self.add_offset(expression, evaluate(expression, read, n_rows, counts))
         if bound.response is None:
             self.read_response(y)
+        elif bound.failures is not None:
+            assert bound.formula.response is not None
+            pair = [evaluate(x, read, n_rows, counts) for x in (bound.response, bound.failures)]
+            self._set_counts(pair, bound.formula.response.text)
         else:
             self.response_expression, name = bound.response, bound.response.symbol.text
             response = evaluate(bound.response, read, n_rows, counts)
@@ -179,6 +207,25 @@ class Gathered:
         self.inputs += [Input(variable.what, variable.values) for variable in variables.values()]
         self._evaluated += [*self.offset_variables.values(), *variables.values()]
         return variables
+
+    def _set_counts(self, pair: list[Variable], name: str) -> None:
+        """Make the successes of cbind() the response, and the sum of both columns the trials."""
+        if "trials" in self.options:
+            raise DataError(f"{name} gives the number of trials already; leave trials= out")
+        columns = []
+        for role, variable in zip(("successes", "failures"), pair, strict=True):
+            what = f"the number of {role}, {variable.symbol.text!r},"
+            values = np.asarray(as_numbers(as_vector(variable.values, what), what), float)
+            if (negative := values < 0).any():
+                raise DataError(
+                    f"{what} is {values[negative.argmax()]:g} in row {negative.argmax()}; both "
+                    f"columns of {name} must be counts of zero or more"
+                )
+            self.inputs.append(Input(what, values))
+            columns.append(values)
+        self._evaluated += pair
+        self.response, self.response_name = columns[0], name
+        self.options["trials"] = columns[0] + columns[1]
 
     def forget_dependent_response(self, read: Callable[[str], Column]) -> None:
         """Added rows cannot be given a response such as `y - y.mean()`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import keyword
 import re
 from collections.abc import Iterator
@@ -29,6 +30,7 @@ class Formula(NamedTuple):
     intercept: bool
     offsets: tuple[Symbol, ...] = ()
     removed: tuple[str, ...] = ()  # These columns are named only to be left out.
+    cbind: tuple[Symbol, ...] | None = None  # The arguments, if the response is a call of cbind.
 
 
 def parse_formula(text: str, columns: list[str]) -> Formula:
@@ -107,7 +109,8 @@ def _read(text: str, columns: tuple[str, ...]) -> Formula:
         raise DataError(f"the formula {text!r} must have the form 'response ~ terms'")
     if any(node.operator.symbol == "|" for node in _nodes(tree) if hasattr(node, "operator")):
         raise DataError(f"the formula {text!r} must be written without '|'; use C() for groups")
-    left = [aliases.symbols(term) for term in tree.args[0].to_terms(context=context)]
+    left_terms = list(tree.args[0].to_terms(context=context))
+    left = [aliases.symbols(term) for term in left_terms]
     if len(left) != 1 or len(left[0]) != 1:
         raise DataError(
             f"the formula {text!r} must have one response; put arithmetic inside I(...), as in "
@@ -144,7 +147,20 @@ def _read(text: str, columns: tuple[str, ...]) -> Formula:
     ]
     used = {symbol.text for term in terms for symbol in term}
     removed = tuple(name for name in names if name not in used)
-    return Formula(response, terms, () in right, tuple(offsets), removed)
+    cbind = _cbind_arguments(left_terms[0].factors[0].expr, aliases) if response.is_code else None
+    return Formula(response, terms, () in right, tuple(offsets), removed, cbind)
+
+
+def _cbind_arguments(code: str, aliases: _Aliases) -> tuple[Symbol, ...] | None:
+    """Return the arguments if the code is one call of cbind. As in R, they may have names."""
+    match ast.parse(code.strip(), mode="eval").body:
+        case ast.Call(ast.Name("cbind"), positional, named):
+            nodes = [*positional, *(x.value for x in named)]
+            if any(isinstance(node, ast.Starred) for node in nodes):
+                return ()
+            parts = [(ast.unparse(node), not isinstance(node, ast.Name)) for node in nodes]
+            return tuple(Symbol(aliases.show(text, is_code), is_code) for text, is_code in parts)
+    return None
 
 
 def _nodes(root: Any) -> Iterator[Any]:

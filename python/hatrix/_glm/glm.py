@@ -112,8 +112,9 @@ def glm(
     link : str, optional
         "logit", "probit", "cloglog", "log" or "identity" for the binomial families, and
         "identity", "log", "inverse", "sqrt" or "inverse_squared" for the others.
-    trials : str or array, optional
-        The binomial's number of trials. The response then counts the successes.
+    trials : int, str or array, optional
+        The binomial's number of trials. The response then counts the successes. A formula may
+        instead have the response ``cbind(successes, failures)``, as in R.
     offset : str or array, optional
         Added to the linear predictor. A formula may also hold ``offset(log(exposure))``.
     information : {"expected", "observed"}

@@ -79,10 +79,16 @@ def read_problem(sample: Sample, family: Family, checks: bool = True) -> GlmProb
 
 
 def _check_counts(sample: Sample, family: Family, y: Floats) -> None:
-    if not family.has_fixed_dispersion or np.array_equal(y, np.rint(y)):
+    """Warn if a family of counts is given fractions."""
+    if not family.has_fixed_dispersion:
         return
-    is_share = family.is_binomial and "trials" not in sample.options
-    counts = y * sample.weights if is_share and sample.weights is not None else y
+    counts, trials = y, sample.options.get("trials")
+    if trials is not None:  # With whole successes, the failures of cbind() may still be fractions.
+        counts = np.where(np.abs(y - np.rint(y)) > 1e-3, y, trials - y)
+    elif np.array_equal(y, np.rint(y)):
+        return
+    elif family.is_binomial and sample.weights is not None:
+        counts = y * sample.weights
     if (is_fraction := np.abs(counts - np.rint(counts)) > 1e-3).any():
         warn(
             f"the {family.name} family expects whole counts, but row "

@@ -6,6 +6,7 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
@@ -168,6 +169,8 @@ def open_stream(
     beside = {
         x: value for x, value in per_row.items() if value is not None and not _is_names(value)
     }
+    if isinstance(beside.get("trials"), Real):  # One number serves every chunk.
+        del beside["trials"]
     source = _source(data, beside if text else {**beside, "y": second})
     named = {x: None if x in beside else value for x, value in per_row.items()}
     cluster, missing = named.pop("cluster"), missing or ("drop" if text else "raise")
@@ -179,16 +182,17 @@ def open_stream(
             raise no_rows
         caller = calling_frame()[0]
         frame = Frame(dict.fromkeys(names, ()))
-        bound = Bound.of(
-            text, frame, ChainMap(caller.f_locals, caller.f_globals), intercept, "offset" in options
-        )
+        variables = ChainMap(caller.f_locals, caller.f_globals)
+        takes_trials = two_level and "trials" in options
+        bound = Bound.of(text, frame, variables, intercept, "offset" in options, takes_trials)
         reader = replace(
             reader, bound=bound, columns=frozenset(names) if isinstance(data, Chunks) else None
         )
         needed: list[Any] = [name for x in bound.all_expressions for name in x.columns.values()]
         needed += [*named.values(), *(cluster if isinstance(cluster, list | tuple) else [cluster])]
-        if text is not None and all(name in names for name in filter(None, needed)):
-            source.keep_columns(list(filter(None, needed)))
+        needed = [name for name in needed if isinstance(name, str)]
+        if text is not None and all(name in names for name in needed):
+            source.keep_columns(needed)
 
     look = source.first(partial(_quiet_look, reader))
     if look is not None and (look.levels or look.probes):
