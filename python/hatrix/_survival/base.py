@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -24,11 +24,8 @@ from hatrix._resample.refits import CoreRefits
 from hatrix._resample.rows import Rows
 from hatrix._store.record import Record, State
 from hatrix._survival.kaplan_meier import Counts
-from hatrix._survival.times import Times
+from hatrix._survival.times import RiskRows
 from hatrix._types import Floats, Integers, Mask
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +58,7 @@ class Baseline(NamedTuple):
     @staticmethod
     def of(fit: CoxEstimate) -> Baseline:
         fit._verify()
-        times, hazards = fit._times(), fit._hazards()
+        (times, _, _), hazards = fit._hazards(fit._sample)
         counts, size = Counts.of(times), len(times.values)
         keys = times.groups[hazards.rows].astype(np.int64) * size + times.exits[hazards.rows]
         logs = np.full(len(counts.ranks), -np.inf)
@@ -91,7 +88,8 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
     def concordance(self) -> float:
         """Harrell's C: how often, in a pair of rows, the higher risk has the earlier event."""
         ranks = np.unique(self.predict(scale="link"), return_inverse=True)[1]
-        return core.concordance(self._times(), ranks.astype(np.int32))
+        rows = self._risk_rows()
+        return core.concordance(rows.times, rows.repeated(ranks.astype(np.int32)))
 
     # Rows.
 
@@ -99,19 +97,25 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
     def _baseline(self) -> Baseline:
         return Baseline.of(self)
 
-    def _times(self, sample: Sample | None = None) -> Times:
-        if sample is None:
-            sample = self._sample
-        return Times.of(sample, self._model.ties == "efron")
+    def _risk_rows(self, sample: Sample | None = None) -> RiskRows:
+        return RiskRows.of(self._sample if sample is None else sample, self._model.ties == "efron")
 
-    def _hazards(self, sample: Sample | None = None) -> Hazards:
-        predictor = self._predictor(NewRows.of(self._sample if sample is None else sample))
-        return core.cox_hazards(self._times(sample), predictor)
+    def _hazards(self, sample: Sample) -> tuple[RiskRows, Hazards]:
+        """Return a sample's risk sets, and its hazards at this fit's coefficients."""
+        rows, predictor = self._risk_rows(sample), self._predictor(NewRows.of(sample))
+        return rows, core.cox_hazards(rows.times, rows.repeated(predictor))
 
     def _score_residuals(self) -> Floats:
-        """In working units."""
-        solution = self._solution
-        return core.cox_score_residuals(solution.design, self._times(), solution.working_coef)
+        """Return the score residuals of one copy of each row, for the scaled columns."""
+        solution, rows = self._solution, self._risk_rows()
+        design = rows.design(solution.design)
+        return rows.by_row(core.cox_score_residuals(design, rows.times, solution.working_coef))
+
+    @property
+    def _copy_weights(self) -> Floats:
+        """The weight of one copy of each row."""
+        weights = self._sample.weights
+        return np.ones(self._sample.design.n_rows) if weights is None else weights
 
     # The protocol.
 
@@ -131,7 +135,7 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
 
     def _scores(self, part: Sample) -> Scores:
         """A row's score is no multiple of its x, so the score residuals take the design's place."""
-        return Scores(Design.of(self._score_residuals()), part.row_weights, part.row_weights)
+        return Scores(Design.of(self._score_residuals()), self._copy_weights, self._copy_weights)
 
     def _inverse_link(self, predictor: Floats) -> tuple[Floats, Floats]:
         with np.errstate(over="ignore"):
@@ -144,7 +148,11 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
     def _replicator(self, scheme: Scheme) -> Replicator:
         if not scheme.draws_weights:
             raise refusal(self, "this scheme", "it has no model of the times themselves")
-        times, plan = self._times(), plan_of(self, Rows(self._sample), scheme)
+        sample, plan = self._sample, plan_of(self, Rows(self._sample), scheme)
+        if (repeats := sample.repeats("resampling")) is not None:
+            sample = sample.restricted(repeats)
+            del sample.options["freq"]
+        times = self._risk_rows(sample).times
         return CoreRefits(plan, times.y, CoxRefit(times, self._model.tol, self._model.max_iter))
 
     def _statistics(self) -> State:
@@ -181,5 +189,5 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
     def _held_out(self, sample: Sample, left_out: Mask) -> tuple[Fit, Floats, float]:
         """Verweij and van Houwelingen's loss: a fold alone has risk sets that are too small."""
         trained = self._refit(sample.restricted(~left_out))
-        loss = -2 * (trained._hazards(sample).loglik - trained.loglik)
+        loss = -2 * (trained._hazards(sample)[1].loglik - trained.loglik)
         return trained, trained._mean(NewRows.of(sample.restricted(left_out))), loss

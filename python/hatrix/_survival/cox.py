@@ -19,7 +19,7 @@ from hatrix._reading import pair_inputs, read_sample
 from hatrix._store.record import Record
 from hatrix._survival.base import CoxOptions
 from hatrix._survival.fit import CoxFit
-from hatrix._survival.times import Times, attach_survival, strata_columns, survival_inputs
+from hatrix._survival.times import RiskRows, attach_survival, strata_columns, survival_inputs
 
 
 def cox(
@@ -33,6 +33,7 @@ def cox(
     entry: Any = None,
     strata: Any = None,
     weights: Any = None,
+    freq: Any = None,
     offset: Any = None,
     cov: str | None = None,
     cluster: Any = None,
@@ -53,6 +54,8 @@ def cox(
     strata : str, list of str, or array, optional
         Each stratum has its own baseline hazard.
     weights, offset : str or array, optional
+    freq : str or array, optional
+        Counts: the result equals that of repeated rows. Unlike `weights`, they make tied events.
     cov : {"classical", "HC0", "HC1", "CR0", "CR1"}, optional
         As in R, the default is "CR0" with `cluster`, and "HC0" with weights that are not whole.
     cluster : str or array, optional
@@ -74,7 +77,7 @@ def cox(
         *pair_inputs(dot_without(formula, event, entry), data, X, y),
         intercept=True,
         missing=missing,
-        options={"weights": weights, "offset": offset},
+        options={"weights": weights, "freq": freq, "offset": offset},
         cluster=cluster,
         beside=survival_inputs(event, entry, strata),
         has_baseline=True,
@@ -127,14 +130,15 @@ class Cox(CoxOptions):
 def _fit_cox(model: Cox, sample: Sample) -> CoxFit:
     from scipy.linalg.lapack import dtrtri
 
-    times = Times.of(sample, model.ties == "efron")
+    rows = RiskRows.of(sample, model.ties == "efron")
+    times = rows.times
     if not times.events.any():
         raise DataError(
             "no row has an event, so there is nothing to fit; check the coding of event"
         )
     try:
         solution = _centred_units(sample)
-        found = core.cox(solution.design, times, model.tol, model.max_iter)
+        found = core.cox(rows.design(solution.design), times, model.tol, model.max_iter)
     except core.NonFiniteData:
         sample.explain_bad_value()
     coef, information, kept = found.working_coef, found.information, found.kept

@@ -90,7 +90,7 @@ def _stratum_codes(fit: CoxEstimate, new: Any, given: Any, n_rows: int, unseen: 
     if not known:
         return np.zeros(n_rows, np.int32)
     if new is None and given is None:
-        return fit._times().groups
+        return fit._sample.options["strata"].astype(np.int32)
     frame = labelled_rows(new, names) if given is None else None
     if given is None and (not names or frame is None):
         raise DataError(f"the fit has strata; pass strata= with labels among {listing(known)}")

@@ -92,7 +92,8 @@ class CoxFit(CoxEstimate):
         kind : str
             "martingale" and "deviance" have a value for each row used. "score" and "dfbeta" have a
             row for each, and a column for each coefficient. "schoenfeld" and "scaled_schoenfeld"
-            have a row for each event, by stratum and then by time.
+            have a row for each event, by stratum and then by time. With `freq`, a row's residuals
+            are those of one copy, and each copy of an event is an event.
 
         Examples
         --------
@@ -110,8 +111,9 @@ class CoxFit(CoxEstimate):
             return self._score_residuals() / solution.scale
         if kind == "dfbeta":
             changes = self._score_residuals() @ solution.basis @ solution.basis.T * solution.scale
-            return np.asarray(changes * self._sample.row_weights[:, None])
-        events, expected = self._sample.options["event"], self._hazards().expected
+            return np.asarray(changes * self._copy_weights[:, None])
+        rows, hazards = self._hazards(self._sample)
+        events, expected = self._sample.options["event"], rows.by_row(hazards.expected)
         if kind == "martingale":
             return events - expected
         logs = np.log(np.where(events > 0, np.maximum(expected, 1e-300), 1.0))

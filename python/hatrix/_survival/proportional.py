@@ -13,7 +13,7 @@ from hatrix._native import core
 from hatrix._options import check_choice
 from hatrix._survival.base import CoxEstimate
 from hatrix._survival.kaplan_meier import Counts
-from hatrix._survival.times import Times
+from hatrix._survival.times import RiskRows
 from hatrix._types import Floats
 
 if TYPE_CHECKING:
@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 
 def schoenfeld(fit: CoxEstimate, scaled: bool) -> tuple[Floats, Floats]:
     """The residuals and their times. The caller has verified the data."""
-    solution, times = fit._solution, fit._times()
-    residuals, rows = core.cox_schoenfeld(solution.design, times, solution.working_coef)
+    solution, at_risk = fit._solution, fit._risk_rows()
+    design, times = at_risk.design(solution.design), at_risk.times
+    residuals, rows = core.cox_schoenfeld(design, times, solution.working_coef)
     order = np.lexsort((rows, times.exits[rows], times.groups[rows]))
     residuals, when = residuals.T[order], times.y[rows[order]]
     if not scaled:
@@ -32,17 +33,17 @@ def schoenfeld(fit: CoxEstimate, scaled: bool) -> tuple[Floats, Floats]:
     return changes * len(when) + fit.coef, when
 
 
-def _trend(times: Times, transform: str) -> Floats:
-    """A value for each row, which matters at the events."""
+def _trend(rows: RiskRows, transform: str) -> Floats:
+    """Return each row's time on the scale of the test. As in R, `weights` play no part in it."""
+    times = rows.times
     if transform == "km":
-        counts = Counts.of(times._replace(strata=None, weights=None))
+        counts = Counts.of(times._replace(strata=None, weights=rows.counts))
         return np.asarray(
             1 - np.r_[1.0, counts.survival()][np.searchsorted(counts.ranks, times.exits)]
         )
     if transform == "rank":
-        from scipy.stats import rankdata
-
-        return rankdata(times.exits)
+        ties = np.bincount(times.exits, rows.counts)
+        return np.asarray((ties.cumsum() - (ties - 1) / 2)[times.exits])
     if transform == "identity":
         return times.y
     if times.y[times.events > 0].min() <= 0:
@@ -77,11 +78,11 @@ def trend_tests(self: CoxEstimate, transform: str = "km") -> pd.DataFrame:
     check_choice("transform", transform, ("km", "rank", "identity", "log"))
     if not self.converged:
         raise DataError("the test needs a fit that converged; see its summary")
-    solution, times = self._solution, self._times()
+    solution, rows = self._solution, self._risk_rows()
     solution.verify()
-    trend = _trend(times, transform)
+    design, times, trend = rows.design(solution.design), rows.times, _trend(rows, transform)
     trend = trend - trend[times.events > 0].mean()
-    score, mixed, curved = core.cox_trends(solution.design, times, solution.working_coef, trend)
+    score, mixed, curved = core.cox_trends(design, times, solution.working_coef, trend)
     whitened = mixed @ solution.basis
     variance, table = curved - whitened @ whitened.T, {}
     terms = [(term.name, term.columns) for term in self._sample.encoder.terms]

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hatrix._data.sample import Sample
+from hatrix._design import Design
 from hatrix._errors import DataError, listing
 from hatrix._records import TimesRecord
 from hatrix._table.columns import Labels, as_labels, try_numbers
-from hatrix._types import Floats, Integers
+from hatrix._types import Array, Floats, Integers
 
 
 def tie_margin(times: Floats, span: float | Floats) -> Floats:
@@ -55,6 +56,40 @@ class Times(TimesRecord):
     @property
     def groups(self) -> Integers:
         return np.zeros(len(self.exits), np.int32) if self.strata is None else self.strata
+
+
+class RiskRows(NamedTuple):
+    """The rows from which a Cox fit forms its risk sets.
+
+    Efron's rule for ties counts the events at each time, so a row with an event is repeated `freq`
+    times. A censored row stands once, with its `freq` as a factor of its weight.
+    """
+
+    times: Times
+    copies: Integers | None  # the row used that each row here is a copy of; None without `freq`
+    counts: Floats | None  # how many observations each row here stands for
+
+    @staticmethod
+    def of(sample: Sample, efron: bool) -> RiskRows:
+        if (freq := sample.freq) is None:
+            return RiskRows(Times.of(sample, efron), None, None)
+        repeats = np.where(sample.options["event"] > 0, freq, 1.0)
+        copies = sample.changed(options={"freq": repeats}).repeats("for its events, a Cox fit")
+        assert copies is not None
+        copied = sample.restricted(copies)
+        copied.options["freq"] = (freq / repeats)[copies]
+        return RiskRows(Times.of(copied, efron), copies, copied.freq)
+
+    def design(self, design: Design) -> Design:
+        return design if self.copies is None else design.take(self.copies)
+
+    def repeated(self, values: Array) -> Array:
+        """Return a value for each row here, given one for each row used."""
+        return values if self.copies is None else values[self.copies]
+
+    def by_row(self, values: Array) -> Array:
+        """Return a value for each row used, given one for each row here. Copies agree."""
+        return values if self.copies is None else values[np.diff(self.copies, prepend=-1) > 0]
 
 
 def _ranked(times: Floats) -> tuple[Floats, Integers]:
