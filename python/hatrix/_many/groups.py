@@ -37,6 +37,7 @@ def fit_groups(
     family: str | Tweedie = "gaussian",
     link: str | None = None,
     weights: Any = None,
+    freq: Any = None,
     trials: Any = None,
     offset: Any = None,
     tol: float = 1e-8,
@@ -77,17 +78,20 @@ def fit_groups(
         second,
         intercept=intercept,
         missing=missing,
-        options={"weights": weights, "trials": trials, "offset": offset},
+        options={"weights": weights, "freq": freq, "trials": trials, "offset": offset},
         two_level=chosen.is_binomial,
         beside=[("by", way) for _, way in ways],
     )
     codes, keys = _read_keys(sample, ways)
     if len(keys) * len(sample.encoder.names) > 200_000_000:
         raise DataError("groups × coefficients is limited to 200,000,000; fit the groups in parts")
+    nobs = None if sample.freq is None else np.bincount(codes, sample.freq, len(keys))
+    if nobs is not None:
+        sample, codes = _split_rows(sample, codes, nobs)
     try:
         if chosen.is_linear and sample.offsets is None:
             design = sample.design.with_column(sample.response)
-            found = core.fit_groups(design, sample.weights, codes, len(keys))
+            found = core.fit_groups(design, sample.total_weights, codes, len(keys))
         else:
             found = core.fit_groups(
                 sample.design,
@@ -97,9 +101,28 @@ def fit_groups(
             )
     except core.NonFiniteData:
         sample.explain_bad_value()
+    if nobs is not None:
+        found.nobs[:] = nobs
     names = sample.encoder.names
     is_free = not chosen.has_fixed_dispersion
     return finished(ManyFits(keys, names, found, len(names), is_free))
+
+
+def _split_rows(sample: Sample, codes: Integers, nobs: Array) -> tuple[Sample, Integers]:
+    """Split rows until each group with more observations than coefficients has more rows too.
+
+    The compiled code takes `freq` as weights, and counts rows to decide that a group has too few.
+    """
+    freq = sample.options["freq"]
+    needed = np.minimum(nobs, len(sample.encoder.names) + 1)
+    lacking = needed - np.bincount(codes, minlength=len(nobs))
+    if not (lacking > 0).any():
+        return sample, codes
+    pieces = np.clip(lacking[codes] + 1, 1, freq)
+    rows = np.repeat(np.arange(len(freq)), pieces.astype(np.int64))
+    split = sample.restricted(rows)
+    split.options["freq"] = (freq / pieces)[rows]
+    return split, codes[rows]
 
 
 def _read_ways(by: Any, data: Any) -> list[tuple[Any, Any]]:
