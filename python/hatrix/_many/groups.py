@@ -69,7 +69,8 @@ def fit_groups(
     """
     chosen, limits = Family.named(family, link, None), check_limits(tol, max_iter)
     check_trials(trials, chosen)
-    if can_separate(chosen):  # the core sees separation only in a fit that has gone this far
+    if can_separate(chosen):
+        # Separation can be recognised only in a fit that has been iterated at least this far.
         limits = min(limits[0], LOOSEST_TOL), limits[1]
     first, second = pair_inputs(formula, data, X, y)
     ways = _read_ways(by, second if isinstance(first, str) else first)
@@ -126,13 +127,14 @@ def _split_rows(sample: Sample, codes: Integers, nobs: Array) -> tuple[Sample, I
 
 
 def _read_ways(by: Any, data: Any) -> list[tuple[Any, Any]]:
-    """The name and the value of each part of the key."""
+    """Return the name and the values of each variable by which the rows are grouped."""
     if by is None:
         raise TypeError("by= must be a column name, or an array with a key for each row")
     if is_frame(by) and (frame := Frame(by, "by")).names:
         return [(x, by[x] if is_pandas(by, "DataFrame") else frame.column(x)) for x in frame.names]
     is_several = isinstance(by, list | tuple) and 0 < len(by) <= _MOST_WAYS
-    if is_several and all(isinstance(x, str) for x in by):  # names, or the keys of a few rows
+    if is_several and all(isinstance(x, str) for x in by):
+        # The strings are either the names of columns, or the keys of a very small data set.
         table = Frame(data) if is_frame(data) else None
         is_several = table is not None and (len(by) != table.n_rows or all(x in table for x in by))
     elif is_several:
@@ -143,7 +145,7 @@ def _read_ways(by: Any, data: Any) -> list[tuple[Any, Any]]:
 
 
 def _read_keys(sample: Sample, ways: list[tuple[Any, Any]]) -> tuple[Integers, pd.Index[Any]]:
-    """Codes from 0 in the rows used; and the keys of all rows that have one, used or not."""
+    """Return each used row's group number, and the keys, which include those of dropped rows."""
     import pandas as pd
 
     columns = [_keys_of(sample.source.column(way, "by")) for _, way in ways]
@@ -177,7 +179,7 @@ def _keys_of(column: Column) -> Array | Labels:
 
 
 def _coded(column: Array | Labels, rows: Any) -> tuple[Integers, Any]:
-    """Codes from 0 in those rows, and the keys that they stand for."""
+    """Number the distinct values in those rows from 0. Return the numbers and the values."""
     if not isinstance(column, Labels):
         return _coded_integers(column[rows])
     codes, present = _coded_integers(column.codes[rows])
@@ -185,8 +187,11 @@ def _coded(column: Array | Labels, rows: Any) -> tuple[Integers, Any]:
 
 
 def _coded_integers(values: Array) -> tuple[Integers, Array]:
-    """Without hashing or sorting, where the values are in order or lie close together."""
-    if (np.diff(values[:: max(len(values) // 100, 1)] * 1.0) >= 0).all():  # probably sorted
+    """Number distinct integers from 0, in order. Return the numbers and the distinct values.
+
+    Values that are already in order, or that have a narrow range, are not sorted.
+    """
+    if (np.diff(values[:: max(len(values) // 100, 1)] * 1.0) >= 0).all():  # They may be sorted.
         starts = np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1]
         if ((present := values[starts])[1:] > present[:-1]).all():
             sizes = np.diff(starts, append=len(values))

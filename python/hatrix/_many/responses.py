@@ -1,4 +1,4 @@
-"""One design, many responses."""
+"""Fits a linear model of each of many responses on the same predictors."""
 
 from __future__ import annotations
 
@@ -42,7 +42,8 @@ class _Responses(Permuter):
         if name not in slopes:
             raise DataError(f"name the coefficient to test, one of {listing(slopes)}")
         along, squares, _ = self.verified(self.frame, self.fitted)
-        # Rotate the frame so that its first direction is what the tested column alone adds.
+        # Rotate the orthonormal basis of the design, so that its first vector is the part of the
+        # tested column that the other columns do not explain.
         loading = self.solution.unit_loadings[encoder.names.index(name)]
         rotation = np.linalg.qr(loading[:, None], mode="complete")[0]
         frame, p = self.frame @ rotation, len(loading)

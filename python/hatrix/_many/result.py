@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from hatrix._many.columns import Permuter
 
-# In the order of `Status` in cpp/hatrix/many/models.h.
+# These are in the order of `Status` in cpp/hatrix/many/models.h.
 STATUSES = (
     "ok",
     "too few rows",
@@ -61,7 +61,7 @@ class ManyFits:
     """
 
     keys: pd.Index[Any]
-    _names: tuple[str, ...]  # empty in a scan
+    _names: tuple[str, ...]  # the coefficients' names, of which a scan has none
     _estimates: ManyEstimates
     _n_coef: int
     _has_dispersion: bool
@@ -77,8 +77,11 @@ class ManyFits:
 
     @lazy
     def status(self) -> Array:
-        """For each model "ok", "too few rows", "collinear", "constant", "separated",
-        "not converged" or "out of range"."""
+        """For each model, "ok" or the reason why it could not be fitted.
+
+        The reasons are "too few rows", "collinear", "constant", "separated", "not converged" and
+        "out of range".
+        """
         return np.asarray(np.array(STATUSES, object)[self._estimates.status.astype(int)])
 
     @lazy
@@ -111,13 +114,13 @@ class ManyFits:
 
     @lazy
     def se(self) -> Floats:
-        """Their classical standard errors."""
+        """The coefficients' classical standard errors."""
         return self._shaped(self._estimates.errors * np.sqrt(self.dispersion)[:, None])
 
     @lazy
     def statistic(self) -> Floats:
         """Each coefficient over its standard error."""
-        with np.errstate(divide="ignore", invalid="ignore"):  # a perfect fit
+        with np.errstate(divide="ignore", invalid="ignore"):  # A perfect fit has se = 0.
             return self.coef / self.se
 
     @lazy
@@ -219,7 +222,7 @@ class ManyFits:
 
 
 def finished(fits: ManyFits) -> ManyFits:
-    """Give the one warning."""
+    """Return the fits, after one warning that counts the models which could not be fitted."""
     if len(failed := np.flatnonzero(fits._estimates.status)):
         reasons = ", ".join(f"{n:,} {why}" for why, n in Counter(fits.status[failed]).items())
         warn(

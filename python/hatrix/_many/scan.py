@@ -1,4 +1,4 @@
-"""Each feature in turn, adjusted for the same covariates."""
+"""Regresses one response on each feature in turn, adjusted for the same covariates."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ from hatrix._types import Array, Floats, lazy
 
 @dataclass(eq=False)
 class _Features(Permuter):
-    residuals: Floats  # of the null fit, times the weights' roots
+    residuals: Floats  # the Pearson residuals of the fit on the covariates alone
 
     @lazy
     def fitted(self) -> Projection:
@@ -40,7 +40,7 @@ class _Features(Permuter):
 
     @lazy
     def remainders(self) -> Floats:
-        """What the covariates leave of each feature's sum of squares."""
+        """Each feature's residual sum of squares after regression on the covariates."""
         along = self.fitted.along[:-1]
         return np.asarray(self.fitted.squares - np.einsum("ij,ij->j", along, along))
 
@@ -140,7 +140,11 @@ def _logistic_null(sample: Sample, design: Design) -> tuple[Design, _Features, G
 
 
 def _projected(shared: _Features, is_linear: bool) -> tuple[ManyEstimates, Array]:
-    """By projection; and the features that need the full solver instead."""
+    """Return estimates from regressing residuals on residuals, and the features left to refit.
+
+    A feature needs a full fit if it has missing values, if this shortcut would lose accuracy, or if
+    the model is logistic.
+    """
     (n, p), total = shared.frame.shape, float(np.sum(shared.residuals**2))
     with np.errstate(all="ignore"):
         left, products = shared.remainders, shared.fitted.along[-1]

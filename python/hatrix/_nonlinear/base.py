@@ -29,7 +29,7 @@ class NonlinearOptions(Model[Any]):
     """The options of `hx.nls`. `Nonlinear`, in nls.py, adds the fitting."""
 
     function: Function
-    x: Inputs  # how the function takes its x; it has no rows
+    x: Inputs  # This has no rows, and only records how the function takes its x.
     tol: float
     max_iter: int
 
@@ -53,7 +53,11 @@ class NonlinearOptions(Model[Any]):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NonlinearEstimate(IterativeFit, GaussianFit):
-    """The sample's design is a private copy of x, and the solution's is the Jacobian."""
+    """The estimates and predictions of a nonlinear model.
+
+    The design of its sample is a private copy of x. The design of its solution is the Jacobian at
+    the estimate, from which the standard errors follow as in a linear model.
+    """
 
     _model: NonlinearOptions
     _lost: Mask  # the parameters that are not identified

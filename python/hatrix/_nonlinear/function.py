@@ -30,16 +30,20 @@ _OUT_OF_DOMAIN = (
 
 @dataclass(eq=False)
 class Inputs:
-    """A private float64 copy of x, in the form that the model takes."""
+    """A private float64 copy of x, laid out as the user's model takes it."""
 
     values: Floats  # the rows are along `axis`
     axis: int
-    labels: tuple[str, ...] | None  # of a table's columns
-    is_pandas: bool
+    labels: tuple[str, ...] | None  # the names of the columns, if x was a data frame
+    is_pandas: bool  # whether the model takes a pandas frame, and not a dict of columns
 
     @staticmethod
     def read(x: Any, n_rows: int | None, like: Inputs | None = None) -> Inputs:
-        """Of an array's axes, the rows are the one as long as y; the last, as for `curve_fit`."""
+        """Read x for a fit to `n_rows` rows, or for predictions from a fit whose x was `like`.
+
+        The rows are along an array's last axis if that is as long as y, as for `curve_fit`, and
+        otherwise along its first.
+        """
         if is_frame(x) and like is not None and like.labels is None:
             table = Inputs.read(x, None).values
             if like.values.ndim > 2 or len(table) != like.table.shape[1]:
@@ -58,7 +62,7 @@ class Inputs:
         if like is None:
             return Inputs(values, -1 if values.shape[-1] == n_rows else 0, None, False)
         if like.labels is not None and values.shape[1:] == (len(like.labels),):
-            values = values.T  # laid out like the table that the fit was given
+            values = values.T  # The array is laid out like the fit's data frame.
         new = replace(like, values=values)
         if values.ndim != like.values.ndim or new.table.shape[1] != like.table.shape[1]:
             raise DataError(
@@ -69,7 +73,7 @@ class Inputs:
 
     @property
     def table(self) -> Floats:
-        """With a row for each row."""
+        """The values as a matrix, with a row for each observation."""
         rows = np.moveaxis(self.values, self.axis, 0)
         return rows.reshape(len(rows), int(np.prod(rows.shape[1:])))
 
@@ -105,7 +109,7 @@ class Inputs:
         return replace(self, values=self.values.take(rows, self.axis))
 
     def argument(self) -> Any:
-        """A fresh copy, since the model may write to it."""
+        """Return x as the model's first argument. It is a copy, since the model may write to it."""
         if self.labels is None:
             return self.values.copy()
         columns = dict(zip(self.labels, self.values.copy(), strict=True))
@@ -118,6 +122,8 @@ class Inputs:
 
 @dataclass(eq=False)
 class Function:
+    """The model as a function of x and the parameters, with their bounds and its derivatives."""
+
     model: Callable[..., Any] | None  # A loaded fit has none, unless it came from a formula.
     jacobian: Callable[..., Any] | None
     names: tuple[str, ...]
@@ -156,7 +162,7 @@ class Function:
         return np.broadcast_to(values.ravel(), n_rows).astype(parameters.dtype)
 
     def slopes(self, x: Inputs, parameters: Floats) -> Floats:
-        """A row for each row, and a column for each parameter."""
+        """Return the Jacobian, with a row for each observation and a column for each parameter."""
         if self.jacobian is not None:
             slopes = self._call(self.jacobian, x, parameters).astype(float)
             shape = (x.values.shape[x.axis], len(parameters))
@@ -167,15 +173,19 @@ class Function:
         return np.column_stack([method(x, parameters, j) for j in range(len(parameters))])
 
     def _complex(self, x: Inputs, parameters: Floats, j: int) -> Floats:
+        """Return the derivatives by parameter j, from a tiny step along the imaginary axis."""
         step, moved = 1e-40 * (abs(parameters[j]) or 1.0), parameters.astype(complex)
-        if step < 1e-300:  # it would lose its digits to underflow
+        if step < 1e-300:  # Underflow would cost such a step its accuracy.
             return self._central(x, parameters, j)
         moved[j] += 1j * step
         slopes = self.values(x, moved).imag / step
         return slopes if np.isfinite(slopes).all() else self._central(x, parameters, j)
 
     def _central(self, x: Inputs, parameters: Floats, j: int) -> Floats:
-        """Richardson's extrapolation, at the step where successive estimates agree best."""
+        """Return the derivatives by parameter j, from differences with Richardson's extrapolation.
+
+        The step shrinks, and the one at which successive estimates agree best is taken.
+        """
         axis, centre = np.eye(len(parameters))[j], self.values(x, parameters)
         value, size = parameters[j], np.abs(np.nan_to_num(centre)).max(initial=0.0)
 
@@ -187,12 +197,12 @@ class Function:
                 ends = [self.values(x, parameters + sign * step * axis) for sign in (1, -1)]
                 bends[step] = np.abs(ends[0] + ends[1] - 2 * centre).max(initial=0.0)
                 return np.asarray((ends[0] - ends[1]) / (2 * step))
-            step *= 0.5 if ahead else -0.5  # at a bound, a one-sided rule of the same order
+            step *= 0.5 if ahead else -0.5  # At a bound, the difference must be one-sided.
             near, far = (self.values(x, parameters + k * step * axis) for k in (1, 2))
             return np.asarray((4 * near - far - 3 * centre) / (2 * step))
 
         def is_still(step: float) -> bool:
-            """A quotient is also zero when both its steps jump over a peak."""
+            """Return whether the model is flat here, not just equal on both sides of a peak."""
             step *= 1 if value + step <= self.upper[j] else -1
             moves = np.abs(self.values(x, parameters + step * axis) - centre)
             return bool(moves.max(initial=0.0) <= 1e-15 * size)
@@ -201,13 +211,13 @@ class Function:
             return np.zeros(len(centre))
         step = 1e-3 * (abs(value) or 1.0)
         with np.errstate(all="ignore"):
-            # A parameter near zero says nothing of its own scale, so the model's response must.
+            # A parameter near 0 gives no hint of its scale, so the step grows until it has effect.
             while step < 1 and np.abs(quotient(step)).max(initial=0.0) * step < 1e-5 * size:
                 step *= 30
             step = min(step, (self.upper[j] - self.lower[j]) / 2)
-            step = 2.0 ** math.floor(math.log2(step))  # so that adding it does not round
+            step = 2.0 ** math.floor(math.log2(step))  # A power of 2 is added without rounding.
             best, least, coarse = np.full(len(centre), np.nan), np.inf, quotient(step)
-            # Nor does a large one: the place of a narrow peak may need a far shorter step.
+            # A large parameter, such as the location of a narrow peak, may need a far smaller step.
             for _ in range(24):
                 step /= 4
                 fine = quotient(step)
@@ -216,7 +226,8 @@ class Function:
                     return best if least < 0.1 else fine
                 rounding = 1e-16 * size / step / largest
                 error = np.abs(fine - coarse).max(initial=0.0) / largest + rounding
-                # Steps that jump over a peak agree on the trend beneath it, but stay as bent.
+                # Steps that jump over a peak can agree with each other and still be wrong. The sign
+                # of that is a second difference that does not shrink with the step.
                 if bends.get(step, 0.0) > max(bends.get(4 * step, np.inf) / 2, 1e-4 * size):
                     error = np.inf
                 if error < least:
@@ -228,14 +239,17 @@ class Function:
         return best
 
     def checked(self, x: Inputs, parameters: Floats) -> Function:
-        """With the best derivatives that hold here. `abs`, for one, breaks the complex step."""
+        """Return a copy with the most accurate kind of derivative that agrees with differences.
+
+        The complex step gives wrong derivatives for some models, such as those that use `abs`.
+        """
         plain = replace(self, jacobian=None, derivatives="central differences")
         expected = plain.slopes(x, parameters)
 
         def errors(slopes: Floats) -> Floats:
             gaps = np.linalg.norm(np.nan_to_num(slopes - expected), axis=0)
             sizes = np.linalg.norm(np.nan_to_num(expected), axis=0)
-            # Differences that are lost to rounding contradict nothing.
+            # A difference that rounds to zero is no evidence against another derivative.
             is_known = (self.lower < self.upper) & (sizes > 0)
             return np.where(is_known, gaps / np.maximum(sizes, 1e-300), 0.0)
 
@@ -249,14 +263,17 @@ class Function:
         trial = replace(self, derivatives="complex step")
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # a model that discards the imaginary part
+                warnings.simplefilter("ignore")  # NumPy warns if an imaginary part is discarded.
                 return trial if (errors(trial.slopes(x, parameters)) < 1e-5).all() else plain
-        except Exception:  # whatever a model raises on complex numbers
+        except Exception:  # A model may raise any error when it is given complex numbers.
             return plain
 
 
 def parameter_names(model: Callable[..., Any], given: list[str] | int) -> tuple[str, ...]:
-    """In the order in which the model takes them, where its signature tells."""
+    """Return the parameters' names in the order of the model's signature, if it has one.
+
+    `given` is the names in `start`, or its length if it has no names.
+    """
     try:
         rest = list(inspect.signature(model).parameters.values())[1:]
     except (TypeError, ValueError):

@@ -203,7 +203,7 @@ def _fit_nonlinear(model: Nonlinear, sample: Sample, start: Floats, is_near: boo
     function, x = problem.function, problem.x
     sample.check_response_size(float(np.abs(problem.y).max()))
     minimum = problem.solve(start, is_near)
-    # Derivatives that held at the start need not hold here.
+    # The complex step may have been right at the start and be wrong at the minimum, so check again.
     if (
         not is_near
         and (again := function.checked(x, minimum.parameters)).derivatives != function.derivatives

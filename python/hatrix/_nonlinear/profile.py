@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class _Profile:
-    """τ is the signed root of the rise in the RSS over σ², with one parameter held."""
+    """One parameter's profile t, τ: the signed square root of the rise in RSS/σ² if it is fixed."""
 
     def __init__(self, fit: NonlinearEstimate, j: int) -> None:
         if not fit.converged or not fit.sigma > 0:
@@ -43,7 +43,11 @@ class _Profile:
         return math.copysign(math.sqrt(max(rise, 0.0)), value - self.centre)
 
     def end(self, target: float) -> float:
-        """Where τ reaches the target: a bound if that comes first, or infinity."""
+        """Return the value at which τ reaches the target.
+
+        If it never does, return the parameter's bound, which may be infinite. If the profile cannot
+        be followed, return NaN.
+        """
         from scipy.optimize import brentq
 
         function = self.fit._problem.function

@@ -1,4 +1,4 @@
-"""Replicates of a nonlinear fit. They run in Python, around the user's function."""
+"""Bootstrap replicates of a nonlinear fit. They run in Python, because the model does."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from hatrix._types import Floats, Integers
 @dataclass(eq=False)
 class NonlinearRefits(Refits):
     problem: Problem  # with each row repeated `freq` times
-    scale: Floats  # a parameter is its working coefficient times this
+    scale: Floats  # The bootstrap works with the parameters divided by this.
 
     @staticmethod
     def of(fit: NonlinearEstimate, scheme: Scheme) -> NonlinearRefits:

@@ -1,4 +1,4 @@
-"""The minimisation: SciPy's trust regions to get near, and Gauss–Newton steps to finish."""
+"""Minimises the sum of squares, by SciPy's trust-region method and then by Gauss–Newton steps."""
 
 from __future__ import annotations
 
@@ -20,10 +20,12 @@ class Minimum(NamedTuple):
 
 @dataclass(eq=False)
 class Problem:
+    """A weighted least-squares problem: the model, its data and the rules for stopping."""
+
     function: Function
     x: Inputs
     y: Floats
-    roots: Floats  # of the weights
+    roots: Floats  # the square roots of the weights
     tol: float
     max_iter: int
 
@@ -34,6 +36,7 @@ class Problem:
         return self.function.slopes(self.x, parameters) * self.roots[:, None]
 
     def fixing(self, j: int, value: float) -> Problem:
+        """Return the same problem with parameter j fixed at that value."""
         lower, upper = self.function.lower.copy(), self.function.upper.copy()
         lower[j] = upper[j] = value
         return replace(self, function=replace(self.function, lower=lower, upper=upper))
@@ -44,7 +47,7 @@ class Problem:
             return float(np.nan_to_num(residuals @ residuals, nan=np.inf, posinf=np.inf))
 
     def solve(self, start: Floats, is_near: bool = False) -> Minimum:
-        """From a start that `is_near`, Gauss–Newton goes first."""
+        """Return the best minimum found. If the start `is_near` it, Gauss–Newton is tried first."""
         start = np.clip(start, self.function.lower, self.function.upper)
         if not np.isfinite(self._rss(start)):
             return Minimum(start, np.inf, 0, "stalled")
@@ -99,7 +102,10 @@ class Problem:
         return whole(result.x), int(result.njev or 0)
 
     def _finish(self, parameters: Floats, done: int) -> Minimum:
-        """It has converged when the step is below `tol` standard errors, or is only rounding."""
+        """Take Gauss–Newton steps until one is below `tol` standard errors, or is rounding error.
+
+        `done` is the number of iterations that were taken before.
+        """
         lower, upper = self.function.lower, self.function.upper
         rss, size = self._rss(parameters), np.linalg.norm(self.y * self.roots)
         shortest = np.inf
@@ -110,10 +116,10 @@ class Problem:
             pull, norms = residuals @ slopes, _lengths(slopes)
             sigma = np.sqrt(rss / max(len(residuals) - len(parameters), 1))
             gap = np.where(pull > 0, upper - parameters, parameters - lower)
-            reach = np.where(norms > 0, gap, 0.0) * norms  # the gap may be infinite
+            reach = np.where(norms > 0, gap, 0.0) * norms  # `where` avoids infinity times 0.
             held = (reach <= 1e-6 * sigma) & (np.abs(pull) > 1e-5 * sigma * norms)
             free = ~held & (lower < upper) & (norms > 0)
-            if (gap[held] > 0).any():  # a trust region stays strictly inside
+            if (gap[held] > 0).any():  # SciPy stops just short of a bound, so move onto it.
                 parameters = np.where(held, np.where(pull > 0, upper, lower), parameters)
                 rss = self._rss(parameters)
                 continue
@@ -141,18 +147,18 @@ class Problem:
 
 
 def _lengths(columns: Floats) -> Floats:
-    """Without overflow in the squares."""
+    """Return each column's Euclidean norm, computed so that the squares cannot overflow."""
     sizes = np.abs(columns).max(axis=0, initial=1e-300)
     return np.asarray(np.linalg.norm(columns / sizes, axis=0) * sizes)
 
 
 def precision(function: Function) -> float:
-    """A singular value of the Jacobian at unit column length is zero below this."""
+    """Return the tolerance for the rank of a Jacobian whose columns are scaled to length 1."""
     return 1e-8 if function.derivatives == "central differences" else 1e-11
 
 
 def dependencies(slopes: Floats, function: Function) -> Floats:
-    """A row for each combination of the free parameters that does not move the model."""
+    """Return a row for each direction in the free parameters that leaves the fit unchanged."""
     free = function.lower < function.upper
     columns = np.nan_to_num(slopes[:, free])
     norms = _lengths(columns)
@@ -165,4 +171,5 @@ def dependencies(slopes: Floats, function: Function) -> Floats:
 
 
 def unidentified(slopes: Floats, function: Function) -> Mask:
+    """Return a mask of the parameters that take part in any of the `dependencies`."""
     return np.asarray(np.linalg.norm(dependencies(slopes, function), axis=0) > 1e-4)

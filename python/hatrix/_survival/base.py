@@ -35,8 +35,8 @@ class CoxOptions(Model[Any]):
     ties: str
     tol: float
     max_iter: int
-    strata: tuple[Any, ...]  # their labels
-    strata_columns: tuple[str, ...]  # the columns that they came from, if they were named
+    strata: tuple[Any, ...]  # the labels of the strata
+    strata_columns: tuple[str, ...]  # the columns that define the strata, if they were named
 
     def options(self) -> State:
         return {
@@ -53,7 +53,7 @@ class Baseline(NamedTuple):
 
     strata: Integers
     time: Floats
-    log_hazard: Floats  # cumulative, at the columns' means
+    log_hazard: Floats  # the log of the cumulative hazard at the columns' means
 
     @staticmethod
     def of(fit: CoxEstimate) -> Baseline:
@@ -73,7 +73,7 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
     _model: CoxOptions
     n_events: int
     null_loglik: float
-    _maximum: float  # of the partial log-likelihood
+    _maximum: float  # the partial log-likelihood at the estimate
     _null_score_squares: float  # the score statistic at zero coefficients
     _separated: Mask | None  # the coefficients that run to infinity, if any do
 
@@ -91,7 +91,7 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
         rows = self._risk_rows()
         return core.concordance(rows.times, rows.repeated(ranks.astype(np.int32)))
 
-    # Rows.
+    # Risk sets and hazards, which need the rows fitted.
 
     @row_statistic
     def _baseline(self) -> Baseline:
@@ -134,7 +134,7 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
         return super()._under(kind, lags)
 
     def _scores(self, part: Sample) -> Scores:
-        """A row's score is no multiple of its x, so the score residuals take the design's place."""
+        """Return the score residuals as the design, since a Cox score is not a multiple of x."""
         return Scores(Design.of(self._score_residuals()), self._copy_weights, self._copy_weights)
 
     def _inverse_link(self, predictor: Floats) -> tuple[Floats, Floats]:
@@ -187,7 +187,11 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
         }
 
     def _held_out(self, sample: Sample, left_out: Mask) -> tuple[Fit, Floats, float]:
-        """Verweij and van Houwelingen's loss: a fold alone has risk sets that are too small."""
+        """Return the fit without a fold, its predictions, and Verweij and van Houwelingen's loss.
+
+        The loss compares the partial likelihood of all rows with that of the training rows, because
+        the risk sets of a fold alone would be too small.
+        """
         trained = self._refit(sample.restricted(~left_out))
         loss = -2 * (trained._hazards(sample)[1].loglik - trained.loglik)
         return trained, trained._mean(NewRows.of(sample.restricted(left_out))), loss

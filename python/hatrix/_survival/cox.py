@@ -84,7 +84,8 @@ def cox(
     )
     labels = attach_survival(sample, event, entry, strata)
     sample.design = sample.design._replace(blocks=sample.design.blocks[1:])
-    sample.encoder = sample.encoder.without_intercept()  # it has served to code the factors
+    # The intercept was there only to give each factor a reference level.
+    sample.encoder = sample.encoder.without_intercept()
     if not sample.encoder.names:
         raise DataError("the model has no columns; for the curve alone, use hx.kaplan_meier")
     if (
@@ -166,7 +167,10 @@ def _fit_cox(model: Cox, sample: Sample) -> CoxFit:
 
 
 def _centred_units(sample: Sample) -> Solution:
-    """Shifted by the means, which are what predictions are relative to."""
+    """Return a Solution with no estimates yet, and columns scaled and centred on their means.
+
+    Predicted hazards are relative to the hazard at those means.
+    """
     design, empty = sample.design, np.empty(0)
     shift, scale = core.working_units(design._replace(blocks=((), *design.blocks)))
     coef = np.full(len(shift) - 1, np.nan)

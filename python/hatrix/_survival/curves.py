@@ -57,7 +57,7 @@ def survival(
     offset: Any = None,
     unseen: str = "raise",
 ) -> Floats:
-    """Return the probability of lasting beyond each time, with a row for each new row.
+    """Return the probability of surviving beyond each time, with a row for each new row.
 
     Strata that were columns are read from `new`; otherwise pass `strata`, a label or one for each
     row. A curve stays level after the last event.

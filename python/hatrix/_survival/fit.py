@@ -49,19 +49,25 @@ class CoxFit(CoxEstimate):
 
     @property
     def lr_test(self) -> HypothesisTest:
-        """The likelihood-ratio test that all coefficients are zero. It assumes the model."""
+        """The likelihood-ratio test that all coefficients are zero. It ignores `cov`."""
         return self._global_test(
             max(2 * (self.loglik - self.null_loglik), 0), "Likelihood-ratio test"
         )
 
     @property
     def score_test(self) -> HypothesisTest:
-        """The score test of the same: for a factor, the log-rank test. It assumes the model."""
+        """The score test that all coefficients are zero. For one factor it is the log-rank test.
+
+        Like the likelihood-ratio test, it ignores any robust covariance.
+        """
         return self._global_test(self._null_score_squares, "Score test")
 
     @lazy
     def wald_test(self) -> HypothesisTest:
-        """The Wald test of the same, under the fit's covariance, if that can make it."""
+        """The Wald test that all coefficients are zero, under the fit's covariance.
+
+        It is NaN if a coefficient has no standard error, or if the covariance is singular.
+        """
         squares, withheld = math.nan, self._covariance.withheld
         if withheld is None or not withheld.any():
             with suppress(DataError):

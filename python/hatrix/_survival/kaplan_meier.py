@@ -28,7 +28,10 @@ if TYPE_CHECKING:
 
 
 class Counts(NamedTuple):
-    """At each time at which a row of a stratum ends, by stratum and then by time."""
+    """The weighted numbers at risk, with an event and censored, as in a life table.
+
+    There is an entry for each time at which a row of a stratum ends, by stratum and then by time.
+    """
 
     strata: Integers
     ranks: Integers
@@ -110,12 +113,12 @@ class KaplanMeier:
 
     @lazy
     def time(self) -> Floats:
-        """The times."""
+        """The times at which an event or censoring occurs."""
         return self._time
 
     @lazy
     def survival(self) -> Floats:
-        """The probability of lasting beyond each."""
+        """The estimated probability of surviving beyond each time."""
         return self._counts.survival()
 
     @lazy
@@ -204,7 +207,8 @@ def kaplan_meier(
     >>> hx.kaplan_meier([1, 2, 3, 4], [1, 0, 1, 1]).survival
     array([0.75 , 0.75 , 0.375, 0.   ])
     """
-    if isinstance(strata, list | tuple):  # labels, however few: there are no columns to name
+    if isinstance(strata, list | tuple):
+        # There is no data frame here, so even a short list of strings holds labels, not names.
         strata = np.array(strata, object) if strata_columns(strata) else strata
     sample = read_sample(
         np.empty((len(as_vector(read_column(time, "time"), "time")), 0)),

@@ -1,4 +1,4 @@
-"""Whether the hazards are proportional."""
+"""Schoenfeld residuals, and the test that the hazards are proportional."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def schoenfeld(fit: CoxEstimate, scaled: bool) -> tuple[Floats, Floats]:
-    """The residuals and their times. The caller has verified the data."""
+    """Return the Schoenfeld residuals and their event times. The caller has verified the data."""
     solution, at_risk = fit._solution, fit._risk_rows()
     design, times = at_risk.design(solution.design), at_risk.times
     residuals, rows = core.cox_schoenfeld(design, times, solution.working_coef)

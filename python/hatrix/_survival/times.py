@@ -1,4 +1,4 @@
-"""Survival times: reading them, and ranking them under the one rule for ties."""
+"""Reads survival times, events and strata, and ranks the times with one rule for ties."""
 
 from __future__ import annotations
 
@@ -15,9 +15,10 @@ from hatrix._types import Array, Floats, Integers
 
 
 def tie_margin(times: Floats, span: float | Floats) -> Floats:
-    """Times that differ by less than this are tied, as 0.1 + 0.2 and 0.3 are.
+    """Return the distance within which times count as tied, as 0.1 + 0.2 and 0.3 should.
 
-    It is a share of the time, or of the span of all times if they count from a distant origin.
+    It is a tiny fraction of the time. For times with a distant origin, such as timestamps, it is a
+    fraction of their range instead.
     """
     sizes = np.abs(times)
     return np.maximum(1e-10 * np.minimum(sizes, span), 1e-15 * sizes)
@@ -93,9 +94,10 @@ class RiskRows(NamedTuple):
 
 
 def _ranked(times: Floats) -> tuple[Floats, Integers]:
+    """Return increasing values that include all the times, and each time's position among them."""
     low, span = times.min(), np.ptp(times)
     if span < len(times) and abs(low) < 1e9 and np.array_equal(times, np.rint(times)):
-        return low + np.arange(span + 1), (times - low).astype(np.int32)  # no sort is needed
+        return low + np.arange(span + 1), (times - low).astype(np.int32)  # No sort is needed.
     order = np.argsort(times)
     ordered = times[order]
     is_new = np.r_[True, np.diff(ordered) > tie_margin(ordered[1:], span)]
@@ -105,7 +107,7 @@ def _ranked(times: Floats) -> tuple[Floats, Integers]:
 
 
 def survival_inputs(event: Any, entry: Any, strata: Any) -> list[tuple[str, Any]]:
-    """For the row mask."""
+    """Return the names and values of the inputs in which a missing value drops the row."""
     if event is None:
         raise TypeError("give event=: 1 or True where the event was seen, and 0 where censored")
     named = [("event", event), ("entry", entry), *(("strata", x) for x in _ways(strata))]
@@ -113,7 +115,7 @@ def survival_inputs(event: Any, entry: Any, strata: Any) -> list[tuple[str, Any]
 
 
 def _ways(strata: Any) -> list[Any]:
-    """A short list of strings names several columns."""
+    """Return the variables that define the strata. A short list of strings names several."""
     is_names = isinstance(strata, list | tuple) and 0 < len(strata) <= 4
     return list(strata) if is_names and all(isinstance(x, str) for x in strata) else [strata]
 
@@ -123,11 +125,12 @@ def strata_columns(strata: Any) -> tuple[str, ...]:
 
 
 def attach_survival(sample: Sample, event: Any, entry: Any, strata: Any) -> list[Any]:
-    """Put them among the sample's options, and return the strata's labels."""
+    """Add the events, entry times and strata to a sample's options. Return the strata's labels."""
     source = sample.source
     codes = try_numbers(column := source.column(event, "event"))
     seen = np.empty(0) if codes is None else np.asarray(sample.used(codes), float)
-    # R's other coding. Rows that are left out count, since they may hold the only 2s.
+    # R also codes events as 2 and censoring as 1. Dropped rows are searched for a 2 as well, since
+    # all the rows that remain may be censored.
     if codes is not None and np.isin(seen, (1, 2)).all() and (codes == 2).any():
         seen = seen - 1
     if codes is None or not ((seen == 0) | (seen == 1)).all():
@@ -148,6 +151,7 @@ def attach_survival(sample: Sample, event: Any, entry: Any, strata: Any) -> list
 
 
 def crossed(ways: list[Labels]) -> Labels:
+    """Return a label for each combination of the variables that occurs."""
     shape = [len(way.levels) for way in ways]
     cells, codes = np.unique(
         np.ravel_multi_index([x.codes for x in ways], shape), return_inverse=True

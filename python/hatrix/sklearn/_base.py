@@ -1,4 +1,4 @@
-"""What the estimators share: scikit-learn's checks of the input, and its names."""
+"""The estimators' base classes, which check input and name options as scikit-learn does."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from hatrix._types import Floats
 
 
 class Estimator(BaseEstimator):  # type: ignore[misc]
-    """Its parameters are passed on to the hatrix function named `_model`."""
+    """An estimator that passes its parameters to the hatrix function named by `_model`."""
 
     _model: ClassVar[str]
     _least_rows: ClassVar[int] = 1
@@ -43,7 +43,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         return options
 
     def _read(self, X: Any, y: Any, is_numeric: bool) -> tuple[Any, Any]:
-        # A copy, since the fit borrows its data, and a pipeline may reuse the memory.
+        # X is copied, because a hatrix fit keeps a reference to it and a pipeline may overwrite it.
         X, y = self._validated(
             X, y, y_numeric=is_numeric, copy=True, ensure_min_samples=self._least_rows
         )
@@ -66,7 +66,7 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 
     def _predict(self, X: Any, **options: Any) -> Floats:
         check_is_fitted(self)
-        with held_warnings():  # `fit` has named the aliased columns
+        with held_warnings():  # `fit` has already warned of any aliased columns.
             return np.asarray(self.result_.predict(self._validated(X, reset=False), **options))
 
 

@@ -14,7 +14,7 @@ from hatrix.sklearn._base import Estimator, Regressor
 
 
 class LinearRegression(Regressor):
-    """`hx.ols`. An aliased column has 0 in `coef_`."""
+    """Least squares by `hx.ols`. An aliased column has 0 in `coef_`."""
 
     _model = "ols"
 
@@ -25,7 +25,10 @@ class LinearRegression(Regressor):
 
 
 class Ridge(Regressor):
-    """`hx.ridge`. With ``standardize=False``, `penalty` is scikit-learn's `alpha`."""
+    """Ridge regression by `hx.ridge`.
+
+    With ``standardize=False``, `penalty` is scikit-learn's `alpha`.
+    """
 
     _model, _least_rows = "ridge", 2
 
@@ -42,9 +45,9 @@ class Ridge(Regressor):
 
 
 class Lasso(Regressor):
-    """`hx.lasso`. With ``standardize=False``, `penalty` is scikit-learn's `alpha`.
+    """The lasso or elastic net by `hx.lasso`. X may be sparse.
 
-    X may be sparse.
+    With ``standardize=False``, `penalty` is scikit-learn's `alpha`.
     """
 
     _model, _sparse_formats = "lasso", ("csc", "csr")
@@ -66,7 +69,7 @@ class Lasso(Regressor):
 
 
 class GLM(Regressor):
-    """`hx.glm`."""
+    """A generalised linear model by `hx.glm`."""
 
     _model = "glm"
 
@@ -87,7 +90,7 @@ class GLM(Regressor):
 
 
 class RobustRegressor(Regressor):
-    """`hx.robust`."""
+    """Regression that resists outliers, by `hx.robust`."""
 
     _model, _least_rows = "robust", 2
 
@@ -108,7 +111,11 @@ class RobustRegressor(Regressor):
 
 
 class QuantileRegressor(Regressor):
-    """`hx.quantile`. Small whole `sample_weight` are its `freq`; the loss is the same."""
+    """Quantile regression by `hx.quantile`.
+
+    A `sample_weight` of whole numbers up to 10 is passed as `freq`, and any other as `weights`.
+    Both give the same loss.
+    """
 
     _model, _least_rows = "quantile", 2
 
@@ -121,7 +128,7 @@ class QuantileRegressor(Regressor):
 
 
 class SmoothingSpline(Regressor):
-    """`hx.smoothing_spline`, for an X with one column."""
+    """A cubic smoothing spline by `hx.smoothing_spline`. X must have one column."""
 
     _model, _least_rows = "smoothing_spline", 3
 
@@ -130,7 +137,7 @@ class SmoothingSpline(Regressor):
 
 
 class LogisticRegression(ClassifierMixin, Estimator):  # type: ignore[misc]
-    """`hx.glm` with the binomial family, for two classes. It has no penalty."""
+    """Logistic regression for two classes, by `hx.glm`. It has no penalty."""
 
     _model, _least_rows = "glm", 2
 
@@ -145,7 +152,8 @@ class LogisticRegression(ClassifierMixin, Estimator):  # type: ignore[misc]
         return tags
 
     def _row_options(self, n_rows: int, weights: Floats | None) -> dict[str, Any]:
-        # From zero, a separated fit ends at the same point for weights as for repeated rows.
+        # On separated data the result depends on the start. A start at zero makes it the same for
+        # weights as for repeated rows, which scikit-learn's checks require.
         start = np.zeros(self.n_features_in_ + self.fit_intercept) if n_rows < 20_000 else None
         return {"weights": weights, "family": "binomial", "start": start}
 
@@ -172,7 +180,7 @@ class LogisticRegression(ClassifierMixin, Estimator):  # type: ignore[misc]
         return np.column_stack([1 - event, event])
 
     def predict_log_proba(self, X: Any) -> Floats:
-        """Return their logarithms, which stay finite where a probability rounds to zero."""
+        """Return the log probabilities, which stay finite where a probability rounds to zero."""
         odds = self.decision_function(X)
         return np.asarray(-np.logaddexp(0.0, np.column_stack([odds, -odds])))
 
