@@ -9,9 +9,7 @@ import numpy as np
 from hatrix._errors import DataError, warn
 from hatrix._inference.fit import ParametricFit
 from hatrix._options import check_choice, check_count, seed_key
-from hatrix._records import (
-    Scheme,
-)
+from hatrix._records import Scheme
 from hatrix._resample.replicates import Replicates
 from hatrix._resample.result import Bootstrap
 from hatrix._resample.rows import Rows, check_fit, read_cluster
@@ -41,18 +39,18 @@ def bootstrap(
     method : {"pairs", "residual", "wild", "bayesian", "block", "parametric"}
         A scheme that is not valid for the fit raises an error that says what to use.
     n_resamples : int
-        With the same seed, a larger number extends a smaller one.
+        With the same seed, a longer run begins with the replicates of a shorter one.
     seed : int or numpy.random.Generator, optional
         One seed gives the same draws at any thread count.
     multiplier : {"rademacher", "mammen", "webb"}
-        For "wild".
+        The distribution of the multipliers of the "wild" bootstrap.
     block_length : int, optional
-        For "block"; by default the cube root of the number of rows.
+        The rows in a block of the "block" bootstrap. By default, the cube root of their number.
     cluster : str or array, optional
         Draw whole clusters, with "pairs", "wild" or "bayesian". By default, those of the fit's
         covariance if it has any.
     progress : bool, optional
-        Show a bar after two seconds. By default, in a terminal or notebook.
+        Whether to show a progress bar after two seconds. By default a terminal or notebook does.
 
     Returns
     -------
@@ -91,6 +89,7 @@ def bootstrap(
 def _on_rows(
     scheme: Scheme, fit: ParametricFit, method: str, cluster: Any, block_length: int | None
 ) -> Scheme:
+    """Return the scheme with its clusters and block length, for rows that are in memory."""
     rows, clusters = Rows(fit._sample), read_cluster(fit, cluster)
     if clusters is not None and method not in ("pairs", "wild", "bayesian"):
         raise ValueError(

@@ -1,4 +1,4 @@
-"""What resampling tests share."""
+"""The result type and the p-values that all resampling tests share."""
 
 from __future__ import annotations
 
@@ -13,13 +13,13 @@ from hatrix._inference.summary import format_pvalue
 from hatrix._plotting import draw
 from hatrix._types import Floats, Integers, lazy
 
-# A statistic this close below the observed one, relatively, is a tie that rounding has split.
+# A statistic within this relative distance of the observed one counts as tied with it.
 TIE = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ResamplingTest(HypothesisTest):
-    """A test whose p-value is a count.
+    """A test whose p-value is the share of replicates that are as extreme as the data.
 
     Attributes
     ----------
@@ -62,9 +62,9 @@ class ResamplingTest(HypothesisTest):
 
 
 def count_pvalue(null: Floats, observed: float | Floats, exact: bool) -> Floats:
-    """The share of replicates, the data among them, that are at least as extreme. Never 0.
+    """Return the share of replicates that are at least as extreme as the observed statistic.
 
-    A replicate with no statistic counts as extreme.
+    The data count as one replicate, so the result is never 0. A NaN counts as extreme.
     """
     extreme = np.count_nonzero(~(null < observed * (1 - TIE) - 1e-20), axis=0)
     return pvalue_of_count(extreme, len(null), exact)
@@ -76,7 +76,7 @@ def pvalue_of_count(extreme: int | Integers, total: int, exact: bool) -> Floats:
 
 
 def quadratic_statistics(vectors: Floats, matrices: Floats) -> Floats:
-    """v'M⁻¹v for each pair. It is infinite where M is singular."""
+    """Return v'M⁻¹v for each vector v and its matrix M, or infinity where M is singular."""
     values, axes = np.linalg.eigh(matrices)
     along = np.einsum("bj,bjk->bk", vectors, axes)
     regular = values[:, 0] > 1e-13 * values[:, -1]

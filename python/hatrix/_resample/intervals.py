@@ -8,7 +8,10 @@ from hatrix._types import Floats
 
 
 def order_quantiles(ordered: Floats, levels: Floats) -> Floats:
-    """The (B + 1)·α-th smallest, interpolated on the normal scale, as R's `boot.ci` does."""
+    """Return the (B + 1)·α-th smallest of B sorted draws, for each level α.
+
+    It is interpolated on the normal scale, as in R's `boot.ci`.
+    """
     from scipy.special import ndtri
 
     count = len(ordered)
@@ -22,10 +25,13 @@ def order_quantiles(ordered: Floats, levels: Floats) -> Floats:
 
 
 def bca_levels(values: Floats, estimate: float, acceleration: float, levels: Floats) -> Floats:
-    """NaN if the estimate lies outside the draws, or the acceleration is too large."""
+    """Return the adjusted quantile levels of a BCa interval.
+
+    They are NaN if the estimate lies outside the draws, or the acceleration is too large.
+    """
     from scipy.special import ndtr, ndtri
 
-    # A draw that repeats the estimate, as those of a quantile often do, counts half.
+    # A draw that equals the estimate, as is common in quantile regression, counts as half below it.
     ties = np.abs(values - estimate) <= 1e-9 * values.std()
     bias = ndtri((np.count_nonzero((values < estimate) & ~ties) + ties.sum() / 2) / len(values))
     z = bias + ndtri(levels)

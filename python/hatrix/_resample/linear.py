@@ -1,4 +1,4 @@
-"""Replicates of a linear fit, which are matrix products."""
+"""Replicates of a linear fit, which are computed by matrix products and need no refit."""
 
 from __future__ import annotations
 
@@ -26,11 +26,13 @@ from hatrix._types import Floats, lazy
 
 
 class Linear(LinearRecord):
+    """A least-squares fit and a resampling scheme, in the form that the core takes."""
+
     __slots__ = ()
 
     @staticmethod
     def of(fit: ParametricFit, part: Sample, scheme: Scheme) -> Linear:
-        """`part` has the rows fitted, or one chunk of them."""
+        """Return the record for `part`, which holds the rows fitted or one chunk of them."""
         rows, solution, scores = Rows(part), fit._solution, fit._scores(part)
         assert scores.residuals is not None
         weights = scores.weights
@@ -49,7 +51,7 @@ class Linear(LinearRecord):
         return Linear(design, solution.basis, rows.of(weights), residuals, scheme)
 
     def batch_size(self, numbers: int = 0) -> int:
-        """`numbers` is how many sums a replicate has, beyond its coefficients."""
+        """Return the batch size, if a replicate has `numbers` sums besides its coefficients."""
         rank = self.basis.shape[1]
         each = rank * (rank + 1) / 2 if self.scheme.draws_weights else rank
         return batch_size(self.scheme.rows * (each + numbers + 30), 48, 2**21 // (rank + numbers))
@@ -66,6 +68,11 @@ class Linear(LinearRecord):
         inflation: Floats | None,
         all_pairs: bool,
     ) -> Floats:
+        """Return a row for each replicate: the sums from which its standard errors are formed.
+
+        First comes the sandwich's meat in the `directions`: its diagonal, and with `all_pairs` its
+        lower triangle. Last comes the residual sum of squares.
+        """
         return core.replicate_squares(
             self, part.start, changes.T, directions, inflation, all_pairs
         ).T
@@ -84,7 +91,7 @@ class LinearReplicator:
 
     @lazy
     def _refits(self) -> CoreRefits:
-        """The same replicates one by one, for what no matrix product gives."""
+        """The same replicates, refitted one by one where a matrix product is not enough."""
         fit, rows = self.fit, Rows(self.fit._sample)
         plan = with_gaussian_errors(fit, rows, plan_of(fit, rows, self.scheme))
         y, weights = shifted_response(fit, rows), rows.of(fit._sample.weights)
@@ -99,7 +106,7 @@ class LinearReplicator:
         return self._linear.batch_size()
 
     def steps(self, part: slice) -> Floats:
-        # Unlike BLAS, the core rounds each row of a product alike in batches of any size.
+        # The core multiplies here because, unlike BLAS, its rounding does not depend on the batch.
         return core.multiply(Design.of(self._linear.changes(part)), self._linear.basis.T)
 
     def covariances(self, steps: Floats, progress: bool | None) -> Iterator[tuple[slice, Floats]]:

@@ -32,7 +32,7 @@ class PermutationTest(ResamplingTest):
 
     _names: tuple[str, ...]
     _t: Floats
-    _null_squares: Floats  # t² of each tested coefficient, in each replicate
+    _null_squares: Floats  # This holds each tested coefficient's t² in each replicate.
 
     @lazy
     def adjusted_pvalues(self) -> Floats:
@@ -45,7 +45,7 @@ class PermutationTest(ResamplingTest):
     def table(self) -> pd.DataFrame:
         """Return each tested coefficient's t: columns ``statistic pvalue adjusted``.
 
-        ``adjusted`` keeps the chance of any false rejection among them at the level.
+        ``adjusted`` is the max-T p-value, which controls the family-wise error rate.
 
         Examples
         --------
@@ -138,7 +138,7 @@ def permutation_test(
     null, null_squares = np.empty(total), np.empty((total, len(columns)))
     for part in batches(total, linear.batch_size(statistics.numbers), progress):
         null[part], null_squares[part] = statistics.of(linear, part)
-    # The observed values come by the same arithmetic, from the permutation that moves nothing.
+    # The observed statistics are those of the identity permutation, so they are rounded alike.
     unmoved = linear._replace(scheme=linear.scheme._replace(kind="enumeration"))
     observed, squares = (x[0] for x in statistics.of(unmoved, slice(0, 1)))
     if np.isnan(observed):
@@ -159,14 +159,15 @@ def permutation_test(
 
 
 class _Statistics:
-    """F, and each coefficient's t², of permuted residuals, under the fit's kind of covariance."""
+    """Computes F and each coefficient's t² in a permutation, under the fit's kind of covariance."""
 
     def __init__(
         self, fit: ParametricFit, linear: Linear, directions: Floats, triangle: Floats
     ) -> None:
         assert linear.scheme.pool is not None
         self._directions, self._df = directions, fit.df_resid
-        self._axes = triangle / np.linalg.norm(triangle, axis=0)  # of each coefficient
+        # Each column is the unit vector along which one tested coefficient changes.
+        self._axes = triangle / np.linalg.norm(triangle, axis=0)
         self._total = float(np.square(linear.scheme.pool).sum())
         self._inflation: Floats | None = None
         width = len(triangle)
@@ -203,7 +204,11 @@ class _Statistics:
             return quadratic_statistics(tested, meats) / width, each / variances
 
     def _residual_squares(self, linear: Linear, part: slice, changes: Floats) -> Floats:
-        """By subtraction, except for a fit so close that ties would be lost to cancellation."""
+        """Return each replicate's residual sum of squares.
+
+        It is the total less the explained sum of squares. Where cancellation would break ties, the
+        residuals themselves are summed.
+        """
         squares: Floats = self._total - (changes**2).sum(axis=1)
         if len(close := np.flatnonzero(squares < 1e-4 * self._total)):
             first, end = int(close[0]), int(close[-1]) + 1
@@ -228,7 +233,7 @@ def _tested_columns(fit: ParametricFit, terms: str | Sequence[str] | None) -> li
 
 
 def _strata(fit: ParametricFit, rows: Rows, strata: Any) -> tuple[Integers | slice, Integers]:
-    """The rows in order of stratum, and where each starts."""
+    """Return the order that sorts the rows by stratum, and where each stratum then starts."""
     if strata is None:
         return slice(None), np.array([0, rows.count], np.int64)
     ways = fit._sample.read_clusters(strata, "strata")
@@ -239,7 +244,7 @@ def _strata(fit: ParametricFit, rows: Rows, strata: Any) -> tuple[Integers | sli
 
 
 def _count_permutations(sizes: Integers, enough: int) -> int:
-    """Their number, or something above `enough`."""
+    """Return the number of permutations within strata, or `enough + 1` if it is larger."""
     count = 1
     for size in sizes[sizes > 1][:64].tolist():
         count *= math.factorial(min(size, 20))

@@ -21,7 +21,7 @@ from hatrix._types import Floats
 
 @dataclass(eq=False)
 class Refits(ABC):
-    """A `Replicator` that follows a plan."""
+    """A `Replicator` that refits the model to the weights or the response of each replicate."""
 
     plan: Plan
     y: Floats  # the response of the resampled rows, less the fit's origin
@@ -92,7 +92,7 @@ class CoreRefits(Refits):
 
 @dataclass(eq=False)
 class WeightedRefits(Refits):
-    """For a model with no replicator of its own: each replicate is its fit under new weights."""
+    """Calls the model's own `fit` with each replicate's weights, if it has no faster way."""
 
     fit: ParametricFit
     sample: Sample  # with each row repeated `freq` times
@@ -107,7 +107,7 @@ class WeightedRefits(Refits):
         return WeightedRefits(plan_of(fit, rows, scheme), shifted_response(fit, rows), fit, sample)
 
     def _refitted(self, counts: Floats) -> ParametricFit | None:
-        """Return None if the replicate loses rank, or does not converge."""
+        """Return the fit under these counts, or None if it loses rank or does not converge."""
         part = self.sample.restricted(counts > 0)
         part.options["weights"] = part.options.get("weights", 1.0) * counts[counts > 0]
         try:
@@ -131,7 +131,10 @@ class WeightedRefits(Refits):
         return np.array([self._covariance(scheme, first + k) for k in range(len(coefs))])
 
     def _covariance(self, scheme: Scheme, k: int) -> Floats:
-        """Return the replicate's sandwich, in which each copy of a row or cluster counts apart."""
+        """Return a replicate's sandwich covariance.
+
+        Each copy of a resampled row or cluster counts as an independent one.
+        """
         counts, rank = self._data(scheme, k)[0], len(self.plan.kept)
         if (refit := self._refitted(counts)) is None:
             return np.full((rank, rank), np.nan)

@@ -1,4 +1,4 @@
-"""The coefficients of all replicates, and what can be had by replaying their draws."""
+"""The coefficients of all replicates, and the standard errors and acceleration of intervals."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ from hatrix._resample.rows import Rows
 from hatrix._resample.scheme import batches
 from hatrix._types import Floats
 
-# For some replicates, each quantity's derivatives by the coefficients: (replicates, quantities, p).
+# Given a range of replicates, it returns each quantity's gradient with respect to the coefficients,
+# in an array of shape (replicates, quantities, coefficients).
 Gradients = Callable[[slice], Floats]
 
 
@@ -45,9 +46,9 @@ class Replicates:
         return _replicator(self.fit, self.scheme)
 
     def standard_errors(self, at_fit: Floats, gradients: Gradients | None) -> tuple[Floats, Floats]:
-        """Of some quantities, in the data and in each replicate, by the same formula.
+        """Return the standard errors of some quantities, in the data and in each replicate.
 
-        `at_fit` has their derivatives at the fit, and `gradients` is None if those are constant.
+        `at_fit` has their gradients at the estimate. `gradients` is None if those are constant.
         """
         replicator, solution = self.replicator(), self.fit._solution
         loadings = solution.loadings(at_fit)
@@ -65,7 +66,10 @@ class Replicates:
         return np.sqrt(factor * np.maximum(original, 0)), np.sqrt(factor * np.maximum(variances, 0))
 
     def _small_sample_factor(self) -> float:
-        """That of HC1, or of CR1. It cancels in an interval, but makes the errors familiar ones."""
+        """Return the small-sample factor of HC1, or with clusters that of CR1.
+
+        It cancels in an interval, but makes the reported standard errors the familiar ones.
+        """
         n, df, clusters = self.fit.nobs, self.fit.df_resid, self.scheme.clusters
         if clusters is None:
             return n / df
@@ -73,7 +77,7 @@ class Replicates:
         return count / (count - 1) * (n - 1) / df
 
     def acceleration(self, at_fit: Floats) -> Floats:
-        """BCa's: a sixth of the skewness of the sum of the influence values, in closed form."""
+        """Return BCa's acceleration, Σu³ / (6·(Σu²)^1.5) for the empirical influence values u."""
         fit, solution = self.fit, self.fit._solution
         fit._verify()
         scores, bread, rows = fit._scores(fit._sample), fit._bread(), Rows(fit._sample)

@@ -44,7 +44,7 @@ class Bootstrap:
 
     @lazy
     def estimate(self) -> Floats:
-        """The values in the data themselves."""
+        """The estimates from the original data."""
         return self._estimate
 
     @lazy
@@ -54,7 +54,7 @@ class Bootstrap:
 
     @property
     def n_resamples(self) -> int:
-        """B, failed replicates included."""
+        """The number of replicates, B, including those that failed."""
         return len(self._draws)
 
     @lazy
@@ -63,11 +63,11 @@ class Bootstrap:
 
     @property
     def n_failed(self) -> int:
-        """The replicates that lost rank, were separated, or did not converge."""
+        """The number of replicates that lost rank, were separated, or did not converge."""
         return self.n_resamples - int(self._succeeded.sum())
 
     def _departures(self) -> Floats:
-        """From the estimate, in the replicates that succeeded; NaN if fewer than two did."""
+        """Return the successful draws less the estimate, or NaN if there are fewer than two."""
         if self._succeeded.sum() < 2:
             return np.full((2, len(self._names)), np.nan)
         return self._draws[self._succeeded] - self._estimate
@@ -111,7 +111,7 @@ class Bootstrap:
 
     @lazy
     def replicate_se(self) -> Floats:
-        """Each replicate's own standard errors, made on first use by replaying the draws.
+        """Each replicate's own standard errors. The first use draws the replicates again.
 
         They are classical for a linear fit's residual and parametric schemes, CR1 with clusters,
         and otherwise HC1.
@@ -120,7 +120,7 @@ class Bootstrap:
 
     @lazy
     def acceleration(self) -> Floats:
-        """BCa's constant, from the influence of each row, cluster or block."""
+        """The acceleration of BCa intervals, from the influence of each row, cluster or block."""
         values = self._replicates.acceleration(self._gradient_at_fit())
         return np.where(np.isnan(self._estimate), np.nan, values)
 
@@ -240,7 +240,7 @@ class Bootstrap:
         return result
 
     def _spread(self) -> Floats:
-        """Of the coefficients, as the scale for numerical derivatives."""
+        """Return the coefficients' standard errors, which set the steps of numerical gradients."""
         return self.se if self._transform is None else self._transform.spread
 
     def replicate(self, k: int) -> tuple[Floats, Floats]:

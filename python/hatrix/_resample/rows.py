@@ -15,6 +15,8 @@ _Values = TypeVar("_Values", bound=Array | None)
 
 
 class Rows:
+    """Repeats the rows of an array or a design by their frequencies, if the fit has any."""
+
     def __init__(self, sample: Sample) -> None:
         self._repeats = sample.repeats("resampling")
         self.count = sample.nobs
@@ -29,16 +31,23 @@ class Rows:
 
 
 def read_cluster(fit: ParametricFit, cluster: Any) -> Integers | None:
-    """Codes from 0 in the rows used: of `cluster`, or else of the fit's cluster covariance."""
+    """Return each row's cluster, numbered from 0, or None if there are no clusters.
+
+    Without `cluster`, the clusters are those of the fit's covariance.
+    """
     if cluster is None and not fit.cov.startswith("CR"):
         return None
     ways = fit._sample.clusters if cluster is None else fit._sample.read_clusters(cluster)
     if len(ways) > 1:
-        raise DataError("resampling clusters one way only; pass cluster= with the coarser grouping")
+        raise DataError(
+            "resampling takes clusters one way only, not two; pass cluster= with the coarser "
+            "grouping"
+        )
     return compact_codes(ways[0])[0]
 
 
 def check_fit(fit: object, purpose: str, streams: bool = False) -> None:
+    """Raise unless the fit can be resampled. `streams` allows a fit to data in chunks."""
     if not isinstance(fit, ParametricFit):
         raise TypeError(
             f"{purpose} takes a fit with standard errors, such as hx.ols or hx.ridge gives; got "

@@ -1,4 +1,4 @@
-"""The bootstrap of a linear fit to data in chunks, from each chunk's part of the sums."""
+"""The bootstrap of a linear fit to data in chunks. Each chunk adds to every replicate's sums."""
 
 from __future__ import annotations
 
@@ -51,7 +51,10 @@ def streamed_steps(
     if cluster is not None or fit.cov.startswith("CR"):
         grouping = read_clusters(sample, cluster)
         if len(grouping.levels) > 1:
-            raise DataError("resampling clusters one way only; pass cluster= with the coarser one")
+            raise DataError(
+                "resampling takes clusters one way only, not two; pass cluster= with the coarser "
+                "grouping"
+            )
     size = max(_MOST_SUMMARY_NUMBERS // (fit.rank + 1) ** (1 + scheme.draws_weights), 1)
     changes, light = [], fit._for_chunks()
     for first in range(0, total, size):

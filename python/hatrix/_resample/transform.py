@@ -14,20 +14,22 @@ from hatrix._types import Floats
 
 @dataclass(frozen=True, eq=False)
 class Transform:
+    """The function `f`, which gives `width` values. It is applied after `inner`, if any."""
+
     f: Callable[[Floats], Any]
     width: int
     is_vectorised: bool
     inner: Transform | None
-    spread: Floats  # of the coefficients
+    spread: Floats  # The coefficients' standard errors set the steps of numerical gradients.
 
     @staticmethod
     def of(f: Callable[[Floats], Any], estimate: Floats, some: Floats) -> Transform:
-        """Try `f` on a (p, B) array, and trust that only if it gives what single calls do."""
+        """Wrap `f`. It counts as vectorised if one call on `some` draws matches separate calls."""
         with np.errstate(all="ignore"):
             width = np.size(f(estimate.copy()))
         single = Transform(f, width, False, None, np.empty(0))
         together = replace(single, is_vectorised=True)
-        # Two sizes, so that a square or single-column array cannot pass by accident.
+        # Two sizes are tried, so that a square or single-column array cannot pass by accident.
         trials = [np.vstack([estimate, some])[-size:] for size in (len(some), len(some) + 1)]
         with suppress(Exception):
             if all(
@@ -51,7 +53,7 @@ class Transform:
             return values
 
     def gradients(self, rows: Floats) -> Floats:
-        """By central differences: of shape (rows, values, coefficients)."""
+        """Return gradients by central differences, of shape (rows, values, coefficients)."""
         slopes = np.zeros((len(rows), self.width, rows.shape[1]))
         for j in np.flatnonzero(~np.isnan(rows).all(axis=0)):
             up, down = rows.copy(), rows.copy()

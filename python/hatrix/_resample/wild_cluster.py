@@ -87,10 +87,10 @@ def wild_cluster_test(
     multiplier: str = "rademacher",
     progress: bool | None = None,
 ) -> WildClusterTest:
-    """Test a linear hypothesis by the wild cluster bootstrap, which holds with few clusters.
+    """Test a linear hypothesis by the wild cluster bootstrap, which suits few clusters.
 
-    The null is imposed, and the test is two-sided. If the multipliers have at most `n_resamples`
-    patterns, all are used.
+    The null hypothesis is imposed on the replicates, and the test is two-sided. If the multipliers
+    have at most `n_resamples` patterns, all are used.
 
     Parameters
     ----------
@@ -98,7 +98,7 @@ def wild_cluster_test(
     hypothesis, r
         As for ``fit.test``.
     cluster : str or array, optional
-        By default, those of the fit's covariance.
+        By default, the clusters of the fit's covariance.
     multiplier : {"rademacher", "mammen", "webb"}
         Use "webb" with fewer than about 12 clusters, where signs have too few patterns.
     n_resamples, seed, progress

@@ -1,4 +1,4 @@
-"""One orthogonal factorisation that follows a linear model as terms enter and leave it."""
+"""A QR factorisation that is updated as terms enter and leave a linear model."""
 
 from __future__ import annotations
 
@@ -12,11 +12,12 @@ from hatrix._linear.fit import LinearFit
 from hatrix._native import core
 from hatrix._types import Floats
 
-_ALIASED = 1e-10  # what is left of a column of unit length
+# A column of unit length is aliased if its residual on the model's columns is no longer than this.
+_ALIASED = 1e-10
 
 
 class Hierarchy:
-    """An interaction may be in a model only with the terms that it contains."""
+    """The rule that an interaction may be in a model only with the terms that it contains."""
 
     def __init__(self, terms: Sequence[Term]) -> None:
         self.needs: list[set[int]] = [set() for _ in terms]
@@ -35,7 +36,10 @@ class Hierarchy:
 
 
 class MovingFactor:
-    """Q'[X, y], without the intercept, in which the model's columns form a triangle."""
+    """The matrix Q'[X, y] for all candidate columns, after the intercept is projected out.
+
+    Q is orthogonal, and is chosen so that the current model's columns form an upper triangle.
+    """
 
     def __init__(self, fit: LinearFit) -> None:
         skip = int(fit._sample.encoder.intercept)
@@ -45,7 +49,7 @@ class MovingFactor:
         self.matrix = np.ascontiguousarray(np.column_stack([unit_columns, fit._effects[skip:]]))
         self.spans = [[j - skip for j in term.columns] for term in fit._sample.encoder.terms]
         self.terms: list[int] = []
-        self.columns: list[int] = []  # of the triangle
+        self.columns: list[int] = []  # These form the triangle, in this order.
         self._full_rss = fit.rss
 
     @property
@@ -81,7 +85,7 @@ class MovingFactor:
         return sorted({j for k in self.terms for j in self.spans[k]}.difference(self.columns))
 
     def with_each(self, terms: Sequence[int]) -> list[tuple[float, int]]:
-        """The RSS and the number of columns after adding each term."""
+        """Return the RSS and the number of columns that the model has if each term is added."""
         rank, results = len(self.columns), []
         rest, y = self.matrix[rank:, :-1], self.matrix[rank:, -1]
         lengths, products, rss = np.linalg.norm(rest, axis=0), y @ rest, self.rss
@@ -98,9 +102,9 @@ class MovingFactor:
         return results
 
     def without_each(self, terms: Sequence[int]) -> list[tuple[float, int]]:
-        """The same after dropping each."""
+        """Return the RSS and the number of columns that the model has if each term is dropped."""
         results, rank, rss = [], len(self.columns), self.rss
-        if self._aliased():  # another column may take the place of the one that goes
+        if self._aliased():  # An aliased column may take the place of one that is dropped.
             for term in terms:
                 trial = self.copy()
                 trial.drop(term)
@@ -115,5 +119,5 @@ class MovingFactor:
         return results
 
     def inverse(self) -> Floats:
-        """Of the triangle."""
+        """Return the inverse of the model's triangular factor."""
         return np.asarray(np.linalg.inv(np.triu(self.matrix[: len(self.columns), self.columns])))

@@ -23,15 +23,20 @@ if TYPE_CHECKING:
 
 
 class Score(NamedTuple):
+    """The statistics of one model from which every criterion is computed."""
+
     rank: int
     misfit: float  # -2 log-likelihood
     deviance: float
     dispersion: float
-    df: float  # of the dispersion
+    df: float  # the degrees of freedom on which the dispersion is estimated
 
 
 def linear_score(fit: LinearFit, rss: float, columns: int) -> Score:
-    """Of a model within `fit`. Sums of squares that are only rounding all count alike."""
+    """Return the score of a submodel of `fit`.
+
+    The RSS has a floor at the level of rounding error, so that all exact fits tie.
+    """
     n, rank = fit.nobs, columns + fit._sample.encoder.intercept
     rss = max(rss, 1e-26 * (fit._explained + fit.rss), 1e-300)
     misfit = n * (math.log(2 * math.pi * rss / n) + 1) - fit._sample.tally.log_weights
@@ -39,7 +44,7 @@ def linear_score(fit: LinearFit, rss: float, columns: int) -> Score:
 
 
 def selected_fit(fit: ParametricFit, terms: Sequence[int]) -> ParametricFit:
-    """The fit on some of its terms, under the same covariance."""
+    """Return the fit with only the given terms, under the same kind of covariance."""
     fit._verify()
     chosen = _refitted(fit, terms)
     warn_aliased(chosen)
@@ -54,7 +59,7 @@ def _refitted(fit: ParametricFit, terms: Sequence[int]) -> ParametricFit:
 
 
 class _Refits:
-    """Scores the neighbours of the current model by fitting each."""
+    """Scores each model that is one term away from the current one, by fitting it."""
 
     def __init__(self, fit: ParametricFit, terms: list[int]) -> None:
         self.fit, self.terms = fit, set(terms)
@@ -83,7 +88,7 @@ class _Refits:
 
 
 class _Updates(_Refits):
-    """The same for a linear fit, from one factorisation."""
+    """Scores those models for a linear fit, by updating one QR factorisation."""
 
     fit: LinearFit
 
@@ -164,7 +169,7 @@ def stepwise(
     keep : list of str
         Terms that stay in the model.
     start : list of str, optional
-        The first model's terms: by default none going forward, and otherwise all.
+        The first model's terms. By default a forward search starts with none, and others with all.
     enter, leave : float
         For "f": a term enters with a p-value below the first, and leaves above the second.
     progress : bool, optional
@@ -192,7 +197,9 @@ def stepwise(
     models = _Updates(fit, sorted(first)) if isinstance(fit, LinearFit) else _Refits(fit, [*first])
     now = models.current()
     if now.rank >= fit.nobs:
-        raise DataError("the first model has no residual degrees of freedom; go 'forward' instead")
+        raise DataError(
+            "the first model has no residual degrees of freedom; use direction='forward'"
+        )
 
     steps = [("start", "", 0, now.deviance, rule.value(now))]
     seen = {frozenset(models.terms)}
@@ -236,6 +243,7 @@ def _positions(fit: ParametricFit, names: Sequence[str] | str) -> set[int]:
 
 
 def _statistic(a: Score, b: Score) -> tuple[float, int, float]:
+    """Return the F statistic between two nested models, and its two degrees of freedom."""
     small, large = sorted((a, b))
     count = large.rank - small.rank
     fall = max(small.deviance - large.deviance, 0.0)
@@ -255,7 +263,7 @@ class _Rule:
         else:
             self._cost = check_number("criterion", criterion, 0, np.inf, "aic, bic, cp or f")
             self.name = f"-2 loglik + {self._cost:g} k"
-        # Parameters beside the coefficients, such as a variance.
+        # AIC also counts the parameters that are not coefficients, such as an error variance.
         is_finite = math.isfinite(fit.loglik)
         self._others = round((fit.aic + 2 * fit.loglik) / 2 - fit.rank) if is_finite else 1
         self._dispersion = fit._deviance_terms()[1]
@@ -270,7 +278,7 @@ class _Rule:
         return float(score.misfit + self._cost * (score.rank + self._others))
 
     def merit(self, now: Score, score: Score, is_drop: bool) -> tuple[float, ...] | None:
-        """The least is the best move. None is no improvement."""
+        """Return a key by which the best move sorts first, or None if it is no improvement."""
         if score.rank == now.rank:
             return (-1.0,) if is_drop else None
         if self._criterion != "f":

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 MOST_EXACT_TERMS = 50
 _GREEDY_SIZE = 30
-# The search works on the inverse Gram matrix, which must keep about six digits.
+# The exact search works on the inverse of X'X, with columns of unit length. If its trace is larger
+# than this, fewer than about six digits are correct.
 _MOST_AMPLIFICATION = 1e10
 
 
@@ -49,7 +50,7 @@ class BestSubsets:
     exact: bool
     _full: LinearFit
     _by_size: tuple[Subset, ...]
-    _others: tuple[Subset, ...]  # the best for their number of columns
+    _others: tuple[Subset, ...]  # Each is the best for its number of columns.
 
     def _row(self, subset: Subset) -> dict[str, Any]:
         fit = self._full
@@ -84,7 +85,8 @@ class BestSubsets:
     def best(self, criterion: str | int = "bic") -> LinearFit:
         """Return the fit that is best by "bic", "aic", "cp" or "adj_r2", or of a given size.
 
-        The model with no terms competes too. With factors, the winner need not be in the table.
+        The model with no terms is a candidate too. The table counts terms but the criteria count
+        columns, so with factors the best model need not be in the table.
 
         Examples
         --------
@@ -156,7 +158,9 @@ def best_subset(
     if obstacle and method == "exact":
         raise DataError(f"an exact search {obstacle}; remove terms, or pass method='greedy'")
     if obstacle and method == "auto":
-        warn(f"an exact search {obstacle}, so this one is greedy; method='greedy' accepts that")
+        warn(
+            f"an exact search {obstacle}, so this one is greedy; pass method='greedy' to accept it"
+        )
     exact = not obstacle and method != "greedy"
     usual = n_terms if n_terms <= MOST_EXACT_TERMS else _GREEDY_SIZE
     most = min(usual if max_size is None else check_count("max_size", max_size, 1), n_terms)
@@ -174,6 +178,7 @@ def best_subset(
 
 
 def _obstacle(fit: LinearFit) -> str:
+    """Return the reason why an exact search is impossible, or an empty string."""
     terms = fit._sample.encoder.terms
     if len(terms) > MOST_EXACT_TERMS:
         return f"is limited to {MOST_EXACT_TERMS} terms, and the fit has {len(terms):,}"
@@ -197,7 +202,11 @@ def _with_terms(empty: MovingFactor, terms: Any) -> MovingFactor:
 
 
 def _greedy(factor: MovingFactor, hierarchy: Hierarchy, most: int, bar: Progress) -> list[Subset]:
-    """Grow by the best term, then swap terms for as long as that helps. Sizes start at 0."""
+    """Return a good subset of each size from 0 to `most`.
+
+    Each comes from the one before, by adding the best term and then swapping terms for as long as
+    that lowers the RSS.
+    """
 
     def grow() -> bool:
         if options := hierarchy.addable(factor.terms):
@@ -223,7 +232,10 @@ def _greedy(factor: MovingFactor, hierarchy: Hierarchy, most: int, bar: Progress
 def _search(
     empty: MovingFactor, hierarchy: Hierarchy, known: list[Subset], costs: list[int]
 ) -> list[Subset]:
-    """The best subset for each total cost, from subsets already known."""
+    """Return the best subset of each size, by branch and bound.
+
+    A subset's size is the sum of its terms' `costs`. The `known` subsets give the first bounds.
+    """
     full, most = _with_terms(empty, range(len(costs))), len(known) - 1
     inverse, sizes = full.inverse(), sum(sorted(costs)[-most:]) + 1
     masks, bounds = np.zeros(sizes, np.uint64), np.full(sizes, np.inf)

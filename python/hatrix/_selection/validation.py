@@ -25,12 +25,13 @@ class CrossValidation:
     error, se : float
         The weighted mean loss, and its standard error from the spread between folds.
     metric : str
-        What the loss is.
+        The name of the loss.
     predictions : array
-        For each row used, from the fit that left it out.
+        The prediction for each row used, from the fit that left it out.
     folds : array
-        Each row's fold, from 0. With `freq`, that of its first copy.
+        Each row's fold, numbered from 0. With `freq`, it is the fold of the row's first copy.
     fold_errors : array
+        The weighted mean loss in each fold.
     """
 
     error: float
@@ -62,7 +63,8 @@ def cross_validate(
     fit
         Any fit that predicts.
     folds : int, "loo", str or array
-        A number of random folds; one for each row; or a label for each row, or their column.
+        The number of random folds, "loo" to leave out one row at a time, or each row's fold as an
+        array or the name of a column.
     seed : int or numpy.random.Generator, optional
     progress : bool, optional
 
@@ -89,7 +91,7 @@ def cross_validate(
     if residuals is None:
         residuals = np.full(len(codes), np.nan)
     predictions = sample.own_response() - residuals
-    with np.errstate(over="ignore"):  # as in `Fit._losses`
+    with np.errstate(over="ignore"):  # A loss beyond the range of float64 is infinite.
         losses = np.asarray(np.bincount(codes, residuals**2 * sample.row_weights), float)
 
     pending, lost, unconverged = np.flatnonzero(np.isnan(losses)), 0, 0
