@@ -2,6 +2,7 @@
 
 #include "bindings/iterative.h"
 #include "hatrix/core/inspect.h"
+#include "hatrix/glm/heteroskedastic.h"
 #include "hatrix/resample/models.h"
 
 namespace hatrix::bindings {
@@ -28,6 +29,37 @@ py::object family_rows(const py::tuple& family_spec, const Array<double>& y,
                                {"deviance", row_of(table, 5)}});
 }
 
+py::object heteroskedastic(const py::tuple& source, const Array<double>& fitted_array) {
+  const Design design = to_design(field(source, "design"));
+  const py::object variables = field(source, "variables");
+  const VarianceProblem problem{
+      design,
+      to_row_values(field(source, "y"), design),
+      to_row_values(field(source, "offset"), design),
+      variables.is_none() ? std::nullopt : std::optional(to_design(variables)),
+      field(source, "is_power").cast<bool>(),
+      field(source, "rank").cast<Index>(),
+      to_limits(source)};
+  require(!problem.y.empty() && design.cols() > 1 && problem.limits.max_iter > 0,
+          "expected a predictor, a response and an iteration");
+  require(!problem.variables ||
+              (problem.variables->rows() == design.rows() && problem.variables->has_intercept()),
+          "expected an intercept and the variance's variables in each row");
+  const Vector fitted = to_vector(fitted_array, design.rows());
+  const VarianceFit found = without_gil([&] { return fit_heteroskedastic(problem, fitted); });
+  constexpr std::array kEnds = {"converged", "iteration_limit", "zero_mean", "not_estimable",
+                                "zero_variance"};
+  const bool has_fit = found.end <= VarianceEnd::iteration_limit;
+  return record("VarianceFit",
+                {{"termination", kEnds.at(static_cast<std::size_t>(found.end))},
+                 {"iterations", found.iterations},
+                 {"delta", found.delta},
+                 {"mean", found.mean},
+                 {"weights", found.weights},
+                 {"fit", has_fit ? least_squares_record(found.fit, found.scaling, found.fingerprint)
+                                 : py::none()}});
+}
+
 }  // namespace
 
 py::object glm_record(const Irls& irls, const GlmResult& fit) {
@@ -47,6 +79,7 @@ py::object glm_record(const Irls& irls, const GlmResult& fit) {
 void bind_glm(py::module_& module) {
   add_refitter("GlmProblem", &to_glm_refitter);
   module.def("family_rows", &family_rows);
+  module.def("heteroskedastic", &heteroskedastic);
 
   module.def("glm",
              [](const py::tuple& source, const py::tuple& model, const Array<double>& start_array) {

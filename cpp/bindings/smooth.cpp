@@ -1,4 +1,5 @@
 #include "bindings/convert.h"
+#include "hatrix/smooth/robustness.h"
 #include "hatrix/smooth/spline.h"
 #include "hatrix/smooth/surface.h"
 
@@ -78,6 +79,35 @@ void bind_smooth(py::module_& module) {
           loess_surface(x, points.weights, points.y, rule, places, tolerance, out);
         });
       });
+
+  module.def("robustness_weights", [](const py::tuple& source, const py::tuple& spec,
+                                      double tolerance, Index iterations) {
+    const Scatter points = to_scatter(source);
+    const Index rows = std::ssize(points.y);
+    const LocalRule rule = to_rule(spec, rows);
+    const bool is_curve = points.size() == rows;
+    const Matrix x =
+        is_curve ? Matrix() : to_matrix(field(source, "x").cast<ColumnMajor>(), rows, -1);
+    require(x.cols() <= 4 && rule.degree <= 2 && rule.neighbours > 0, "not a rule for loess");
+    const auto smoother = [&](RowValues weights, const Estimates& out) {
+      if (is_curve) {
+        local_polynomial({points.x, weights, points.y}, rule, points.x, tolerance, out);
+      } else {
+        loess_surface(x, weights, points.y, rule, x, tolerance, out);
+      }
+    };
+    return to_numpy(without_gil([&] { return robustness_weights(points, smoother, iterations); }));
+  });
+
+  module.def("spline_variances", [](const py::tuple& source, double penalty,
+                                    const Array<double>& place_array,
+                                    const Array<double>& posterior_array) {
+    const Scatter points = to_sorted_scatter(source);
+    const Vector places = to_vector(place_array);
+    const Vector posterior = to_vector(posterior_array, places.size());
+    return to_numpy(
+        without_gil([&] { return spline_variances(points, penalty, places, posterior); }));
+  });
 
   module.def("spline_scores", [](const py::tuple& source, const Array<double>& penalty_array) {
     const Scatter points = to_sorted_scatter(source);

@@ -44,6 +44,8 @@ from hatrix._records import (
     Trends,
     Units,
     Updated,
+    VarianceFit,
+    VarianceProblem,
     WildClusters,
     WildSums,
 )
@@ -98,6 +100,7 @@ def restricted_glm(
     targets: Floats,
     /,
 ) -> RestrictedGlm: ...
+def heteroskedastic(problem: VarianceProblem, fitted: Floats, /) -> VarianceFit: ...
 def robust_start(design: Design, y: Floats, multipliers: Floats | None, /) -> Solved: ...
 def m_estimate(problem: RobustProblem, start: Floats, estimator: Estimator, /) -> RobustResult: ...
 def high_breakdown(
@@ -215,6 +218,12 @@ def gasser_muller(
 def loess_surface(
     points: PointsRecord, rule: LocalRule, places: Floats, tolerance: float, with_variance: bool, /
 ) -> Smoothed: ...
+def robustness_weights(
+    points: PointsRecord, rule: LocalRule, tolerance: float, iterations: int, /
+) -> Floats: ...
+def spline_variances(
+    points: PointsRecord, penalty: float, places: Floats, posterior: Floats, /
+) -> Floats: ...
 def spline_scores(points: PointsRecord, penalties: Floats, /) -> SplineScores: ...
 def spline_without_each(points: PointsRecord, penalty: float, /) -> SplineWithoutEach: ...
 

@@ -168,6 +168,28 @@ class Pilot(NamedTuple):
     deviance: float
 
 
+class VarianceProblem(NamedTuple):
+    """A linear model whose log standard deviation is linear in some variables."""
+
+    design: Design  # the last column is y
+    y: Floats  # less the offset
+    offset: Floats | None
+    variables: Design | None  # with an intercept; None stands for the fitted mean
+    is_power: bool  # whether the logarithm of the fitted mean is taken
+    rank: int
+    tol: float
+    max_iter: int
+
+
+class VarianceFit(NamedTuple):
+    termination: str
+    iterations: int
+    delta: Floats  # the variables' coefficients in the log standard deviation
+    mean: float  # of that linear predictor
+    weights: Floats
+    fit: LeastSquaresResult | None  # with those weights; None if the estimation failed
+
+
 # Robust and quantile regression.
 
 

@@ -111,4 +111,30 @@ void spline_without_each(const Scatter& points, double penalty, MatrixRef out) {
   });
 }
 
+Vector spline_variances(const Scatter& points, double penalty, const Vector& places,
+                        const Vector& posterior) {
+  const Index n = points.size();
+  Vector variances = Vector::Zero(places.size());
+  Matrix found(n + 1, 3);
+  for (Index k = 0; k < places.size(); ++k) {
+    checkpoint();
+    const Index at = std::ranges::lower_bound(points.x, places[k]) - points.x.begin();
+    const auto with_probe = [&](RowValues values, double probe) {
+      std::vector<double> all(n + 1, probe);
+      std::ranges::copy(values.first(at), all.begin());
+      std::ranges::copy(values.subspan(at), all.begin() + at + 1);
+      return all;
+    };
+    const std::vector<double> weights = with_probe(points.weights, 1 / posterior[k]);
+    std::vector<double> y(n + 1);
+    y[at] = 1.0;
+    spline_without_each({with_probe(points.x, places[k]), weights, y}, penalty, found);
+    for (Index i = 0; i <= n; ++i) {
+      const double covariance = 2 * posterior[k] * found(i, 0) / (1 + weights[i] * found(i, 2));
+      if (i != at) variances[k] += weights[i] * covariance * covariance;
+    }
+  }
+  return variances;
+}
+
 }  // namespace hatrix

@@ -16,4 +16,13 @@ Matrix spline_scores(const Scatter& points, const Vector& penalties);
 // variance. Points of weight 0 serve as places to predict at.
 void spline_without_each(const Scatter& points, double penalty, MatrixRef out);
 
+// Returns the curve's sampling variance at each place, given its posterior variance there.
+//
+// The curve at a place is a weighted sum of the y. Each coefficient is a point's weight times the
+// posterior covariance between the curve at that point and at the place. One fit gives all of these
+// in O(n): if every y is 0, and a 1 is observed at the place with the posterior variance there,
+// then each fitted value is its covariance divided by twice that variance.
+Vector spline_variances(const Scatter& points, double penalty, const Vector& places,
+                        const Vector& posterior);
+
 }  // namespace hatrix

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,17 @@ from hatrix._data.recipe import encoder_state, restore_encoder
 from hatrix._data.sample import Sample
 from hatrix._design import Design
 from hatrix._errors import DataError
-from hatrix._glm.family import Family
 from hatrix._native import core
 from hatrix._reading import read_sample
-from hatrix._records import GlmProblem
 from hatrix._store.record import Record, State
 from hatrix._table.columns import as_numbers, read_column, try_numbers
 from hatrix._table.frames import Frame, is_frame
 from hatrix._types import Floats, Integers
 
 _MOST_DENSE_ROWS = 20_000
+ZERO_MEAN = (
+    "the fitted means reach zero, where a power of them is no variance; use form='exponential'"
+)
 
 
 @dataclass(eq=False)
@@ -171,33 +172,11 @@ class VarianceFunction:
 
     def _of_fitted(self, fitted: Floats) -> Design:
         if self.form == "power" and np.nanmin(fitted) <= 0 <= np.nanmax(fitted):
-            raise DataError(
-                "the fitted means reach zero, where a power of them is no variance; use "
-                "form='exponential'"
-            )
+            raise DataError(ZERO_MEAN)
         return Design.of(None, np.log(np.abs(fitted)) if self.form == "power" else fitted)
 
     def _logs(self, design: Design) -> Floats:
         return core.multiply(design, np.r_[0.0, np.nan_to_num(self.delta)][:, None])[:, 0]
-
-    def estimated(
-        self, sample: Sample, fitted: Floats, residuals: Floats
-    ) -> tuple[VarianceFunction, Floats]:
-        """By maximum likelihood, which is a gamma GLM of the squares; and the weights it gives."""
-        design = self.design or self._of_fitted(fitted)
-        squares = np.maximum((residuals / np.abs(residuals).max()) ** 2, 1e-25)
-        gamma = Family.named("gamma", "log", None)
-        problem = GlmProblem(gamma, squares, tol=1e-10, max_iter=500, information="observed")
-        found = core.glm(design, problem, np.empty(0))
-        if found.solved is None or found.termination != "converged":
-            raise DataError(
-                f"the variance of {sample.response_name!r} cannot be estimated; let it depend on "
-                f"less"
-            )
-        function = replace(self, delta=found.solved.coef[1:] / 2)
-        logs = function._logs(design)
-        function.mean = float(logs.mean())
-        return function, np.exp(2 * (function.mean - logs))
 
     def weights(self, new: Any, fitted: Floats) -> Floats:
         """The precision weights of new rows."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +16,20 @@ from hatrix._inference.sandwich import choose_kind
 from hatrix._inference.solution import Solution
 from hatrix._linear.auxiliary import require_residuals
 from hatrix._linear.base import LeastSquaresFit
-from hatrix._linear.error_models import Autoregressive, ErrorModel, Known, Unequal, VarianceFunction
+from hatrix._linear.error_models import (
+    ZERO_MEAN,
+    Autoregressive,
+    ErrorModel,
+    Known,
+    Unequal,
+    VarianceFunction,
+)
 from hatrix._linear.gls_fit import GLSFit
 from hatrix._linear.ols import fit_least_squares
 from hatrix._native import core
 from hatrix._options import check_choice, check_limits
 from hatrix._reading import pair_inputs, read_sample
+from hatrix._records import VarianceProblem
 from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
@@ -247,21 +255,35 @@ def _autoregressive(start: LeastSquaresFit, tol: float, max_iter: int) -> _Estim
 def _heteroskedastic(
     start: LeastSquaresFit, function: VarianceFunction, tol: float, max_iter: int
 ) -> _Estimate:
-    """Alternate between weighted least squares and the likelihood of the variances."""
+    """Estimate the coefficients and the variance function together, by maximum likelihood."""
     sample, y = start._sample, start._sample.own_response(less_offset=True)
-    offset = sample.options.get("offset", 0.0)
-    fitted = start._solution.predictor(start._solution.working(sample.design))  # without the offset
-    for step in range(1, max_iter + 1):
-        function, weights = function.estimated(sample, fitted + offset, y - fitted)
-        fit = _weighted(sample, weights, Unequal(function, -np.log(weights).sum()))
-        if fit.solution.rank < start.rank or not fit.rss:
-            raise DataError(
-                "the estimated variance goes to zero in rows that the model can fit exactly; let "
-                "it depend on less, or use hx.ols with cov='HC3'"
-            )
-        before, fitted = fitted, fit.solution.predictor(fit.solution.design)
-        moved = np.sqrt(np.sum(weights * (fitted - before) ** 2))
-        rounding = 1e-15 * np.sqrt(np.sum(weights * y**2))
-        if moved <= tol * math.sqrt(fit.rss / start.nobs) + 8 * rounding and step > 1:
-            return fit._replace(iterations=step)
-    return fit._replace(iterations=max_iter, termination="iteration_limit")
+    design, offset = sample.design_with_response(), sample.options.get("offset")
+    is_power = function.form == "power"
+    problem = VarianceProblem(
+        design, y, offset, function.design, is_power, start.rank, tol, max_iter
+    )
+    try:
+        found = core.heteroskedastic(
+            problem, start._solution.predictor(start._solution.working(sample.design))
+        )
+    except core.NonFiniteData:
+        sample.explain_bad_value()
+    if found.fit is None or found.fit.rss is None:
+        name = repr(sample.response_name)
+        reasons = {
+            "zero_mean": ZERO_MEAN,
+            "not_estimable": f"the variance of {name} cannot be estimated; let it depend on less",
+            "zero_variance": "the estimated variance goes to zero in rows that the model can fit "
+            "exactly; let it depend on less, or use hx.ols with cov='HC3'",
+        }
+        overflow = f"the weighted squares of {name} are beyond the range of float64; rescale it"
+        raise DataError(reasons.get(found.termination, overflow))
+    function = replace(function, delta=found.delta, mean=found.mean)
+    return _Estimate(
+        sample.changed(options=sample.options | {"weights": found.weights}),
+        Solution.of(found.fit.solved, design, found.fit.origin),
+        found.fit.rss,
+        Unequal(function, -np.log(found.weights).sum()),
+        found.iterations,
+        found.termination,
+    )

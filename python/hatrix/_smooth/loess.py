@@ -13,6 +13,7 @@ from hatrix._data.folds import Curve
 from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._inference.base import Model
+from hatrix._native import core
 from hatrix._options import check_choice, check_count, check_flag, check_number
 from hatrix._records import LocalRule, Smoothed
 from hatrix._smooth.fit import Smoother
@@ -86,16 +87,17 @@ class LoessFit(Smoother):
         pseudo = points._replace(y=values + residuals * self._trust / slope)
         return replace(self, _points=pseudo, _trust=None).sigma
 
-    def _estimates(
-        self, places: Floats | None, derivative: int, with_variance: bool, slack: float = 1.0
-    ) -> Smoothed:
+    @property
+    def _tolerance(self) -> float:
+        return _TOLERANCES[self._model.units is not None] * (self.surface == "interpolate")
+
+    def _estimates(self, places: Floats | None, derivative: int, with_variance: bool) -> Smoothed:
         points, units = _scaled(self._points, self._model.units), self._model.units
         where = points.x if places is None else places if units is None else places / units
         if self._trust is not None:
             points = points._replace(weights=points.weights * self._trust)
-        tolerance = slack * _TOLERANCES[units is not None] * (self.surface == "interpolate")
         found = apply_rule(
-            _rule(self.span, self.degree, self.nobs), points, where, tolerance, with_variance
+            _rule(self.span, self.degree, self.nobs), points, where, self._tolerance, with_variance
         )
         if self._trust is not None and with_variance:
             # Standard errors are those of the non-robust smoother applied to the pseudo-values.
@@ -105,15 +107,13 @@ class LoessFit(Smoother):
         return found
 
     def _robustified(self) -> LoessFit:
-        fit = self
-        for _ in range(self._model.iterations):
-            slack = _WEIGHING_SLACK if self._model.units is None else 1.0
-            sizes = np.abs(fit._points.y - fit._estimates(None, 0, False, slack).values)
-            # The floor keeps rounding errors from setting the weights when most residuals are 0.
-            limit = max(6 * float(np.median(sizes)), 1e-9)
-            trust = np.maximum(1 - (sizes / limit) ** 2, 0.0) ** 2
-            fit = replace(fit, _trust=trust)
-        return fit
+        units, iterations = self._model.units, self._model.iterations
+        if not iterations:
+            return self
+        rule = _rule(self.span, self.degree, self.nobs)
+        tolerance = self._tolerance * (_WEIGHING_SLACK if units is None else 1.0)
+        trust = core.robustness_weights(_scaled(self._points, units), rule, tolerance, iterations)
+        return replace(self, _trust=trust)
 
     def _statistics(self) -> State:
         return super()._statistics() | {"robust_weights": self._trust}

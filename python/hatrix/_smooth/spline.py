@@ -95,10 +95,7 @@ class SplineFit(Smoother):
         if places is not None and (lost := variances < 1e-7 * leverage).any():
             own_points, spreads = units.points(self._points), leverage[lost] * units.weight
             variances[lost] = (
-                [
-                    _variance_at(own_points, penalty, place, spread) / units.weight
-                    for place, spread in zip(x[lost], spreads, strict=True)
-                ]
+                core.spline_variances(own_points, penalty, x[lost], spreads) / units.weight
                 if self.sigma >= 0
                 else np.nan
             )
@@ -124,26 +121,6 @@ class Spline(Model[SplineFit]):
     @classmethod
     def restore(cls, saved: Record) -> SplineFit:
         return SplineFit._restore(cls(saved.part("options").number("penalty")), saved)
-
-
-def _variance_at(points: Points, penalty: float, place: float, spread: float) -> float:
-    """Return the curve's sampling variance at `place`, where its posterior variance is `spread`.
-
-    The curve there is a weighted sum of the y. Each coefficient is a point's weight times the
-    posterior covariance between the curve at that point and at `place`. One fit gives all of these
-    in O(n): if every y is 0, and a 1 with the variance `spread` is observed at `place`, then each
-    fitted value is its covariance divided by twice `spread`.
-    """
-    at = int(np.searchsorted(points.x, place))
-    probed = points._replace(
-        x=np.insert(points.x, at, place),
-        weights=np.insert(points.weights, at, 1 / spread),
-        y=np.insert(np.zeros(len(points.y)), at, 1.0),
-    )
-    found = core.spline_without_each(probed, penalty)
-    others, spreads = np.delete(found.values, at), np.delete(found.variances, at)
-    covariances = 2 * spread * others / (1 + points.weights * spreads)
-    return float(points.weights @ covariances**2)
 
 
 def smoothing_spline(
