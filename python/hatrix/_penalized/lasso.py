@@ -52,8 +52,8 @@ def lasso(
 ) -> LassoFit:
     """Minimise deviance/(2n) + penalty·(l1_ratio·‖β‖₁ + (1 - l1_ratio)·‖β‖²/2), as glmnet does.
 
-    `X` may be a SciPy sparse matrix. The intercept is free, and weights are scaled to a mean of 1.
-    Other arguments are as for `hx.glm`.
+    `X` may be a SciPy sparse matrix. The intercept is not penalised, and weights are scaled to a
+    mean of 1. Other arguments are as for `hx.glm`.
 
     Parameters
     ----------
@@ -65,16 +65,17 @@ def lasso(
     family : {"gaussian", "binomial", "poisson"}
     penalty_factor : array or dict, optional
         Multiplies the penalty of each column after the intercept, or of the terms named. 0 leaves
-        a column free, and infinity leaves it out. As in glmnet, they are scaled to a mean of 1.
+        a column unpenalised, and infinity leaves it out. As in glmnet, the factors are scaled to a
+        mean of 1.
     penalties, n_penalties, min_ratio
-        What cross-validation chooses from; see `hx.lasso_path`.
+        The penalties that cross-validation chooses from; see `hx.lasso_path`.
     standardize : bool
         Penalise the coefficients of columns scaled to a variance of 1, with divisor n. Each fold
         has its own scaling.
     folds, seed
         As for `hx.cross_validate`.
     tol : float
-        The optimality conditions hold to this share of the penalty.
+        The largest violation of the optimality (KKT) conditions, as a fraction of the penalty.
 
     Returns
     -------
@@ -87,7 +88,9 @@ def lasso(
     """
     if not (isinstance(penalty, str) and penalty in _RULES):
         if penalties is not None:
-            raise ValueError("penalties= is for a rule to choose from; use hx.lasso_path for all")
+            raise ValueError(
+                "penalties= is for a rule to choose from; to fit each, use hx.lasso_path"
+            )
         penalties = [check_number("penalty", penalty, 0, np.inf, "'cv' or 'cv-1se'")]
     options = {"weights": weights, "freq": freq, "offset": offset}
     read = _read(*pair_inputs(formula, data, X, y), family, intercept, missing, options)
@@ -131,10 +134,11 @@ def lasso_path(
     Parameters
     ----------
     penalties : array, optional
-        By default `n_penalties` of them, evenly spaced on the log scale, from the least at which no
-        column enters. Such a path may end early; see `stop_reason`.
+        By default `n_penalties` of them, evenly spaced on the log scale, down from the smallest at
+        which all penalised coefficients are zero. Such a path may end early; see `stop_reason`.
     min_ratio : float, optional
-        The last of those over the first: 1e-4, or 1e-2 with more columns than rows.
+        The ratio of the smallest of those penalties to the largest. By default it is 1e-4, or 1e-2
+        if there are more columns than rows.
 
     Returns
     -------

@@ -33,7 +33,7 @@ _MOST_SHOWN = 50
 def path_of(
     sample: Sample, units: Solution, raw: RawPath, order: Integers | None = None
 ) -> LassoPath:
-    """`order` lists the solutions in the order in which the user gave their penalties."""
+    """Return the path as users see it. `order` puts its solutions in the user's order."""
     encoder, solved = sample.encoder, len(raw.deviance)
     order = np.arange(solved) if order is None else order[order < solved]
     return LassoPath(
@@ -58,7 +58,7 @@ class LassoFit(CoefficientFit, Tuned):
 
     _model: Lasso
     path: LassoPath
-    _place: int  # of the chosen penalty on the path
+    _place: int  # the position of the chosen penalty on the path
     _curve: Curve
     _sparse: Any = None  # a private copy of a sparse X, which takes the design's place
 
@@ -87,7 +87,7 @@ class LassoFit(CoefficientFit, Tuned):
 
     @property
     def df(self) -> int:
-        """The number of those."""
+        """The number of coefficients that are not zero, without the intercept."""
         return int(self.path.df[self._place])
 
     @property
@@ -102,7 +102,7 @@ class LassoFit(CoefficientFit, Tuned):
 
     @property
     def kkt_violation(self) -> float:
-        """The worst miss of the optimality conditions, as a share of the penalty."""
+        """The largest violation of the optimality conditions, as a fraction of the penalty."""
         return float(self.path.kkt_violation[self._place])
 
     @property
@@ -226,7 +226,7 @@ class LassoFit(CoefficientFit, Tuned):
         }
 
     def _verify(self) -> None:
-        if self._sparse is None:  # otherwise the fit has its own copy
+        if self._sparse is None:  # A sparse X was copied, so it cannot have changed.
             super()._verify()
 
     def _losses(self, sample: Sample, predictions: Floats) -> Floats:
@@ -240,7 +240,7 @@ class LassoFit(CoefficientFit, Tuned):
 
 
 def fit_at(problem: Problem, raw: RawPath, place: int, curve: Curve) -> LassoFit:
-    """Return the fit at one place on a path."""
+    """Return the fit at one of a path's penalties, given by its position."""
     path, units = path_of(problem.sample, problem.solution, raw), problem.solution
     settings = problem.settings._replace(penalties=raw.penalties[[place]], is_relative=False)
     return LassoFit(
@@ -257,7 +257,7 @@ def fit_at(problem: Problem, raw: RawPath, place: int, curve: Curve) -> LassoFit
 @dataclass(frozen=True, eq=False)
 class Lasso(Model[LassoFit]):
     family: Family
-    settings: PathSettings  # with one penalty
+    settings: PathSettings  # These hold just the chosen penalty.
 
     kind = "lasso"
 

@@ -36,7 +36,7 @@ class LassoPath:
     _units: Solution
     _raw: RawPath
     _total_weight: float
-    _order: Integers  # which solution stands in each row
+    _order: Integers  # for each penalty as the user gave it, its position on the path
 
     @property
     def names(self) -> list[str]:
@@ -45,11 +45,11 @@ class LassoPath:
 
     @lazy
     def penalties(self) -> Floats:
-        """In the order given, or from the largest down."""
+        """The penalties, in the order given, or else from the largest down."""
         return self._raw.penalties[self._order]
 
     def _working(self, first: int, last: int) -> Floats:
-        """Return the working coefficients of the solutions from `first` up to `last`."""
+        """Return the scaled columns' coefficients in the solutions from `first` up to `last`."""
         raw, skip = self._raw, int(not self._intercept)
         starts = raw.starts[first : last + 1]
         entries = slice(starts[0], starts[-1])
@@ -60,7 +60,7 @@ class LassoPath:
 
     @lazy
     def coef(self) -> Floats:
-        """Laid out like a fit's."""
+        """The coefficients, with a row for each penalty and a column for each name."""
         return self._units.user_coefs(self._working(0, len(self._raw.deviance)))[self._order]
 
     @lazy
@@ -76,7 +76,7 @@ class LassoPath:
 
     @lazy
     def kkt_violation(self) -> Floats:
-        """The worst miss of the optimality conditions, as a share of the penalty."""
+        """The largest violation of the optimality conditions, as a fraction of the penalty."""
         return np.asarray(self._raw.violation[self._order])
 
     @property

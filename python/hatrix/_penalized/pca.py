@@ -28,6 +28,7 @@ class PCA:
     Attributes
     ----------
     n_components : int
+        The number of components that were kept.
     """
 
     n_components: int
@@ -46,7 +47,7 @@ class PCA:
 
     @property
     def _correction(self) -> float:
-        """From standard deviations with divisor n to those with n - 1."""
+        """The factor that converts a standard deviation with divisor n to one with n - 1."""
         n = self._spectrum.sample.nobs
         return float(np.sqrt(n / (n - 1))) if self._standardize else 1.0
 
@@ -76,7 +77,7 @@ class PCA:
 
     @lazy
     def loadings(self) -> Floats:
-        """A row for each column and a column for each component: R's `rotation`."""
+        """R's `rotation`: a matrix with a row for each variable and a column for each component."""
         return self._spectrum.axes[:, : self.n_components] * self._signs
 
     @lazy
@@ -87,12 +88,12 @@ class PCA:
 
     @lazy
     def scale(self) -> Floats:
-        """What each centred column is divided by."""
+        """The number by which each column is divided after it is centred."""
         return self._spectrum.units / self._spectrum.solution.scale[1:] * self._correction
 
     @lazy
     def scores(self) -> Floats:
-        """The rows used, in the components."""
+        """The component scores of the rows used."""
         self._spectrum.solution.verify()
         return core.multiply(self._spectrum.solution.design, self._projection)
 
@@ -101,7 +102,7 @@ class PCA:
         return self._spectrum.basis(self._signs * self._correction)[:, 1:]
 
     def transform(self, new: Any) -> Floats:
-        """Return new rows in the components, NaN where a value is missing.
+        """Return the component scores of new rows, with NaN where a value is missing.
 
         Examples
         --------
@@ -122,7 +123,7 @@ class PCA:
         return pd.DataFrame(table | {"cumulative": self.variance_ratio.cumsum()}, index=index)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the scree; see `hatrix.plot.scree`."""
+        """Draw the scree plot; see `hatrix.plot.scree`."""
         return draw("scree", self, ax=ax)
 
     def __repr__(self) -> str:

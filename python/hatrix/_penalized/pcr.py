@@ -30,6 +30,7 @@ class PCRFit(SpectralFit):
     Attributes
     ----------
     rss : float
+        The weighted residual sum of squares.
     """
 
     _model: PrincipalComponents
@@ -97,6 +98,7 @@ def pcr(
 
 
 def _first(spectrum: Spectrum, sizes: Any) -> Floats:
+    """Return shrinkage factors of 1 for the first components and 0 for the rest, for each size."""
     return np.asarray(np.less.outer(np.arange(len(spectrum.values)), sizes).astype(float))
 
 

@@ -1,4 +1,4 @@
-"""An elastic net as the core takes it."""
+"""Prepares an elastic net for the compiled solver, and cross-validates its path."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from hatrix._stream.groupings import StreamedFolds
 from hatrix._stream.stream import StreamedSample
 from hatrix._types import Floats, Integers
 
-# Gaussian data with more rows than columns go through their Gram matrices, up to these sizes.
+# A Gaussian model with more rows than columns is solved from X'X alone, up to these sizes.
 _MOST_GRAM_COLUMNS = 1000
 _MOST_GRAM_CELLS = 20_000_000
 
@@ -38,7 +38,7 @@ _Paths = tuple[RawPath, list[RawPath], Floats]
 
 
 class Splitter(Protocol):
-    """Folds, over rows in memory or in chunks."""
+    """Assigns rows to cross-validation folds, whether they are in memory or come in chunks."""
 
     @property
     def n_folds(self) -> int: ...
@@ -70,14 +70,14 @@ class Problem:
     sample: Sample
     sparse: Any  # a private CSC array over all source rows, which takes the design's place
     family: Family
-    solution: Solution  # for its units only
+    solution: Solution  # Only its shifts and scales of the columns are used.
     settings: PathSettings
 
     @staticmethod
     def of(
         sample: Sample, sparse: Any, family: Family, settings: PathSettings, keeps: bool
     ) -> Problem:
-        """With `keeps`, the solution can later tell whether the data have changed."""
+        """Set up the problem. With `keeps`, a checksum is kept to detect changes to the data."""
         if not isinstance(sample, StreamedSample):
             solution = blank_solution(sample, sample.design.with_column(sample.response), keeps)
         else:
@@ -96,7 +96,7 @@ class Problem:
         return Problem(sample, sparse, family, solution, settings._replace(scale=scale))
 
     def _design(self, sample: Sample) -> Design:
-        """In working units, and always with an intercept."""
+        """Return the shifted and scaled design, with the intercept that the solver always needs."""
         design, shift = sample.design, self.solution.shift
         if not sample.encoder.intercept:
             design, shift = design._replace(blocks=((), *design.blocks)), np.r_[0.0, shift]
@@ -128,7 +128,7 @@ class Problem:
         return np.array(core.group_grams(design, sample.total_weights, codes, folds.n_folds))
 
     def _all_grams(self, folds: Splitter) -> Floats:
-        """One for each fold."""
+        """Return the weighted Gram matrix of the design and the response in each fold."""
         light = replace(self, sample=detach(self.sample), solution=self.solution.without_rows())
         grams = self.sample.total(partial(light._grams, folds))
         if not grams[:, 0, 0].all():
@@ -144,7 +144,10 @@ class Problem:
     def solve(
         self, folds: Splitter | None = None, progress: bool | None = None
     ) -> tuple[RawPath, Floats, Floats]:
-        """The path; and with folds, the cross-validated error and its standard error along it."""
+        """Return the path, and the cross-validated error and its standard error at each penalty.
+
+        The last two are empty if there are no folds.
+        """
         count = 0 if folds is None else folds.n_folds
         splitter: Splitter = _Unsplit() if folds is None else folds
         paths = self._gram_paths if self._uses_grams(splitter.n_folds) else self._column_paths
@@ -166,7 +169,8 @@ class Problem:
         path = core.gram_paths([(np.sum(grams, axis=0), None)], settings)[0]
         if folds.n_folds == 1:
             return path, [], np.empty(0)
-        # Sums, since subtracting a fold would leave rounding where a column is constant.
+        # The other folds are added up. Subtracting one fold from the total would leave rounding
+        # errors that make a constant column seem to vary.
         padded = np.array([0 * grams[0], *grams, 0 * grams[0]])
         before, after = padded.cumsum(axis=0), padded[::-1].cumsum(axis=0)[::-1]
         pairs: list[tuple[Floats, Floats | None]] = [
@@ -185,7 +189,7 @@ class Problem:
 
 
 def _along(path: RawPath, settings: PathSettings) -> PathSettings:
-    """For the penalties that the path solved."""
+    """Return settings under which a fold is fitted at just the penalties that the path solved."""
     return settings._replace(penalties=path.penalties[: len(path.deviance)], is_relative=False)
 
 

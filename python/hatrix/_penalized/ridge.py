@@ -37,7 +37,7 @@ from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
 _RULES = {"loo": "leave-one-out", "gcv": "GCV", "cv": "cross-validation", "cv-1se": "the 1-se rule"}
-# Up to this many columns, a fit knows the directions in which its data do not vary.
+# Up to this many columns, a fit to collinear or wide data also keeps a basis of the null space.
 _MOST_COMPLETED = 2000
 
 
@@ -48,6 +48,7 @@ class RidgeFit(SpectralFit):
     Attributes
     ----------
     rss : float
+        The weighted residual sum of squares.
     """
 
     _model: Ridge
@@ -101,9 +102,10 @@ def ridge(
     missing: str | None = None,
     progress: bool | None = None,
 ) -> RidgeFit:
-    """Minimise RSS + penalty·‖β‖², as scikit-learn's `Ridge` does. The intercept is free.
+    """Minimise RSS + penalty·‖β‖², as scikit-learn's `Ridge` does.
 
-    Other arguments are as for `hx.ols`. There may be more columns than rows.
+    The intercept is not penalised, and there may be more columns than rows. Other arguments are as
+    for `hx.ols`.
 
     Parameters
     ----------
@@ -111,7 +113,8 @@ def ridge(
         A number, or the rule that chooses it: exact leave-one-out, generalised cross-validation,
         k-fold cross-validation, or the largest penalty within a standard error of its minimum.
     penalties : array, optional
-        What the rule chooses from. By default it searches the whole range.
+        The penalties that the rule chooses from. By default they range from almost no shrinkage to
+        almost complete shrinkage.
     standardize : bool
         Penalise the coefficients of columns scaled to a variance of 1, with divisor n.
     folds, seed
@@ -131,7 +134,9 @@ def ridge(
     if not (isinstance(penalty, str) and penalty in _RULES):
         penalty = check_number("penalty", penalty, 0, np.inf, ", ".join(map(repr, _RULES)))
         if penalties is not None:
-            raise ValueError("penalties= is for a rule to choose from; use hx.ridge_path for all")
+            raise ValueError(
+                "penalties= is for a rule to choose from; to fit each, use hx.ridge_path"
+            )
     grid = None if penalties is None else np.unique(read_penalties(penalties))[::-1]
     sample = read_sample(
         *pair_inputs(formula, data, X, y),
@@ -155,7 +160,7 @@ def ridge(
 
 
 def _searched(spectrum: Spectrum, rule: str, values: Floats, refines: bool) -> Curve:
-    """One pass over the grid, and one that looks closely around its minimum."""
+    """Return the errors on a grid, and with `refines` also on a finer one around its minimum."""
     errors_at = loo_errors if rule == "loo" else gcv_errors
     curve = Curve("penalty", _RULES[rule], values, errors_at(spectrum, values), values * np.nan)
     if not refines or not 0 < (best := curve.choose(rule)) < len(values) - 1:

@@ -33,7 +33,7 @@ def read_penalties(penalties: Any) -> Floats:
 
 
 def _squared_values(spectrum: Spectrum) -> Floats:
-    """What a penalty is added to."""
+    """Return the squared singular values, to which ridge adds its penalty."""
     if len(spectrum.values) and not 1e-140 < spectrum.values[0] < 1e140:
         raise DataError(
             "the squares of the predictors are beyond the range of float64; rescale them, or pass "
@@ -43,13 +43,16 @@ def _squared_values(spectrum: Spectrum) -> Floats:
 
 
 def usual_penalties(spectrum: Spectrum, count: int) -> Floats:
-    """From one that leaves almost nothing of any direction to one that takes almost nothing."""
+    """Return a grid of penalties, from almost complete shrinkage down to almost none."""
     squares = _squared_values(spectrum) if len(spectrum.values) else np.ones(1)
     return np.geomspace(1e3 * squares[0], 1e-4 * max(squares[-1], 1e-14 * squares[0]), count)
 
 
 def shares(spectrum: Spectrum, penalties: Floats) -> tuple[Floats, Floats]:
-    """What each penalty keeps and removes of each direction, both to full precision."""
+    """Return the shrinkage factors d²/(d² + λ), and one minus them, with a column for each λ.
+
+    The second is computed directly, because a subtraction would lose its accuracy at a small λ.
+    """
     squares = _squared_values(spectrum)[:, None]
     return squares / (squares + penalties), penalties / (squares + penalties)
 
@@ -57,7 +60,9 @@ def shares(spectrum: Spectrum, penalties: Floats) -> tuple[Floats, Floats]:
 def gcv_errors(spectrum: Spectrum, penalties: Floats) -> Floats:
     removed, tally = shares(spectrum, penalties)[1], spectrum.sample.tally
     left = (tally.nobs - len(spectrum.effects) + removed.sum(axis=0)) / tally.nobs
-    with np.errstate(invalid="ignore", divide="ignore"):  # no penalty, and no residuals
+    with np.errstate(
+        invalid="ignore", divide="ignore"
+    ):  # An exact fit at a penalty of 0 gives 0/0.
         return np.asarray(spectrum.squares(removed) / tally.total_weight / left**2)
 
 
@@ -71,7 +76,10 @@ def loo_errors(spectrum: Spectrum, penalties: Floats) -> Floats:
 def _loo_squares(
     rows: Design | tuple[Floats, Floats], parts: tuple[Floats, ...], sample: Sample
 ) -> Floats:
-    """`rows` may be just the units of the sample's own."""
+    """Return the sum of squared leave-one-out residuals at each penalty.
+
+    `rows` is a design, or else the shifts and scales that make one from the sample.
+    """
     if not isinstance(rows, Design):
         rows = sample.design.with_column(sample.response).in_units(*rows)
     basis, residual, effects, removed = parts
@@ -94,12 +102,12 @@ class RidgePath:
 
     @lazy
     def penalties(self) -> Floats:
-        """In the order given, or from the largest down."""
+        """The penalties, in the order given, or else from the largest down."""
         return self._penalties
 
     @lazy
     def coef(self) -> Floats:
-        """Laid out like a fit's."""
+        """The coefficients, with a row for each penalty and a column for each name."""
         working = self._spectrum.working_coefs(shares(self._spectrum, self._penalties)[0])
         return self._spectrum.solution.user_coefs(working.T)
 
@@ -157,7 +165,8 @@ def ridge_path(
 ) -> RidgePath:
     """Fit `hx.ridge` at many penalties, from one decomposition.
 
-    Without `penalties`, there are `n_penalties` of them over the whole range that matters.
+    Without `penalties`, there are `n_penalties` of them, from almost complete shrinkage down to
+    almost none.
 
     Examples
     --------

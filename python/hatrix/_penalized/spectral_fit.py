@@ -1,4 +1,4 @@
-"""What ridge and principal component regression share: both shrink principal directions."""
+"""The result of ridge or principal component regression, which both shrink the components."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from hatrix._types import Floats
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SpectralFit(ParametricFit, Tuned):
     rss: float
-    _kept: Floats  # the share of each whitened direction that the fit keeps
+    _kept: Floats  # the shrinkage factors: 1 for the intercept, and then one for each component
     _total: float  # the RSS with no slopes
     _curve: Curve
 
@@ -34,7 +34,7 @@ class SpectralFit(ParametricFit, Tuned):
 
     @property
     def df_resid(self) -> float:  # type: ignore[override]
-        """The observations less `df`."""
+        """The residual degrees of freedom: the number of observations minus `df`."""
         return self.nobs - self.df
 
     @property
@@ -44,11 +44,11 @@ class SpectralFit(ParametricFit, Tuned):
 
     @property
     def r2(self) -> float:
-        """The share of the variation explained."""
+        """R², the fraction of the variation in the response that the fit explains."""
         return 1 - self.rss / self._total if self._total > 0 else math.nan
 
     def bias(self, beta: Any) -> Floats:
-        """Return the expected coefficients less `beta`, if those are the true ones.
+        """Return the bias of the coefficients, if their true values are `beta`.
 
         Examples
         --------

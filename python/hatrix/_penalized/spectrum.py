@@ -1,4 +1,4 @@
-"""The one decomposition behind ridge, principal components and their regression."""
+"""The singular value decomposition that ridge, PCA and principal component regression share."""
 
 from __future__ import annotations
 
@@ -19,19 +19,21 @@ from hatrix._types import Floats, lazy
 
 @dataclass(eq=False)
 class Spectrum:
-    """The centred, weighted slopes over their `units` are U·diag(values)·axes'.
+    """The SVD U·diag(values)·axes' of the predictors, centred, weighted and divided by `units`.
 
-    Arrays over directions start with the intercept, if there is one, which nothing shrinks.
+    Ridge and principal component regression multiply the response's coordinate on each column of U
+    by a shrinkage factor. If there is an intercept, it comes first in `effects` and `directions`,
+    and is never shrunk.
     """
 
     sample: Sample
-    solution: Solution  # for its units and rows only
-    first_row: Floats  # of the root: the intercept's direction; empty if there is none
-    units: Floats  # a working slope times this is the penalised one
+    solution: Solution  # Only its design, shifts and scales are used.
+    first_row: Floats  # the intercept's row of R in X = QR; empty if there is no intercept
+    units: Floats  # The penalty applies to the scaled design's slopes times these.
     values: Floats
     axes: Floats
-    effects: Floats  # the response in each direction
-    rss: float  # what no direction explains
+    effects: Floats  # the coordinates of the response on the columns of U
+    rss: float  # the RSS of least squares on all components
 
     @staticmethod
     def of(sample: Sample, standardize: bool) -> Spectrum:
@@ -54,10 +56,14 @@ class Spectrum:
 
     @property
     def skip(self) -> int:
+        """The number of intercepts, 0 or 1."""
         return len(self.first_row)
 
     def basis(self, lengths: Floats) -> Floats:
-        """Takes the working design to the intercept and the first few directions over `lengths`."""
+        """Return the matrix that maps the scaled design to the intercept and the first components.
+
+        There is a component for each of `lengths`, and its scores are divided by that length.
+        """
         slopes = self.axes[:, : len(lengths)] / self.units[:, None] / lengths
         if not self.skip:
             return slopes
@@ -67,11 +73,17 @@ class Spectrum:
 
     @lazy
     def directions(self) -> Floats:
+        """The matrix that maps the scaled design to the intercept and the columns of U."""
         return self.basis(self.values)
 
     @lazy
     def rotation(self) -> tuple[Design | tuple[Floats, Floats], Floats]:
-        """Rows or their units; what takes them to the directions and the least-squares residual."""
+        """The inputs from which leave-one-out errors are computed.
+
+        The second is a matrix that maps a row of the scaled design and response to its row of U and
+        its least-squares residual. The first is the shifts and scales of those columns. For wide
+        data it is the mapped rows themselves, and the matrix is the identity.
+        """
         solution, directions = self.solution, self.directions
         factors = np.pad(directions, ((0, 1), (0, 1)))
         factors[:, -1] = np.append(-directions @ self.effects, 1 / solution.all_scales[-1])
@@ -82,15 +94,19 @@ class Spectrum:
         )
 
     def with_intercept(self, shares: Floats, value: float) -> Floats:
-        """Puts the intercept's row before a row for each direction."""
+        """Return the factors of the components, after `value` for the intercept if there is one."""
         return np.concatenate([np.full((self.skip, *shares.shape[1:]), value), shares])
 
     def working_coefs(self, kept: Floats) -> Floats:
-        """A column for each column of `kept`, the share that is kept of each direction."""
+        """Return the scaled design's coefficients for each column of shrinkage factors."""
         return self.directions @ (self.with_intercept(kept, 1.0) * self.effects[:, None])
 
     def fitted_solution(self, kept: Floats, lengths: Floats) -> Solution:
-        """With the first few directions whitened to `lengths`."""
+        """Return the Solution for the shrinkage factors `kept`.
+
+        `lengths` are the singular values of the matrix whose cross-product the estimator inverts.
+        For ridge they are the roots of values² + penalty.
+        """
         root = self.axes[:, : len(lengths)].T * lengths[:, None] * self.units
         root = np.vstack([self.first_row, np.pad(root, ((0, 0), (self.skip, 0)))])
         p = root.shape[1]
@@ -104,11 +120,11 @@ class Spectrum:
         return solution.rewhitened(root, self.basis(lengths))
 
     def squares(self, removed: Floats) -> Floats:
-        """The RSS when these shares of each direction are removed."""
+        """Return the RSS, given one minus the shrinkage factor of each component."""
         return self.rss + self.effects[self.skip :] ** 2 @ removed**2
 
     def completed(self) -> Spectrum:
-        """With axes for the directions in which the data do not vary."""
+        """Return a copy whose `axes` also span the directions in which the data do not vary."""
         from scipy.linalg import qr
 
         rest = qr(self.axes)[0][:, len(self.values) :] if self.axes.size else np.eye(len(self.axes))
@@ -116,7 +132,11 @@ class Spectrum:
 
 
 def _wide_root(sample: Sample) -> tuple[Solution, Floats, Floats]:
-    """The rows themselves, reflected so that the intercept's direction is the first."""
+    """Return a Solution, a square root of X'X and the rotated response, for wide data.
+
+    The rows themselves serve as the root. A Householder reflection confines the intercept's column
+    to the first row, which centres the others.
+    """
     solution = blank_solution(sample, sample.design.with_column(sample.response))
     rows = core.materialize(solution.design, sample.total_weights)
     if not np.isfinite(np.einsum("ij,ij->", rows, rows)):
@@ -129,7 +149,10 @@ def _wide_root(sample: Sample) -> tuple[Solution, Floats, Floats]:
 
 
 def _deviations(sample: Sample, solution: Solution, slopes: Floats) -> Floats:
-    """Standard deviations with divisor n. A constant column has its size instead, or else 1."""
+    """Return the columns' standard deviations, with divisor n.
+
+    A constant column gets 1, or its absolute value if the model has no intercept.
+    """
     total = sample.tally.total_weight
     variances = squares = np.einsum("ij,ij->j", slopes, slopes) / total
     if not sample.encoder.intercept:
@@ -139,7 +162,7 @@ def _deviations(sample: Sample, solution: Solution, slopes: Floats) -> Floats:
 
 
 def _decompose(matrix: Floats, cutoff: float) -> tuple[Floats, Floats, Floats]:
-    """The thin SVD, by way of the rows' Gram matrix where that is accurate, since it is quicker."""
+    """Return the thin SVD. For a well-conditioned matrix M, the eigenvectors of MM' are quicker."""
     if len(matrix) > 50:
         squares, left = np.linalg.eigh(matrix @ matrix.T)
         if squares[0] > 1e-5 * squares[-1]:
@@ -153,7 +176,10 @@ def _decompose(matrix: Floats, cutoff: float) -> tuple[Floats, Floats, Floats]:
 def fold_errors(
     folds: Folds, standardize: bool, kept: Callable[[Spectrum], Floats], progress: bool | None
 ) -> tuple[Floats, Floats]:
-    """The mean squared error and its standard error, for each column of what `kept` gives."""
+    """Return the cross-validated mean squared error and its standard error for each candidate.
+
+    `kept` gives a column of shrinkage factors for each candidate, from a fold's decomposition.
+    """
     losses = []
     with Progress(folds.n_folds, "folds", progress) as bar:
         for fold in range(folds.n_folds):
