@@ -21,7 +21,7 @@ import hatrix._smooth.loess
 import hatrix._smooth.spline
 import hatrix._survival.cox  # noqa: F401
 from hatrix._errors import DataError, held_warnings
-from hatrix._inference.base import MODELS, Fit
+from hatrix._inference.base import MODELS, CoefficientFit, Fit
 from hatrix._options import check_flag
 from hatrix._store.file import read
 from hatrix._store.record import Record
@@ -67,5 +67,6 @@ def _restore(saved: Record) -> Fit:
         )
     fit: Fit = MODELS[kind].restore(saved)
     with held_warnings():  # Parts that contradict each other fail here, and not in later use.
-        str(getattr(fit, "summary", fit.__repr__)())
+        # A smoother's summary would smooth its points several times, and its repr does so once.
+        str(getattr(fit, "summary", fit.__repr__)() if isinstance(fit, CoefficientFit) else fit)
     return fit
