@@ -32,7 +32,7 @@ _MOST_UNFACTORED_COLUMNS = 5_000_000
 
 
 def pair_inputs(formula: Any, data: Any, x: Any, y: Any) -> tuple[Any, Any]:
-    """The two inputs of a model, whether they came by position or by name."""
+    """Return the two inputs of a model, whether they came by position or by name."""
     if (formula is None) == (x is None) or (data is None) == (y is None):
         raise TypeError("a model takes (formula, data), as in ('y ~ x', frame), or (X, y)")
     return x if formula is None else formula, y if data is None else data
@@ -52,15 +52,16 @@ def read_sample(
     streams: bool = False,
     has_baseline: bool = False,
 ) -> Sample:
-    """Read and check all inputs. `options` are the numeric per-row options, None where not given.
+    """Read and check all inputs of a model.
 
-    With `two_level`, the response may be labels: the second level then counts as 1. `beside` has
-    the name and value of other per-row inputs, which join the row mask and are otherwise left
-    alone. A model that never factors the design may have far more columns. With `streams`, the
-    data may come in chunks, and the sample is then a `StreamedSample`. With `has_baseline`, the
-    model has a level of its own, so no formula can take the intercept out.
+    `options` are the numeric per-row options, with None for those not given. With `two_level`, the
+    response may be two labels, of which the second counts as 1. `beside` has the name and value of
+    other per-row inputs: a row is dropped if one is missing, but they are not otherwise used.
+    Without `is_factored`, the model never factors the design, and may have far more columns. With
+    `streams`, the data may come in chunks, and the result is then a `StreamedSample`. With
+    `has_baseline`, the model has a baseline of its own, so a formula cannot remove the intercept.
 
-    A plain array under missing="raise" is not searched for bad values here, to save a pass. The
+    To save a pass, a plain array under missing="raise" is not searched for bad values here. The
     kernel that meets one raises NonFiniteData, and the model then calls `explain_bad_value`.
     """
     check_choice("missing", missing, ("drop", "raise", None))
@@ -107,7 +108,7 @@ def read_covariates(
     two_level: bool = False,
     beside: Sequence[tuple[str, Any]] = (),
 ) -> Sample:
-    """Read y on an intercept and optional covariates."""
+    """Return the sample for a regression of y on an intercept and optional covariates."""
     if isinstance(covariates, str):
         raise DataError(f"{what} must be an array or a data frame, not a name")
     if covariates is None:
@@ -126,7 +127,7 @@ def read_covariates(
 def read_beside(
     covariates: Any, y: Any, others: Mapping[str, Any], missing: str, what: str = "covariates"
 ) -> tuple[Sample, dict[str, Floats]]:
-    """The same, and other numeric inputs in the rows used."""
+    """Return the sample of `read_covariates`, and the values of `others` in its rows."""
     sample = read_covariates(covariates, y, missing, what, beside=list(others.items()))
     return sample, {x: sample.used(sample.source.numbers(v, x)) for x, v in others.items()}
 

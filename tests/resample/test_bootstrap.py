@@ -248,7 +248,7 @@ def test_changed_data_are_noticed():
         (hx.ols, {"method": "block", "block_length": 32}, "below the number of rows"),
         (hx.ols, {"cluster": ["cyl", "am"]}, "one way only"),
         (hx.glm, {"method": "wild"}, "use 'pairs' or 'parametric'"),
-        (lambda *a: hx.glm(*a, family="quasipoisson"), {"method": "parametric"}, "no law"),
+        (lambda *a: hx.glm(*a, family="quasipoisson"), {"method": "parametric"}, "no distribution"),
         (hx.robust, {"method": "parametric"}, "use method='pairs'"),
         (hx.robust, {"method": "wild", "multiplier": "mammen"}, "rademacher"),
         (lambda *a: hx.robust(*a, method="lts", seed=1), {}, "method='mm'"),

@@ -1,1 +1,1 @@
-"""From the user's input to a design that the kernels can read."""
+"""Turns the user's input into a design matrix that the C++ kernels can read."""

@@ -1,4 +1,4 @@
-"""The sample of a fit whose rows are not at hand."""
+"""The sample of a fit whose rows are not in memory."""
 
 from __future__ import annotations
 
@@ -14,19 +14,19 @@ _ROW_FIELDS = {x.name for x in fields(Sample)} - {x.name for x in fields(Recipe)
 
 
 class Elsewhere(ABC):
-    """Where such rows can be had."""
+    """A place from which a fit's rows can be fetched when they are needed."""
 
     @abstractmethod
     def sample(self) -> Sample:
-        """Fetch them, or raise a DataError that says why they are gone."""
+        """Return the rows, or raise a DataError that says why they are not available."""
 
     @abstractmethod
     def verify(self) -> None:
-        """Check that they are still those that were fitted."""
+        """Check that the rows are still those that were fitted."""
 
 
 class Gone(Elsewhere):
-    """The rows of a fit that was saved, or sent to another process without them."""
+    """Stands for the rows of a fit that was saved, or sent to another process without them."""
 
     def sample(self) -> NoReturn:
         raise DataError(
@@ -39,7 +39,7 @@ class Gone(Elsewhere):
 
 
 class DetachedSample(Sample):
-    """It knows the recipe and the tally. Anything else is fetched when it is asked for."""
+    """A sample that holds only its recipe and counts, and fetches its rows on request."""
 
     def __init__(self, recipe: Recipe, tally: Tally, elsewhere: Elsewhere) -> None:
         vars(self).update(vars(recipe.recipe()), tally=tally)

@@ -22,8 +22,8 @@ from hatrix._types import Array, Floats, Integers, lazy
 
 
 class Piece(NamedTuple):
-    design: Design  # with the response last
-    options: dict[str, Floats]  # in the rows used
+    design: Design  # The response is its last column.
+    options: dict[str, Floats]  # Each has a value for each row used.
     n_incomplete: int
 
     def option(self, name: str) -> Floats:
@@ -42,7 +42,10 @@ class Piece(NamedTuple):
         return self.design._replace(blocks=tuple(blocks)).with_used(difference)
 
     def applied_to(self, tally: Tally, sign: int) -> Tally:
-        """A dropped row counts as one of zero weight."""
+        """Return the counts after adding these rows (sign 1) or dropping them (sign -1).
+
+        A dropped row is counted as a row of zero weight.
+        """
         freq, used = self.option("freq"), self.design.n_rows
         weightless = self.design.source_rows - used - self.n_incomplete if sign > 0 else used
         return Tally(
@@ -58,7 +61,10 @@ class Piece(NamedTuple):
 
 
 def read_piece(sample: Sample, data: Any, y: Any, given: Mapping[str, Any]) -> Piece:
-    """Private copies of new rows. Incomplete ones are dropped after a formula, or else refused."""
+    """Return private copies of rows that are to be added to a fit.
+
+    Incomplete rows are dropped if the fit has a formula, and are otherwise refused.
+    """
     expression = sample.response_expression
     terms = sample.encoder.expressions.values() if isinstance(sample.encoder, TermEncoder) else ()
     offset_terms = sample.offsets.terms if sample.offsets else ()
@@ -71,7 +77,9 @@ def read_piece(sample: Sample, data: Any, y: Any, given: Mapping[str, Any]) -> P
             "see; compute the column before the fit, or fit all the rows together"
         )
     if (expression is None) == (y is None):
-        raise TypeError("give the new rows as the fit's were: (data) after a formula, or (X, y)")
+        raise TypeError(
+            "call add_rows(data) if the fit has a formula, and otherwise add_rows(X, y)"
+        )
     design, unknown = sample.encoder.encode(data, "raise")
     n = design.n_rows
     if expression is None:
@@ -105,7 +113,7 @@ def read_piece(sample: Sample, data: Any, y: Any, given: Mapping[str, Any]) -> P
 
 
 def _stacked(designs: list[Design]) -> Design:
-    """A copy of all source rows of designs that one encoder made."""
+    """Return a copy of all rows of several designs that have the same columns, stacked."""
 
     def joined(arrays: list[Array]) -> Array:
         if len({x.ndim for x in arrays}) > 1:

@@ -1,4 +1,4 @@
-"""The recipe that turns data into a design: made once from the training data, then reused."""
+"""Turns data into a design matrix, by rules that are learned once from the training data."""
 
 from __future__ import annotations
 
@@ -26,14 +26,15 @@ from hatrix._table.frames import Frame
 from hatrix._table.new_data import labelled_rows, plain_rows
 from hatrix._types import Array, Integers, Mask
 
-# The factorisation holds min(n, p) × p numbers, and a panel 264 × p.
+# These limit memory: the factorisation holds min(n, p) × p numbers, and the block of rows that a
+# kernel works on holds 264 × p.
 _MOST_FACTOR_CELLS = 100_000_000
 _MOST_COLUMNS = 200_000
 
 
 class Encoded(NamedTuple):
     design: Design
-    unknown: Mask  # rows with a missing value or an unseen level
+    unknown: Mask  # This marks the rows with a missing value or an unseen level.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,13 @@ class Encoder(Layout, ABC):
     def subset(
         self, terms: Sequence[Term], blocks: tuple[Block, ...]
     ) -> tuple[Encoder, tuple[Block, ...]]:
-        """The encoder of some terms, in their order here, and their part of a design's blocks."""
+        """Return an encoder for some of the terms, and their blocks of the design.
+
+        `terms` must be in the model's order.
+        """
 
     def without_intercept(self) -> Self:
-        """With factors still coded as they were beside it."""
+        """Return the encoder without its intercept. Factors keep the contrasts that they had."""
         terms = [
             x._replace(columns=range(x.columns.start - 1, x.columns.stop - 1)) for x in self.terms
         ]
@@ -62,7 +66,7 @@ class Encoder(Layout, ABC):
 
     @abstractmethod
     def encode(self, new: Any, unseen: str) -> Encoded:
-        """The design of new data."""
+        """Return the design matrix of new data, and the rows that cannot be predicted."""
 
 
 def check_size(n_rows: int, n_cols: int, widest: str) -> None:
@@ -78,11 +82,11 @@ def check_size(n_rows: int, n_cols: int, widest: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class MatrixEncoder(Encoder):
-    """For an array X, whose columns go by position."""
+    """The encoder for an array X, whose columns are matched by position."""
 
-    is_named: bool  # a Series with a name is looked up by it
-    inputs: tuple[str, ...]  # all columns of X
-    picks: tuple[int, ...] | None = None  # those in the model, if it is not all
+    is_named: bool  # If X was a pandas Series with a name, new data are searched for that name.
+    inputs: tuple[str, ...]  # These are the names of all columns of X.
+    picks: tuple[int, ...] | None = None  # These columns are in the model; None means all.
 
     @staticmethod
     @lru_cache(maxsize=32)
@@ -124,23 +128,24 @@ class MatrixEncoder(Encoder):
 
 
 class Use(NamedTuple):
-    """One variable's part in a block."""
+    """One variable of an interaction or main effect, with the contrasts that it has there."""
 
     symbol: Symbol
     coding: Array | None
-    skip: int  # leading columns of a numeric basis that are left out
+    skip: int  # This many leading columns of a numeric basis are left out.
 
 
 @dataclass(frozen=True, eq=False)
 class TermEncoder(Encoder):
-    """For a formula or a data frame, whose columns go by name."""
+    """The encoder for a formula or a data frame, whose columns are matched by name."""
 
     expressions: dict[Symbol, Expression]
     levels: dict[Symbol, list[Any]]
     shapes: dict[Symbol, tuple[int, ...]]
     uses: tuple[tuple[Use, ...], ...]
-    unrepeatable: tuple[str, ...]  # terms whose value in one row depends on the others
-    positions: tuple[str, ...]  # the columns of an array that stands in for the frame, if one may
+    unrepeatable: tuple[str, ...]  # The value of these terms in one row depends on other rows.
+    # If new data may be a plain array, these are the names of its columns.
+    positions: tuple[str, ...]
 
     def subset(
         self, terms: Sequence[Term], blocks: tuple[Block, ...]
@@ -198,14 +203,17 @@ class TermEncoder(Encoder):
         else:
             expression = self.expressions[symbol]
             variable = evaluate(expression, frame.column, frame.n_rows)
-            # The training rows may not have shown it, as when none was far enough out to clip.
+            # The training rows may have hidden a dependence on other rows, as when a function clips
+            # outliers and there were none.
             is_doubtful = expression.calls_own_function and frame.n_rows > 1
             if is_doubtful and depends_on_other_rows(expression, frame.column, variable.values):
                 raise _unrepeatable_error([symbol.text])
         values = variable.values
         if symbol not in self.levels:
             if as_numbers(values, variable.what).shape[1:] != self.shapes[symbol]:
-                raise DataError(f"{variable.what} has another number of columns than in the fit")
+                raise DataError(
+                    f"{variable.what} has a different number of columns than in the fit"
+                )
             return variable
         labels = as_labels(values, variable.what)
         known = labels.recoded(self.levels[symbol])
@@ -235,7 +243,7 @@ def learn_terms(
     n_rows: int,
     unrepeatable: tuple[str, ...],
 ) -> TermEncoder:
-    """Fix the levels, codings and names from the `n_rows` rows that the fit will use."""
+    """Return an encoder whose levels, contrasts and names come from the `n_rows` rows used."""
     levels, shapes = {}, {}
     for symbol in expressions:
         values = variables[symbol].values

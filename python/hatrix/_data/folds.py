@@ -1,4 +1,4 @@
-"""Folds, and the error curve that they give over a tuning parameter."""
+"""Folds for cross-validation, and the curve of prediction error against a tuning parameter."""
 
 from __future__ import annotations
 
@@ -17,14 +17,17 @@ if TYPE_CHECKING:
 
 
 class Folds(NamedTuple):
-    sample: Sample  # with each row repeated `freq` times, unless the folds were given
+    sample: Sample  # Each row is repeated `freq` times, unless the user gave the folds.
     codes: Integers
     n_folds: int
-    repeats: Integers | None  # the row used that each row here is a copy of
+    repeats: Integers | None  # This gives the original row of which each row here is a copy.
 
     @staticmethod
     def read(sample: Sample, folds: Any, seed: Any, strata: Array | None = None) -> Folds:
-        """`folds` is a count, "loo", or a label for each row. `strata` are spread evenly."""
+        """Assign each row to a fold. `folds` is a count, "loo", or a label for each row.
+
+        Random folds get equal shares of each of the `strata`.
+        """
         is_loo = isinstance(folds, str) and folds == "loo"
         if not is_loo and (isinstance(folds, str) or np.ndim(folds)):
             ways = sample.read_clusters(folds, "folds")
@@ -50,23 +53,23 @@ class Folds(NamedTuple):
 
     @property
     def weights(self) -> Floats:
-        """The total of each fold."""
+        """The total weight of the rows in each fold."""
         return np.asarray(np.bincount(self.codes, self.sample.row_weights), float)
 
 
 def fold_means(losses: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The mean loss and its standard error, from a row of summed losses for each fold."""
+    """Return the mean loss and its standard error. `losses` has a row of sums for each fold."""
     shares = weights / weights.sum()
     each = (losses.T / weights).T
     mean = shares @ each
-    with np.errstate(invalid="ignore"):  # an infinite loss
-        # Losses are squares already, so their own squares can be out of range.
+    with np.errstate(invalid="ignore"):  # A loss may be infinite.
+        # The losses are scaled down first, because squaring them again could overflow.
         unit = np.ldexp(1.0, np.frexp(mean)[1] - 1)
         return mean, unit * np.sqrt(shares @ ((each - mean) / unit) ** 2 / (len(weights) - 1))
 
 
 class Curve(NamedTuple):
-    """An estimate of the prediction error at each value, from the simplest model on."""
+    """The estimated prediction error at each value of a tuning parameter, simplest model first."""
 
     parameter: str
     criterion: str

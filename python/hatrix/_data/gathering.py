@@ -1,4 +1,4 @@
-"""Gathers a model's inputs from one table, and applies the one row mask to them."""
+"""Collects a model's inputs, and drops the same rows from all of them."""
 
 from __future__ import annotations
 
@@ -32,9 +32,9 @@ from hatrix._types import Array, Floats, Integers
 
 
 class Bound(NamedTuple):
-    """A formula with its names looked up."""
+    """A formula in which each name has been matched to a column, a variable or a function."""
 
-    text: str | None  # None where a frame X stands for all its columns
+    text: str | None  # This is None if the predictors are all the columns of a data frame X.
     formula: Formula
     response: Expression | None  # The successes, if the response is cbind(successes, failures).
     failures: Expression | None
@@ -57,9 +57,12 @@ class Bound(NamedTuple):
             formula = formula._replace(intercept=formula.intercept and intercept)
         scope = Scope(frame, variables)
         for name in formula.removed:
-            scope.column(name)  # so that a misspelling does not leave the column in
+            # This refuses a misspelt name, which would otherwise leave the column in the model.
+            scope.column(name)
         if formula.offsets and not takes_offset:
-            raise DataError("this model takes no offset; subtract it, as in 'I(y - z) ~ x'")
+            raise DataError(
+                "this model takes no offset; subtract it from the response, as in 'I(y - z) ~ x'"
+            )
         response, failures = formula.response, None
         if formula.cbind is not None and not callable(variables.get("cbind")):
             response, failures = _successes_and_failures(formula.cbind, takes_trials)
@@ -81,7 +84,10 @@ class Bound(NamedTuple):
     def unrepeatable(
         self, read: Callable[[str], Column], variables: dict[Symbol, Variable]
     ) -> tuple[str, ...]:
-        """`variables` are those of the terms and the offsets."""
+        """Return the terms and offsets whose value in one row depends on other rows.
+
+        `variables` holds their values in the training data.
+        """
         used = (*self.expressions.values(), *self.offsets)
         return tuple(
             x.symbol.text
@@ -90,7 +96,7 @@ class Bound(NamedTuple):
         )
 
     def needs_whole_columns(self, frame: Frame) -> list[str]:
-        """The code whose value in one row depends on others, as this frame shows."""
+        """Return the expressions whose value in a row of this frame depends on other rows."""
         return [
             x.symbol.text
             for x in self.all_expressions
@@ -120,14 +126,15 @@ def _successes_and_failures(cbind: Sequence[Symbol], takes_trials: bool) -> tupl
 
 
 class Gathered:
-    """Gathers the inputs, and applies the one row mask to them all."""
+    """A model's inputs as they are read, from which the rows to fit are then selected."""
 
     def __init__(
         self, source: RowSource, two_level: bool, outcomes: list[Any] | None = None
     ) -> None:
         self.source = source
         self.two_level = two_level
-        self.outcomes = outcomes  # given where several chunks must agree on them
+        # The caller gives the two labels if several chunks must agree on them.
+        self.outcomes = outcomes
         self.offsets: Offsets | None = None
         self.offset_variables: dict[Symbol, Variable] = {}
         self.response_expression: Expression | None = None
@@ -188,7 +195,10 @@ class Gathered:
     def read_variables(
         self, bound: Bound, read: Callable[[str], Column], y: Any
     ) -> dict[Symbol, Variable]:
-        """After the options. It also reads the offsets and the response, which may be `y`."""
+        """Read the offsets and the response, and return the values of the predictors.
+
+        Call `read_options` first. `y` is the response if the formula has none.
+        """
         n_rows, counts = self.source.n_rows, self.counts()
         for expression in bound.offsets:
             self.add_offset(expression, evaluate(expression, read, n_rows, counts))
@@ -228,7 +238,7 @@ class Gathered:
         self.options["trials"] = columns[0] + columns[1]
 
     def forget_dependent_response(self, read: Callable[[str], Column]) -> None:
-        """Added rows cannot be given a response such as `y - y.mean()`."""
+        """Forget a response such as `y - y.mean()`, which cannot be computed for added rows."""
         expression = None if self.two_level else self.response_expression
         if expression and depends_on_other_rows(expression, read, self.response):
             self.response_expression = None
@@ -242,7 +252,7 @@ class Gathered:
         self.offsets = known._replace(terms=(*known.terms, expression))
 
     def counts(self) -> Floats | None:
-        """How many times each row counts when a transform is learned; None for once each."""
+        """Return how often each row counts when a transform is learned, or None for once each."""
         freq, weights = self.options.get("freq"), self.options.get("weights")
         counts = None if freq is None else np.where(np.isfinite(freq), freq, 1.0)
         if weights is None or weights.all():

@@ -11,7 +11,7 @@ from hatrix._errors import DataError, listing
 
 class Term(NamedTuple):
     name: str
-    columns: range  # the positions of its coefficients
+    columns: range  # These are the positions of the term's coefficients.
     variables: frozenset[str]
 
 
@@ -23,9 +23,10 @@ def _canonical(name: str) -> str:
 @dataclass(frozen=True, eq=False)
 class Layout:
     names: tuple[str, ...]
-    terms: tuple[Term, ...]  # without the intercept
-    intercept: bool  # if there is one, it is the first coefficient
-    is_selected: bool = field(default=False, kw_only=True)  # whether the data chose the terms
+    terms: tuple[Term, ...]  # The intercept is not among them.
+    intercept: bool  # If there is one, it is the first coefficient.
+    # This is set if a search on the data chose the terms.
+    is_selected: bool = field(default=False, kw_only=True)
 
     def term(self, name: str) -> Term:
         """Return the term of that name, or else the single coefficient as a term."""

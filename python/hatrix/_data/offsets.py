@@ -1,4 +1,4 @@
-"""Where a fit's offset came from, so that predictions can include it."""
+"""Remembers where a fit's offset came from, so that predictions can include it."""
 
 from __future__ import annotations
 
@@ -17,12 +17,12 @@ from hatrix._types import Floats
 
 
 class Offsets(NamedTuple):
-    terms: tuple[Expression, ...]  # offset(...) in the formula
-    column: str | None  # offset="name"
+    terms: tuple[Expression, ...]  # These are the offset() terms of the formula.
+    column: str | None  # This is the column that offset= named, if it named one.
     was_array: bool
 
     def of(self, new: Any, given: Any, n_rows: int) -> Floats:
-        """The offset of new rows. `given` takes the place of the fit's `offset=`."""
+        """Return the total offset of new rows. `given` takes the place of the fit's `offset=`."""
         if given is None and self.was_array:
             raise DataError(
                 "the fit's offset was an array, so that of the new rows is unknown; pass offset=, "

@@ -24,7 +24,8 @@ class Recipe:
     response_name: str
     formula: str | None
     offsets: Offsets | None
-    outcomes: list[Any] | None  # the labels that 0 and 1 stand for, in a response of labels
+    # If the response was two labels, these are the ones that 0 and 1 stand for.
+    outcomes: list[Any] | None
     response_expression: Expression | None
 
     def recipe(self) -> Recipe:

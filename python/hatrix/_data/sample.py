@@ -28,7 +28,7 @@ def add(a: Any, b: Any) -> Any:
 
 
 class Tally(NamedTuple):
-    """What a result needs to know of its rows when it does not have them."""
+    """The counts and total weights that a fit keeps even when it has no rows."""
 
     nobs: int
     n_rows: int
@@ -37,7 +37,7 @@ class Tally(NamedTuple):
     has_freq: bool
     is_weighted: bool
     total_weight: float
-    log_weights: float  # their sum over the observations, which is part of a log-likelihood
+    log_weights: float  # This is the sum of the logs of the weights, a term of the log-likelihood.
 
     def state(self) -> State:
         return {
@@ -76,20 +76,27 @@ class Tally(NamedTuple):
 
 @dataclass(eq=False)
 class Sample(Recipe):
-    """The rows of a fit. The design borrows the caller's memory, as the response does at first."""
+    """The rows of a fit.
+
+    "Source rows" are all rows of the user's data. The "rows used" are those left after dropping
+    incomplete rows and rows of zero weight. The design refers to the caller's arrays without
+    copying them, and so does the response until `own_response` is called.
+    """
 
     design: Design
-    response: Array  # in all source rows
+    response: Array  # It has a value for each source row, and any offset is still in it.
     source: RowSource
-    options: dict[str, Floats]  # weights, offset and the like, in the rows used
-    clusters: list[Integers]  # in the rows used
+    options: dict[str, Floats]  # These are the weights, the offset and the like, in the rows used.
+    clusters: list[Integers]  # Each grouping has a code for each row used.
     n_incomplete: int
     inputs: list[Input]
-    cluster_labels: Sequence[Labels] = ()  # as they were read, in all source rows
+    # These are the groupings as they were read, in all source rows.
+    cluster_labels: Sequence[Labels] = ()
     owns_response: bool = False
-    chunk: int | None = None  # its number, if this is one chunk of a larger sample
+    # This is the chunk's number, if the sample is one chunk of a larger one.
+    chunk: int | None = None
 
-    is_streamed: ClassVar[bool] = False  # whether the rows come in chunks
+    is_streamed: ClassVar[bool] = False  # This is set if the rows come in chunks.
 
     def total(self, task: Callable[[Sample], _T], merge: Callable[[_T, _T], _T] = add) -> _T:
         """Return a sum over the rows: the task runs once in memory, or once for each chunk."""
@@ -100,7 +107,7 @@ class Sample(Recipe):
         return self.changed(clusters=self.read_clusters(cluster))
 
     def row_names(self, rows: Integers) -> list[str]:
-        """Return how a message names some of the rows used."""
+        """Return the words by which a message refers to some of the rows used."""
         where = "" if self.chunk is None else f" of chunk {self.chunk}"
         return [f"{row}{where}" for row in self.rows[rows].tolist()]
 
@@ -121,7 +128,7 @@ class Sample(Recipe):
 
     @property
     def row_weights(self) -> Floats:
-        """The total weights times any trials, and ones where there are none."""
+        """Each row's weight times its `freq` and its trials, where each is 1 by default."""
         total = np.ones(self.design.n_rows) if self.total_weights is None else self.total_weights
         return total * self.options.get("trials", 1.0)
 
@@ -150,11 +157,14 @@ class Sample(Recipe):
         return self.design.rows
 
     def used(self, values: Array) -> Array:
-        """The rows used, out of an array over all source rows."""
+        """Return the values in the rows used, given a value for each source row."""
         return values if self.design.selection is None else values[self.design.selection]
 
     def repeats(self, purpose: str) -> Integers | None:
-        """The rows used, each `freq` times, for methods that have no formula with counts."""
+        """Return the index of each row used, repeated `freq` times; or None without `freq`.
+
+        This serves methods that cannot work with counts. `purpose` names the method in an error.
+        """
         if self.freq is None:
             return None
         if self.nobs > MOST_REPEATED_ROWS:
@@ -165,11 +175,11 @@ class Sample(Recipe):
         return np.repeat(np.arange(len(self.freq)), self.freq.astype(np.int64))
 
     def changed(self, **changes: Any) -> Sample:
-        """A sample that has its rows at hand, with some fields replaced."""
+        """Return a copy with some fields replaced, fetching the rows if they are not in memory."""
         return Sample(**{f.name: getattr(self, f.name) for f in fields(Sample)} | changes)
 
     def restricted(self, keep: Array) -> Sample:
-        """To some of the rows used, given by a mask or by their order among them."""
+        """Return the sample of some of the rows used, given by a mask or by their indices."""
         return self.changed(
             design=Design(self.design.blocks, self.design.source_rows, self.rows[keep]),
             options={name: values[keep] for name, values in self.options.items()},
@@ -177,7 +187,7 @@ class Sample(Recipe):
         )
 
     def with_terms(self, terms: Sequence[Term]) -> Sample:
-        """The same rows, with some of the terms."""
+        """Return the same rows with only some of the terms."""
         encoder, blocks = self.encoder.subset(terms, self.design.blocks)
         formula = None
         if self.formula is not None:
@@ -188,12 +198,12 @@ class Sample(Recipe):
         return self.changed(encoder=encoder, design=design, formula=formula)
 
     def event_notes(self) -> list[str]:
-        """For a summary: what a response of labels counts."""
+        """Return the summary's line on which label is the event, if the response has labels."""
         outcomes = self.outcomes
         return [f"The event is {outcomes[1]!r}, against {outcomes[0]!r}"] if outcomes else []
 
     def check_response_size(self, size: float) -> None:
-        """For a model that sums the squares of the response in the user's units."""
+        """Refuse a response whose sum of squares would overflow or underflow."""
         if size and not 1e-140 < size < 1e140:
             raise DataError(
                 f"the squares of {self.response_name!r} are beyond the range of float64; rescale "
@@ -201,10 +211,11 @@ class Sample(Recipe):
             )
 
     def own_response(self, less_offset: bool = False) -> Floats:
-        """Return a private float64 copy of the response in the rows used.
+        """Return a private float64 copy of the response in the rows used, or of y - offset.
 
-        A model that is fitted to such a copy has a fingerprint of its design alone, and so cannot
-        tell when the caller overwrites y. The sample therefore stops borrowing it here.
+        A model that is fitted to such a copy keeps a checksum of its predictors alone, and so
+        cannot tell when the caller overwrites y. The sample therefore keeps its own copy from here
+        on.
         """
         if not self.owns_response:
             self.response, self.owns_response = np.array(self.response), True
@@ -226,7 +237,10 @@ class Sample(Recipe):
         return self.design.with_column(self.response)
 
     def read_clusters(self, cluster: Any, what: str = "cluster") -> list[Integers]:
-        """Read a grouping given after the fit: for all the source rows, or for those used."""
+        """Return the codes of groupings that are given after the fit, in the rows used.
+
+        The user may give a value for each source row, or for each row used.
+        """
         source, rows = self.source, self.design.selection
         n_used = self.design.n_rows
         first = (
@@ -245,7 +259,7 @@ class Sample(Recipe):
         return ways
 
     def explain_bad_value(self) -> NoReturn:
-        """Name the value that a kernel found not to be finite."""
+        """Raise an error that names the missing or infinite value that a kernel has met."""
         screen(self.inputs, self.design.source_rows, "raise" if not self.n_incomplete else "drop")
         raise DataError(
             "the data overflow float64 when they are multiplied; rescale the largest columns or "

@@ -1,4 +1,4 @@
-"""Finds the missing and infinite values of all inputs, for the one row mask."""
+"""Finds the missing and infinite values in a model's inputs."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from hatrix._types import Array, Mask
 class Input(NamedTuple):
     what: str
     values: Array | Labels
-    names: Sequence[str] | None = None  # of a matrix's columns
+    # These are the names of the columns, if the values are a matrix.
+    names: Sequence[str] | None = None
 
     def describe(self, row: int, infinite: bool) -> str:
         if self.names is None or isinstance(self.values, Labels):
@@ -28,7 +29,10 @@ class Input(NamedTuple):
 
 
 def screen(inputs: Sequence[Input], n_rows: int, missing: str) -> Mask:
-    """Return the rows with a missing value. Raise on an infinity, or as `missing` says."""
+    """Return a mask of the rows with a missing value.
+
+    An infinite value raises an error, and so does a missing one if `missing` is "raise".
+    """
     incomplete = np.zeros(n_rows, bool)
     floats: list[tuple[Input, Array]] = []
     for item in inputs:

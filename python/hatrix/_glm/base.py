@@ -33,7 +33,7 @@ from hatrix._types import Floats, Mask, lazy
 if TYPE_CHECKING:
     pass
 
-# The core's stand-in for an infinite θ.
+# The C++ core uses this number for an infinite θ.
 LARGEST_THETA = 1e10
 
 
@@ -46,11 +46,13 @@ def prior_weights(sample: Sample) -> Floats | float:
 class GlmEstimate(IterativeFit, LikelihoodFit):
     _model: GlmOptions
     deviance: float
-    _pearson: float  # Pearson's statistic
-    _family: Family  # with θ fixed at its estimate
-    _theta_se: float  # 0 unless θ was estimated
+    _pearson: float  # This is Pearson's chi-squared statistic.
+    _family: Family  # Any θ is fixed at its estimate.
+    _theta_se: float  # This is 0 unless θ was estimated.
     _separation: Separation | None
-    _inverse_hessian: Floats | None  # of the observed information, whitened by the expected
+    # This is the inverse of the observed information, in coordinates in which the expected
+    # information is the identity. It is None unless the observed information is in use.
+    _inverse_hessian: Floats | None
 
     _title = "Generalised linear model"
     _has_free_terms = True
@@ -79,7 +81,7 @@ class GlmEstimate(IterativeFit, LikelihoodFit):
 
     @property
     def dispersion(self) -> float:
-        """1 for the binomial, Poisson and negative binomial; otherwise Pearson's estimate."""
+        """The dispersion: 1 for binomial, Poisson and negative binomial fits, or else Pearson's."""
         if self._family.has_fixed_dispersion:
             return 1.0
         return self._pearson / self.df_resid if self.df_resid > 0 else math.nan
@@ -107,14 +109,17 @@ class GlmEstimate(IterativeFit, LikelihoodFit):
     def _n_parameters(self) -> int:
         return self.rank + (not self._family.has_fixed_dispersion or self._theta_se != 0)
 
-    # Rows.
+    # Residuals and influence.
 
     @lazy
     def _problem(self) -> GlmProblem:
         return self._model.problem(self._sample, self._family)
 
     def _rows(self, part: Sample) -> FamilyRows:
-        """Return each row's terms at the estimate. The caller has verified the data."""
+        """Return each row's mean, deviance, score and information at the estimate.
+
+        The caller has checked that the data have not changed.
+        """
         y = part.own_response() / part.options.get("trials", 1.0)
         return self._family.rows(y, self._predictor(NewRows.of(part)))
 
@@ -175,7 +180,7 @@ class GlmEstimate(IterativeFit, LikelihoodFit):
             weights * core.quadratic_forms(solution.design, solution.basis, None),
         )
 
-    # The protocol.
+    # The methods that shared code calls; see _inference/base.py.
 
     @property
     def _df(self) -> float:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def _deviance_test(
     fall: float, count: int, dispersion: float, df: float, name: str
 ) -> HypothesisTest:
-    """Chi-squared where the dispersion is known, and F where it is estimated."""
+    """Return a chi-squared test if the dispersion is known, and an F test if it is estimated."""
     test = wald_result(max(fall, 0.0) / (dispersion or math.nan) if count else math.nan, count, df)
     return HypothesisTest(test.statistic, test.pvalue, test.df, name)
 
@@ -48,7 +48,11 @@ def _analysis_of_deviance(
     dispersion: float,
     df: float,
 ) -> pd.DataFrame:
-    """Each term is tested in the model that lacks, by type: later terms; its relatives; none."""
+    """Return the table of tests, each of which adds one term to a model without it.
+
+    That model also lacks the later terms for type 1, and the interactions that contain the term for
+    type 2. For type 3 it has all other terms.
+    """
     import pandas as pd
 
     def columns(chosen: Sequence[Term]) -> frozenset[int]:
@@ -74,7 +78,10 @@ def _restricted(fit: GlmEstimate, matrix: Floats, targets: Floats) -> Restricted
 
 
 def least_criterion(fit: GlmEstimate) -> float:
-    """What restricted fits are measured against. It also verifies the data for them."""
+    """Return the fit's deviance, with Firth's penalty if it has one.
+
+    Restricted fits are compared with it. This also checks that the data have not changed.
+    """
     if fit._termination not in ("converged", "boundary", "separated"):
         raise DataError("the fit did not converge, so it has no likelihood tests; raise max_iter")
     fit._solution.verify()

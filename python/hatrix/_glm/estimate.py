@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
     found: GlmResult
     solution: Solution
     separation: Separation | None
-    bread: Floats | None  # the inverse of the observed information, if that was asked for
+    bread: Floats | None  # This is the inverse of the observed information, if that was asked for.
 
 
 def estimate_in_memory(

@@ -37,7 +37,8 @@ class Tweedie:
 
 _BINOMIAL_LINKS = ("logit", "probit", "cloglog", "log", "identity")
 _POWER_LINKS = ("identity", "log", "inverse", "sqrt", "inverse_squared")
-# For each family: its variance function, the power if that is "power", and its default link.
+# Each family has a kind of variance function, the exponent if that is a power of the mean, and a
+# default link.
 _FAMILIES = {
     "gaussian": ("power", 0.0, "identity"),
     "binomial": ("binomial", 0.0, "logit"),
@@ -92,14 +93,14 @@ class Family(FamilyRecord):
 
     @property
     def has_edge(self) -> bool:
-        """Whether y can lie where the mean cannot: at 0, or at 1 for a proportion."""
+        """Whether y can take a value that the mean cannot: 0, or 1 for a proportion."""
         return self.variance != "power" or 1 <= self.power < 2
 
     def rows(self, y: Floats, predictor: Floats) -> FamilyRows:
         return core.family_rows(self, y, predictor)
 
     def mean_and_slope(self, predictor: Floats) -> tuple[Floats, Floats]:
-        """The inverse link and its derivative, anywhere."""
+        """Return the inverse link and its derivative. Both are NaN where the predictor is."""
         if self.link == "log":
             with np.errstate(over="ignore"):
                 return np.exp(predictor), np.exp(predictor)
@@ -123,10 +124,15 @@ class Family(FamilyRecord):
             )
         size = max(y.max(), -y.min())
         if size and not 1e-30 < size < 1e30:
-            raise DataError(f"the response {name!r} has the size {size:g}; rescale it to nearer 1")
+            raise DataError(
+                f"the response {name!r} reaches a size of {size:g}; rescale it toward 1"
+            )
 
     def check_sample(self, sample: Sample, needs_both_ends: bool) -> None:
-        """With `needs_both_ends`, refuse a response whose intercept would be infinite."""
+        """Refuse a response outside the family's range.
+
+        With `needs_both_ends`, also refuse one that would make the intercept infinite.
+        """
         y, name = sample.own_response(), sample.response_name
         self.check_response(y, name, sample.rows)
         if needs_both_ends and (not y.any() or (self.is_binomial and (y == 1).all())):
@@ -136,7 +142,7 @@ class Family(FamilyRecord):
             )
 
     def loglik_sums(self, sample: Sample) -> Floats:
-        """The sums over the rows that `loglik` needs: a count, and the terms free of the fit."""
+        """Return the sample size, and the part of the log-likelihood that is free of the fit."""
         from scipy.special import gammaln, xlogy
 
         k, trials, ones = (
@@ -149,7 +155,7 @@ class Family(FamilyRecord):
         if self.name == "gaussian":
             return np.array([freq.sum(), np.sum(freq * np.log(weights)) / 2])
         if self.name == "binomial":
-            # Without trials, R takes the weights for them.
+            # Without trials, R treats the weights as the numbers of trials.
             size, weights = (weights, ones) if trials is None else (trials, weights)
             hits, misses = size * y, size * (1 - y)
             choices = gammaln(size + 1) - gammaln(hits + 1) - gammaln(misses + 1)
@@ -163,11 +169,11 @@ class Family(FamilyRecord):
             terms = np.log(y) * (-1.0 if self.name == "gamma" else -1.5)
         else:
             return np.full(2, np.nan)
-        # Outside the Gaussian, R counts weights into n.
+        # In every family but the Gaussian, R takes the sum of the weights as the sample size.
         return np.array([np.sum(weights * freq), np.sum(terms * weights * freq)])
 
     def loglik(self, sums: Floats, deviance: float) -> float:
-        """R's `logLik`, with any dispersion at deviance / n."""
+        """Return R's `logLik`, which estimates a free dispersion by deviance / n."""
         n, rest = sums.tolist()
         if self.has_fixed_dispersion or math.isnan(rest):
             return float(rest - deviance / 2)

@@ -26,7 +26,8 @@ from hatrix._types import Floats
 
 @dataclass(frozen=True, eq=False)
 class GeneralizedLinear(GlmOptions):
-    start: Floats | None = None  # the user's coefficients, for the first fit only
+    # These are the user's starting coefficients. Refits do not use them.
+    start: Floats | None = None
 
     kind = "glm"
 
@@ -181,4 +182,5 @@ def _read_start(start: Any, sample: Sample) -> Floats:
     values, names = np.array(start, float), sample.encoder.names
     if values.shape != (len(names),) or np.isinf(values).any():
         raise DataError(f"start must have a finite number for each of {listing(names)}")
-    return np.where(np.isnan(values), 0.0, values)  # as an earlier fit has in aliased columns
+    # The coefficients of an earlier fit are NaN in aliased columns.
+    return np.where(np.isnan(values), 0.0, values)

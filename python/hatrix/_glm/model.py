@@ -1,4 +1,4 @@
-"""A GLM as the core takes it, and fits of it under linear restrictions."""
+"""Describes a GLM to the C++ core, and fits it under linear restrictions."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class GlmOptions(Model[Any]):
     firth: bool = False
 
     def problem(self, sample: Sample, family: Family, checks: bool = False) -> GlmProblem:
-        """Return the model as the core takes it. For data in chunks, it has no rows."""
+        """Return the data and options for the C++ core. For data in chunks, there are no rows."""
         rows = (
             GlmProblem(family, np.empty(0))
             if sample.is_streamed
@@ -67,7 +67,7 @@ def saved_family(options: Record) -> Family:
 
 
 def read_problem(sample: Sample, family: Family, checks: bool = True) -> GlmProblem:
-    """Return the rows as the core takes them. With `checks`, refuse a response out of range."""
+    """Return the rows for the C++ core. With `checks`, refuse a response out of range."""
     y, weights, trials = sample.own_response(), sample.total_weights, sample.options.get("trials")
     share = y if trials is None else y / trials
     if checks:
@@ -114,14 +114,18 @@ def read_solution(
 
 class Restricted(NamedTuple):
     working_coef: Floats
-    score_squares: float  # Rao's statistic at a dispersion of 1
-    criterion: float  # the deviance, with Firth's penalty if the model has it; NaN on failure
+    score_squares: float  # This is Rao's score statistic at a dispersion of 1.
+    # This is the deviance, with Firth's penalty if the model has it, or NaN if the fit failed.
+    criterion: float
 
 
 def fit_restricted(
     solution: Solution, model: GlmProblem, matrix: Floats, targets: Floats, start: Floats | None
 ) -> Restricted:
-    """Fit under matrix @ coef = targets. `start` is in working units, or None to start afresh."""
+    """Fit the model subject to matrix @ coef = targets.
+
+    `start` has coefficients of the centred and scaled columns, or is None for the default start.
+    """
     working = solution.in_working_units(matrix)
     working[:, np.isnan(solution.coef)] = 0.0
     sizes = np.abs(working).max(axis=1, initial=0.0)

@@ -1,4 +1,4 @@
-"""Profile-likelihood intervals: where the deviance has risen by the critical value."""
+"""Profile-likelihood intervals, which end where the deviance has risen by the critical value."""
 
 from __future__ import annotations
 
@@ -24,14 +24,14 @@ _MOST_WIDENINGS = 25
 
 @dataclass
 class _Profile:
-    """Of one coefficient. A bound is NaN if the refits fail to follow it."""
+    """The profile likelihood of one coefficient. A bound is NaN if the refits near it fail."""
 
     solution: Solution
     model: GlmProblem
     column: int
-    least: float  # the criterion's minimum
-    margin: float  # the root of the rise that ends the interval
-    start: Floats | None  # of each refit
+    least: float  # This is the deviance at the estimate, with any penalty.
+    margin: float  # The interval ends where the deviance has risen by the square of this.
+    start: Floats | None  # Each refit starts from these coefficients.
     _known: dict[float, float] = field(default_factory=dict)
 
     def interval(self, separation: Separation | None) -> list[float]:
@@ -41,8 +41,9 @@ class _Profile:
             step = 1.1 * self.margin * float(self.solution.unscaled_se[self.column])
             return [self._crossing(estimate, -step), self._crossing(estimate, step)]
 
-        # The estimate is then arbitrary and far out, where refits are fragile. The profile falls
-        # all the way to the infinite end, so the finite one is sought from zero.
+        # Under separation the estimate is arbitrary and very large, and refits near it are
+        # unstable. The deviance falls all the way to the infinite end, so the finite end is sought
+        # from zero.
         bounds = [-math.inf, math.inf]
         for k, side in enumerate((-1, 1)):
             if not separation.is_unbounded(self.solution, self.column, side):
@@ -51,13 +52,16 @@ class _Profile:
         return bounds
 
     def _unit(self) -> float:
-        """A change of the coefficient that moves the predictor by about 1."""
+        """Return a change of the coefficient that moves the linear predictor by about 1."""
         pick = np.eye(len(self.solution.coef), 1, -self.column)
         values = core.multiply(self.solution.source, pick)
         return 1 / float(np.ptp(values) or np.abs(values).max())
 
     def _excess(self, value: float) -> float:
-        """Negative inside the interval, and on the scale of the root, where it is nearly linear."""
+        """Return √(rise in deviance) / margin - 1, with the coefficient fixed at `value`.
+
+        This is negative inside the interval, and nearly linear on each side of the estimate.
+        """
         if value not in self._known:
             matrix = np.eye(1, len(self.solution.coef), self.column)
             fit = fit_restricted(self.solution, self.model, matrix, np.array([value]), self.start)
@@ -65,7 +69,7 @@ class _Profile:
         return self._known[value]
 
     def _crossing(self, origin: float, step: float) -> float:
-        """The first value from `origin`, in the direction of `step`, where the excess is zero."""
+        """Return the first zero of `_excess` from `origin`, in the direction of `step`."""
         from scipy.optimize import brentq
 
         near, far, failed = 0.0, 1.0, math.inf
@@ -76,7 +80,7 @@ class _Profile:
                     root = float(
                         brentq(lambda t: self._excess(origin + t * step), near, far, xtol=1e-8)
                     )
-                except ValueError:  # a refit inside the bracket failed
+                except ValueError:  # A refit inside the bracket failed.
                     return math.nan
                 is_root = abs(self._excess(origin + root * step)) < 1e-3
                 return origin + root * step if is_root else math.nan
@@ -106,5 +110,8 @@ def profile_conf_int(fit: GlmEstimate, level: float = 0.95) -> Floats:
             fit._separation
         )
     if np.isnan(bounds[solution.kept]).any():
-        warn("some profiles could not be followed, so their bounds are NaN", ConvergenceWarning)
+        warn(
+            "the refits along some profile likelihoods did not converge, so those bounds are NaN",
+            ConvergenceWarning,
+        )
     return bounds

@@ -36,13 +36,15 @@ def _simulated(fit: GlmEstimate, plan: Plan, mean: Floats, prior: Floats) -> Pla
     """Return the plan that draws each response from the fitted distribution."""
     family, sizes = fit._family, prior / fit.dispersion
     if family.name.startswith("quasi") or not 0 < fit.dispersion < np.inf:
-        raise refusal(fit, "method='parametric'", f"this {family.name} fit has no law to draw from")
+        raise refusal(fit, "method='parametric'", f"this {family.name} fit has no distribution")
     kind = family.name
     if family.variance == "power":
         named = {0.0: "normal", 1.0: "poisson", 2.0: "gamma", 3.0: "inverse_gaussian"}
         kind = named.get(family.power, "tweedie")
     if kind == "tweedie" and family.power > 2:
-        raise refusal(fit, "method='parametric'", "no sampler is known here for this power")
+        raise refusal(
+            fit, "method='parametric'", "Tweedie responses with this power cannot be simulated"
+        )
     if kind == "binomial" and (sizes != np.rint(sizes)).any():
         raise refusal(fit, "method='parametric'", "its weights are not whole numbers of trials")
     if kind == "normal":

@@ -1,9 +1,10 @@
 """Finds the coefficients that have no finite maximum-likelihood estimate.
 
-Data are separated if some direction leaves the predictor of most rows alone, and moves that of the
-others toward the end of the range where their y lies. After the iteration those others are fitted
-almost exactly. So the direction is in the null space of the remaining rows, and what is left to
-check is its signs. No threshold on a coefficient is involved, and three rows are enough.
+Data are separated if some direction of the coefficients leaves the linear predictor of some rows
+unchanged, and moves the means of all others toward the end of the range where their y lies. After
+the iteration, those others are fitted almost exactly. So the direction lies in the null space of
+the remaining rows, and only its signs are left to check. The method uses no threshold on the size
+of a coefficient, and works with as few as three rows.
 """
 
 from __future__ import annotations
@@ -19,24 +20,26 @@ from hatrix._native import core
 from hatrix._records import GlmProblem, GlmResult
 from hatrix._types import Floats, Integers, Mask
 
-# A separated row's predictor moves by about 1 a step. So a fit that met this tolerance from an
-# ordinary start in fewer steps has none, and can be spared the pass that looks.
+# The linear predictor of a separated row moves by about 1 in each iteration. So a fit that met this
+# tolerance from the default start in fewer iterations has no such row, and needs no search.
 LOOSEST_TOL = 1e-6
 _FEWEST_SEPARATED_STEPS = 8
 
 
 class Separation(NamedTuple):
-    coefficients: Mask  # those with no finite estimate
-    null: Floats  # the directions that the other rows leave open, in working units
-    rows: Integers  # the separated ones
-    signs: Floats  # the way that each of them may move
+    coefficients: Mask  # This marks the coefficients with no finite estimate.
+    # Its columns are the directions that the unseparated rows do not determine, as coefficients of
+    # the centred and scaled columns.
+    null: Floats
+    rows: Integers  # These are the separated rows.
+    signs: Floats  # This is the direction in which each one's linear predictor may go to infinity.
 
     @staticmethod
     def without_rows(coefficients: Mask) -> Separation:
         return Separation(coefficients, np.empty((0, 0)), np.empty(0, np.int64), np.empty(0))
 
     def is_unbounded(self, solution: Solution, column: int, side: int) -> bool:
-        """Whether the coefficient can run to infinity on that side while the likelihood rises."""
+        """Return whether the likelihood keeps rising as the coefficient goes to side·∞."""
         from scipy.optimize import linprog
 
         moves, sizes = _moves(solution.design.take(self.rows), self.null, self.signs)
@@ -49,12 +52,12 @@ class Separation(NamedTuple):
 
 
 def can_separate(family: Family) -> bool:
-    """Whether a mean can come ever closer to its y while the predictor runs to infinity."""
+    """Return whether a mean can approach its y as the linear predictor goes to infinity."""
     return family.link not in ("identity", "sqrt") and (family.has_edge or family.is_gaussian)
 
 
 def is_too_quick_to_separate(model: GlmProblem, outcome: GlmResult, start: Floats) -> bool:
-    """Whether the count of steps alone rules separation out."""
+    """Return whether the fit converged in so few iterations that it cannot be separated."""
     is_ordinary = not len(start) and model.offset is None and model.tol <= LOOSEST_TOL
     return is_ordinary and outcome.iterations < _FEWEST_SEPARATED_STEPS
 
@@ -86,7 +89,10 @@ def find_separation(solution: Solution, family: Family, model: GlmProblem) -> Se
 
 
 def _suspects(solution: Solution, family: Family, model: GlmProblem) -> tuple[Mask, Floats]:
-    """The rows whose means have run to an end of the range, and the way their predictors ran."""
+    """Return the rows whose means are near an end of the range, and may thus be separated.
+
+    The second array gives the direction in which each row's linear predictor has moved.
+    """
     y, is_gaussian = model.y, family.is_gaussian
     if not can_separate(family):
         return np.zeros(len(y), bool), y
@@ -95,18 +101,18 @@ def _suspects(solution: Solution, family: Family, model: GlmProblem) -> tuple[Ma
     )
     mean, is_inverse = family.mean_and_slope(predictor)[0], family.link.startswith("inverse")
     size = 1.0 if family.is_binomial else np.abs(y).mean() or 1.0
-    # Too many suspects cost only time. Means approach zero slowly under the inverse links.
+    # A generous threshold costs only time. Means approach zero slowly under the inverse links.
     close = size * min(max(1e-2 if is_inverse or is_gaussian else 1e-5, 100 * model.tol**2), 0.1)
     at_zero = (y == 0) & (np.abs(mean) < close)
-    if is_gaussian:  # whose y may lie beyond zero, or on both sides of it
+    if is_gaussian:  # Here y may be negative, although the link keeps the mean from crossing zero.
         at_zero |= np.abs(mean) < 1e-4 * np.abs(y)
     at_one = (y == 1) & (mean > 1 - close) & (family.link in ("logit", "probit", "cloglog"))
     return at_zero | at_one, np.sign(predictor) if is_inverse else np.where(at_one, 1.0, -1.0)
 
 
 def _left_open(solution: Solution, without: Mask) -> tuple[Floats, Floats]:
-    """The directions that the other rows do not determine, and the fit's coordinates on them."""
-    # Zero weights, not a selection: the shifts then stay those of the fit.
+    """Return the null space of the rows outside `without`, and the fit's coordinates in it."""
+    # The rows get zero weights and are not removed, so that the columns are centred as in the fit.
     rest = factor_design(solution.source, (~without).astype(float))
     others = rest.dependencies[0]
     new = np.isin(others, solution.kept)
@@ -116,7 +122,10 @@ def _left_open(solution: Solution, without: Mask) -> tuple[Floats, Floats]:
 
 
 def _moves(rows: Design, null: Floats, signs: Floats) -> tuple[Floats, Floats]:
-    """How far each direction moves each row its own way, rescaled; and the directions' scales."""
+    """Return how far each direction moves each row's predictor toward its y, rescaled.
+
+    The second array has the factor by which each direction was scaled down.
+    """
     moves = signs[:, None] * core.multiply(rows, null)
     sizes = np.maximum(np.abs(moves).max(axis=0), 1e-100)
     moves /= sizes
@@ -125,7 +134,7 @@ def _moves(rows: Design, null: Floats, signs: Floats) -> tuple[Floats, Floats]:
 
 
 def _separable(moves: Floats) -> Mask:
-    """The most rows that one direction can move the right way while it moves none the wrong way."""
+    """Return the largest set of rows that one direction fits better while it fits none worse."""
     from scipy import optimize, sparse
 
     distinct, inverse = np.unique(moves, axis=0, return_inverse=True)
@@ -137,6 +146,7 @@ def _separable(moves: Floats) -> Mask:
         np.zeros(count),
         bounds=[(None, None)] * width + [(0, 1)] * count,
     )
-    # If the solver fails, the suspects stand: the other rows do leave those coefficients open.
+    # If the solver fails, all these rows count as separated, since the other rows do leave some
+    # coefficients undetermined.
     moved = np.ones(count, bool) if result.x is None else result.x[width:] > 0.5
     return moved[inverse.ravel()]

@@ -29,21 +29,23 @@ from hatrix._stream.parts import merge_known
 from hatrix._stream.stream import Stream, StreamedSample, merge_triangles
 from hatrix._types import Floats
 
-# The tolerance and steps that take a separated fit past `core.SEPARATED_VARIANCE`; and what it
-# shows long before.
+# This tolerance and number of iterations take a separated fit past `core.SEPARATED_VARIANCE`. The
+# third number is a variance that such a fit exceeds much earlier.
 _FULL_TOL, _FULL_STEPS, _SUSPECT_VARIANCE = 1e-8, 200, 20.0
 
 
 class _FirstPass(NamedTuple):
-    """What the chunks show before the first step."""
+    """A summary of the data, from a pass over the chunks before the first iteration."""
 
-    sums: Floats  # of 1, the weights, the weighted y, |y|, and 1 in the chunks that have a pilot
-    extremes: Floats  # the largest y, the largest negated offset, and the largest offset
+    # These are the number of rows; the sums of the weights, the weighted y and |y|; and the number
+    # of rows in the chunks that gave a pilot fit.
+    sums: Floats
+    extremes: Floats  # These are the largest y, minus the smallest offset, and the largest offset.
     pilot: Pilot | None
 
     @staticmethod
     def of(family: Family, units: Units | None, sample: Sample) -> _FirstPass:
-        """Summarise one chunk. Given `units`, also fit a pilot to a sample of its rows."""
+        """Summarise one chunk. Given `units`, also make a pilot fit to a sample of its rows."""
         problem = read_problem(sample, family)
         y, weights = problem.y, sample.row_weights
         offset = np.full(1, np.nan) if problem.offset is None else problem.offset
@@ -58,7 +60,7 @@ class _FirstPass(NamedTuple):
 
 
 class _ChunkPass(NamedTuple):
-    """One pass of the solver, as it travels to the chunks."""
+    """What each chunk needs in order to compute its part of one iteration."""
 
     units: Units
     family: Family
@@ -122,7 +124,7 @@ class _Likelihood:
         )
 
     def information(self, solution: Solution, kind: str) -> Floats:
-        """Return the information of that kind, in the whitened coordinates of a fit."""
+        """Return that kind of information, in coordinates where the fit's own is the identity."""
         coef = np.empty(0) if kind == "near_data" else solution.working_coef
         gram = self.evaluate(GlmPass(kind, coef), with_gram=True).gram
         return np.asarray(solution.basis.T @ gram @ solution.basis)
@@ -131,7 +133,7 @@ class _Likelihood:
 def estimate_streamed(
     sample: StreamedSample, family: Family, model: GlmProblem, start: Floats
 ) -> Estimate:
-    """`model` has the options, and no rows."""
+    """Fit a GLM to data in chunks. `model` holds the options, and no rows."""
     stream = sample.stream
     if model.firth or family.estimates_theta:
         what = "firth=True" if model.firth else "estimating theta"
@@ -158,9 +160,10 @@ def estimate_streamed(
 def _separation(
     likelihood: _Likelihood, solution: Solution, unfinished: GlmProblem | None
 ) -> Separation | None:
-    """The coefficients whose variance lies in directions where the information has vanished.
+    """Return the coefficients whose variance comes from directions with almost no information.
 
-    An `unfinished` model stopped before it could vanish, so a suspect one is iterated further.
+    `unfinished` is the model if it stopped too early for the information to vanish. If separation
+    then seems possible, the fit is iterated further.
     """
     values, vectors = np.linalg.eigh(likelihood.information(solution, "near_data"))
     if unfinished is not None and values[-1] > _SUSPECT_VARIANCE:

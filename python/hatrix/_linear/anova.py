@@ -1,4 +1,4 @@
-"""Sums of squares by term, from the fit's small factor and no further pass."""
+"""Sums of squares by term, computed from the fit's triangular factor without reading the data."""
 
 from __future__ import annotations
 
@@ -25,7 +25,10 @@ def _columns(terms: Sequence[Term]) -> list[int]:
 
 
 def _effects_after(fit: LeastSquaresFit, term: Term, absent: Sequence[Term]) -> Floats:
-    """The effects that `term` adds to the model that lacks it and `absent`."""
+    """Return the orthogonal effects that `term` adds to the model without it and `absent`.
+
+    Their sum of squares is the term's.
+    """
     from scipy.linalg import solve_triangular
 
     solution, left_out = fit._solution, _columns([*absent, term])
@@ -35,7 +38,8 @@ def _effects_after(fit: LeastSquaresFit, term: Term, absent: Sequence[Term]) -> 
         triangle = np.linalg.qr(solution.unit_loadings[left_out].T, mode="r")
         effects = solve_triangular(triangle, (fit.coef / solution.scale)[left_out], trans="T")
         return np.asarray(effects[-len(term.columns) :])
-    # Leaving a term out can free an aliased column, so the factor's columns are factored again.
+    # Leaving a term out can make an aliased column estimable, so the reordered factor is factored
+    # again.
     order = [*np.delete(np.arange(len(fit.coef)), left_out), *term.columns]
     small = Design.of(solution.root[:, order], fit._effects)
     found = core.least_squares(small, None, "qr")

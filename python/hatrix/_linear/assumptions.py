@@ -1,4 +1,4 @@
-"""Tests of a linear model's assumptions. All look at the residuals times the root of `weights`."""
+"""Tests of a linear model's assumptions. All use the residuals times the root of `weights`."""
 
 from __future__ import annotations
 
@@ -127,19 +127,19 @@ def brown_forsythe(fit: LeastSquaresFit, groups: Any = None) -> HypothesisTest:
     distances = np.abs(residuals - medians[codes])
     between, within = _split_squares(distances - distances.mean(), codes, np.ones(len(codes)))
     if within < 1e-20 * len(codes):
-        raise DataError(f"the residuals' sizes do not vary within groups, so {what} has no scale")
+        raise DataError(f"the residuals' sizes do not vary within groups, so {what} is undefined")
     df = len(codes) - len(sizes)
     return _named(wald_result(between / within * df, len(sizes) - 1, df), "Brown-Forsythe test")
 
 
 def _group_codes(labels: Any) -> Integers:
-    """Number the distinct rows of a matrix of one or two columns."""
+    """Return a code for each row of a matrix of one or two columns; equal rows get equal codes."""
     keys = labels[:, 0] if labels.shape[1] == 1 else labels[:, 0] + 1j * labels[:, 1]
     return np.asarray(np.unique(keys, return_inverse=True)[1])
 
 
 def _split_squares(values: Floats, codes: Integers, weights: Floats) -> tuple[float, float]:
-    """The weighted sums of squares of the groups' means, and about them."""
+    """Return the weighted sums of squares between groups (about zero) and within groups."""
     totals = np.bincount(codes, weights)
     means = np.bincount(codes, weights * values) / totals
     return float(np.sum(totals * means**2)), float(np.sum(weights * (values - means[codes]) ** 2))
@@ -159,7 +159,10 @@ def shapiro_wilk(fit: LeastSquaresFit) -> HypothesisTest:
     what = "the Shapiro-Wilk test"
     residuals = repeated_residuals(require_residuals(fit, what, 2), what)
     if len(residuals) > MOST_SHAPIRO_ROWS:
-        warn(f"{what} holds up to {MOST_SHAPIRO_ROWS:,} rows, so it took that many, evenly spaced")
+        warn(
+            f"{what} is valid for up to {MOST_SHAPIRO_ROWS:,} rows, so only that many evenly "
+            "spaced rows were tested"
+        )
     return normality(residuals)
 
 
@@ -212,6 +215,9 @@ def lack_of_fit(fit: LeastSquaresFit) -> HypothesisTest:
 
 
 def _distinct_rows(design: Design, norms: Floats) -> Integers:
-    """Rows are taken as equal where two arbitrary combinations of their columns are."""
+    """Return a code for each row of the design; equal rows get equal codes.
+
+    Rows count as equal if they agree in two arbitrary linear combinations of the columns.
+    """
     mixers = np.random.default_rng(0).uniform(1, 2, (len(norms), 2))
     return _group_codes(core.multiply(design, mixers / np.where(norms > 0, norms, 1.0)[:, None]))

@@ -1,4 +1,4 @@
-"""What the checks of a linear fit share: their conditions, and regressions on its design."""
+"""The preconditions and auxiliary regressions that the checks of a linear fit share."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from hatrix._types import Floats
 
 
 def require_residuals(fit: Any, what: str, least_df: int = 1) -> LeastSquaresFit:
-    """Return the fit if it is linear, and has residuals that are more than rounding."""
+    """Return the fit, after checking that it is linear and is not perfect up to rounding."""
 
     if not isinstance(fit, LeastSquaresFit):
         raise TypeError(
@@ -32,17 +32,17 @@ def require_residuals(fit: Any, what: str, least_df: int = 1) -> LeastSquaresFit
 
 
 def repeated_residuals(fit: LeastSquaresFit, what: str) -> Floats:
-    """The weighted residuals, each `freq` times, scaled so that their powers are in range."""
+    """Return the Pearson residuals over sigma, each repeated `freq` times."""
     residuals, repeats = fit.residuals("pearson") / fit.sigma, fit._sample.repeats(what)
     return residuals if repeats is None else residuals[repeats]
 
 
 class Auxiliary(NamedTuple):
-    effects: Floats  # one for each independent column, in order
+    effects: Floats  # These are the orthogonal effects, one for each independent column, in order.
     rss: float
 
 
 def regress(design: Design, y: Floats, weights: Floats | None) -> Auxiliary:
-    """Regress values in the rows used on a design in the user's units."""
+    """Regress y, which has a value for each row used, on a design in the user's units."""
     found = core.least_squares(design.with_used(y), weights, "auto")
     return Auxiliary(found.effects, np.inf if found.rss is None else found.rss)

@@ -29,7 +29,8 @@ from hatrix._types import Floats, lazy
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LeastSquaresFit(GaussianFit):
     method: str
-    _effects: Floats  # the shifted response in whitened coordinates
+    # This is Q'y for the centred response, where X = QR: the effects, as R calls them.
+    _effects: Floats
 
     _title = "Least squares"
     _has_free_terms = True
@@ -45,7 +46,7 @@ class LeastSquaresFit(GaussianFit):
 
     @property
     def r2(self) -> float:
-        """The share of the variation explained; about zero, not the mean, with no intercept."""
+        """The share of the variation explained. With no intercept, variation is about zero."""
         total = self._explained + self.rss
         return self._explained / total if total > 0 else math.nan
 
@@ -72,11 +73,15 @@ class LeastSquaresFit(GaussianFit):
 
     @lazy
     def condition_number(self) -> float:
-        """Of the weighted design as given, without aliased columns: R's `kappa(exact=TRUE)`."""
+        """The condition number of the weighted design without aliased columns.
+
+        The columns are not scaled first, as in R's `kappa(exact=TRUE)`.
+        """
         if self.rank == 0:
             return math.nan
         solution = self._solution
-        # The smallest singular value comes from the inverse, where uneven units do not blur it.
+        # The smallest singular value is taken from the inverse, which keeps it accurate when the
+        # columns have very different units.
         inverse = solution.scale[:, None] * solution.unit_loadings
         root = solution.user_root()[:, ~np.isnan(self.coef)]
         return float(np.linalg.norm(root, 2) * np.linalg.norm(inverse, 2))

@@ -25,7 +25,7 @@ class BoxCox:
     """The result of `hx.box_cox`."""
 
     _fit: LeastSquaresFit
-    _logs: Floats  # of the response over its geometric mean
+    _logs: Floats  # These are the logs of the response over its geometric mean.
     _log_mean: float
     _known: dict[float, float] = field(default_factory=dict)
 
@@ -35,7 +35,7 @@ class BoxCox:
         if power not in self._known:
             sample = self._fit._sample
             z = self._logs * exprel(power * self._logs)
-            if not sample.encoder.intercept:  # which would absorb this constant
+            if not sample.encoder.intercept:  # An intercept would absorb this constant.
                 z += self._log_mean * exprel(-power * self._log_mean)
             rss = regress(sample.design, z, sample.total_weights).rss
             self._known[power] = -self._fit.nobs / 2 * math.log(max(rss, 1e-300))
@@ -43,12 +43,12 @@ class BoxCox:
 
     @property
     def _limit(self) -> float:
-        """The powers that are searched, which keep the transformed response in range."""
+        """The largest size of power that is searched, chosen so that y^λ cannot overflow."""
         return min(20.0, 100 / (float(np.abs(self._logs).max()) + abs(self._log_mean) / 4))
 
     @lazy
     def power(self) -> float:
-        """The λ of maximum likelihood in (y^λ - 1) / λ; 0 stands for log y."""
+        """The maximum-likelihood estimate of λ in (y^λ - 1) / λ, where 0 stands for log y."""
         from scipy.optimize import minimize_scalar
 
         limit = self._limit

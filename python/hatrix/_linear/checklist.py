@@ -50,7 +50,7 @@ class _Examination:
         effects, rss = regress(design, fit._residuals(), sample.total_weights)
         extra = effects[fit.rank :]
         if not len(extra) or not fit._explained:
-            raise DataError("the fitted values are too few to show curvature")
+            raise DataError("there are too few distinct fitted values to show curvature")
         squares, df = float(extra @ extra), fit.df_resid - len(extra)
         test = wald_result(squares / rss * df if rss else math.inf, len(extra), df)
         return _Finding(test, squares / fit.rss)
@@ -62,7 +62,10 @@ class _Examination:
         return _Finding(test, excess / (excess + sum(test.df)))
 
     def constant_variance(self) -> _Finding:
-        """If the variance is linear in the predictors, this is its coefficient of variation."""
+        """Return Breusch and Pagan's test, and the variance's coefficient of variation.
+
+        The latter assumes that the variance is linear in the predictors.
+        """
         test = assumptions.breusch_pagan(self.fit)
         plain = assumptions.breusch_pagan(self.fit, studentize=False)
         return _Finding(test, math.sqrt(2 * plain.statistic / self.fit.nobs))
@@ -102,7 +105,7 @@ class _Check(NamedTuple):
     run: Callable[[_Examination], _Finding]
     test: str
     measure: str
-    limit: float  # the size from which a departure matters
+    limit: float  # A departure of at least this size matters in practice.
     remedy: str
 
 

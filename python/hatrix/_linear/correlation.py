@@ -17,7 +17,8 @@ from hatrix._options import check_choice, check_level
 from hatrix._reading import read_beside
 from hatrix._types import Floats
 
-# Fisher's z has about the variance a / (n - b) (Fieller, Hartley and Pearson, 1957).
+# For each pair (a, b), the variance of Fisher's z is about a / (n - b) (Fieller, Hartley and
+# Pearson, 1957).
 _VARIANCES = {"pearson": (1.0, 3), "spearman": (1.06, 3), "kendall": (0.437, 4)}
 
 
@@ -108,7 +109,7 @@ def _too_few(n: int, fixed: int) -> DataError:
 
 
 def _pearson(pair: Floats, others: Floats) -> tuple[float, float, int]:
-    """r, √(1 - r²) without cancellation, and the rank of `others`."""
+    """Return the partial correlation r, an accurate √(1 - r²), and the rank of `others`."""
     n, width = others.shape
     pair = pair - np.median(pair, axis=0)
     design = Design.of(None, *others.T, *(pair / np.abs(pair).max(axis=0)).T)
@@ -121,7 +122,10 @@ def _pearson(pair: Floats, others: Floats) -> tuple[float, float, int]:
     rest = math.sqrt(found.rss or 0.0)
     length = math.hypot(effects[-1], rest)
     if not has_x or length < 1e-13 * np.linalg.norm(effects[1:]):
-        raise DataError("given explains x or y exactly, so nothing is left to correlate; give less")
+        raise DataError(
+            "given= explains x or y exactly, so nothing is left to correlate; remove a variable "
+            "from it"
+        )
     return float(np.sign(solved.root[-1, -1]) * effects[-1] / length), rest / length, fixed
 
 
@@ -135,14 +139,15 @@ def _kendall(pair: Floats, others: Floats) -> tuple[float, int, float, float]:
         raise _too_few(n, fixed)
     if fixed == 0 and not (n < 50 and all(len(np.unique(x)) == n for x in columns)):
         tau, pvalue = map(float, kendalltau(*columns, method="asymptotic"))
-        if pvalue > 1e-300:  # SciPy's variance allows for ties, but it does not return z
+        if pvalue > 1e-300:
+            # SciPy allows for ties but does not return z, so z is recovered from the p-value.
             return tau, 0, math.copysign(ndtri(pvalue / 2), tau), pvalue
     taus = np.eye(len(columns))
     for j, k in zip(*np.triu_indices(len(columns), 1), strict=True):
         taus[j, k] = taus[k, j] = kendalltau(columns[j], columns[k], method="asymptotic")[0]
     left = taus[:2, :2] - taus[:2, 2:] @ np.linalg.pinv(taus[2:, 2:]) @ taus[2:, :2]
     if left.diagonal().min() < 1e-12:
-        raise DataError("given orders the rows exactly as x or y does; give less")
+        raise DataError("given= orders the rows exactly as x or y does; remove a variable from it")
     tau, m = float(left[0, 1] / math.sqrt(left[0, 0] * left[1, 1])), n - fixed
     z = tau / math.sqrt(2 * (2 * m + 5) / (9 * m * (m - 1)))
     if fixed == 0 and n < 50:

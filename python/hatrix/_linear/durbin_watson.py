@@ -12,7 +12,7 @@ from hatrix._types import Floats
 
 
 def exact_tails(statistic: float, z: Floats) -> tuple[float, float]:
-    """The chances of a smaller and a larger value, for the orthonormal design `z`."""
+    """Return the lower and upper tail probabilities, for the orthonormal design `z`."""
     complement = np.linalg.qr(z, mode="complete")[0][:, z.shape[1] :]
     values = np.linalg.svd(np.diff(complement, axis=0), compute_uv=False) ** 2
     weights = np.append(values, np.zeros(complement.shape[1] - len(values))) - statistic
@@ -24,9 +24,10 @@ def exact_tails(statistic: float, z: Floats) -> tuple[float, float]:
 
 
 def _chance_of_negative(weights: Floats) -> float:
-    """P(Σ wᵢ·χ²₁ < 0), by inverting its moment generating function through the saddle point.
+    """Return P(Σ wᵢ·χ²₁ < 0), by inverting the moment generating function.
 
-    There the integrand hardly oscillates, so a tiny chance keeps its relative accuracy.
+    The path of integration goes through the saddle point. There the integrand hardly oscillates, so
+    a tiny probability keeps its relative accuracy.
     """
     from scipy.optimize import brentq
 
@@ -47,7 +48,7 @@ def _chance_of_negative(weights: Floats) -> float:
 def normal_tails(
     statistic: float, design: Design, basis: Floats, weights: Floats | None
 ) -> tuple[float, float]:
-    """The same from the normal law with the exact mean and variance, in one pass."""
+    """Return both tail probabilities from a normal law with the exact mean and variance."""
     from scipy.special import ndtr
 
     n, rank = design.n_rows, basis.shape[1]
@@ -56,7 +57,8 @@ def normal_tails(
     z = core.multiply(design.take(ends), basis)
     z *= 1.0 if weights is None else np.sqrt(weights[ends, None])
     squares = second.sum() + np.sum((z[1] - z[0]) ** 2) + np.sum((z[3] - z[2]) ** 2)
-    # The traces of MA and MAMA, where M projects on the residuals and e'Ae is the numerator.
+    # These are the traces of MA and MAMA, where M is the residual projection and e'Ae is the
+    # numerator of the statistic.
     trace, trace_of_square = 2 * (n - 1) - np.trace(gram), 6 * n - 8 - 2 * squares + np.sum(gram**2)
     mean = trace / (n - rank)
     deviate = (statistic - mean) / math.sqrt(

@@ -49,7 +49,7 @@ class GLSFit(IterativeFit, GaussianFit):
 
     @property
     def variance_coef(self) -> dict[str, float]:
-        """δ by name, for heteroskedastic errors; otherwise empty."""
+        """The estimates of δ by name, for heteroskedastic errors. Otherwise it is empty."""
         if not isinstance(self._errors, Unequal):
             return {}
         function = self._errors.function
@@ -57,7 +57,7 @@ class GLSFit(IterativeFit, GaussianFit):
 
     @lazy
     def weights(self) -> Floats:
-        """Each row's error has the variance sigma² / weight."""
+        """The precision weights: each row's error has the variance sigma² / weight."""
         if self._sample.weights is not None:
             return self._sample.weights.view()
         if isinstance(self._errors, Known):
@@ -167,7 +167,7 @@ class GLSFit(IterativeFit, GaussianFit):
                 raise DataError("the fits have different sigma; give both the same")
             return nested_f_tests([fit.rss for fit in fits], [fit.df_resid for fit in fits])
         if len({(*fit.variance_coef,) for fit in fits}) > 1:
-            raise DataError("the fits' variances depend on different things; compare their aic")
+            raise DataError("the fits' variances depend on different variables; compare their aic")
         return nested_likelihood_tests([fit.loglik for fit in fits], [fit.rank for fit in fits])
 
     def _notes(self) -> list[str]:

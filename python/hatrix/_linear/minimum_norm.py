@@ -1,4 +1,4 @@
-"""The least-squares solution of minimum norm, by an SVD of the small factor that QR leaves."""
+"""The least-squares solution of minimum norm, by an SVD of the triangular factor from QR."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from hatrix._types import Floats
 
 
 def minimum_norm(basic: Solution, effects: Floats, n_rows: int) -> Solution:
-    """Move from the solution with aliased columns left out to the shortest with the same fit.
+    """Return the solution of minimum norm, given the basic one that omits aliased columns.
 
     The rank is the one that QR found, so no singular value is compared with a cut-off that would
     depend on units. The norm is that of all coefficients as reported, as for `numpy.linalg.pinv`.
@@ -51,7 +51,7 @@ def minimum_norm(basic: Solution, effects: Floats, n_rows: int) -> Solution:
 
 
 def _identified(basic: Solution) -> Floats:
-    """The matrix that takes any solution to the basic one, in the user's units."""
+    """Return the matrix that maps any least-squares solution to the basic one, in user units."""
     others, parts = basic.dependencies
     kept = basic.kept
     parts = parts.copy()
@@ -66,7 +66,10 @@ def _identified(basic: Solution) -> Floats:
 
 
 def _pseudo_inverse_by_groups(matrix: Floats) -> Floats:
-    """Invert each group of collinear columns alone, so that it takes no rounding from others."""
+    """Return the pseudo-inverse, computed apart for each group of collinear columns.
+
+    Rounding errors in one group then cannot affect another.
+    """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
@@ -81,7 +84,10 @@ def _pseudo_inverse_by_groups(matrix: Floats) -> Floats:
 
 
 def _pseudo_inverse(matrix: Floats) -> Floats:
-    """Of a matrix with independent rows. Pivoted QR first keeps small columns' digits."""
+    """Return the pseudo-inverse of a matrix with independent rows.
+
+    A pivoted QR comes first, which keeps the result accurate for columns of small size.
+    """
     from scipy.linalg import qr
 
     order = np.argsort(-np.abs(matrix).max(axis=0))

@@ -1,4 +1,4 @@
-"""The rows that pull on a linear fit, or lie far from it."""
+"""Influential rows and outliers in a linear fit."""
 
 from __future__ import annotations
 

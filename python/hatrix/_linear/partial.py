@@ -1,4 +1,4 @@
-"""One term's part of a linear fit, seen apart from the others."""
+"""Partial residuals and added-variable coordinates, which show one term apart from the others."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def added_variable(self: LeastSquaresFit, term: str) -> pd.DataFrame:
         )
     (j,) = columns
     if np.isnan(self.coef[j]) or solution.is_minimum_norm:
-        raise DataError(f"the other columns leave nothing of {term!r}; remove the collinear ones")
+        raise DataError(f"the other columns explain {term!r} exactly; remove the collinear ones")
     solution.verify()
     loadings = solution.unit_loadings[j]
     factors = solution.basis @ loadings / (loadings @ loadings * solution.scale[j])

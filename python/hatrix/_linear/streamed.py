@@ -17,7 +17,7 @@ from hatrix._types import Floats
 
 
 def _add_exactly(a: Floats, b: Floats) -> Floats:
-    """Add numbers that are each held as a high and a low part, without rounding the former."""
+    """Add two numbers that are each held as a high and a low part, for twice the precision."""
     high = a[0] + b[0]
     share = high - a[0]
     return np.array([high, (a[0] - (high - share)) + (b[0] - share) + a[1] + b[1]])
@@ -29,10 +29,11 @@ def _linear_pass(units: Units, kind: str, coef: Floats | None, sample: Sample) -
 
 
 def least_squares(stream: Stream, method: str) -> LeastSquaresResult:
-    """Solve as `core.least_squares` does, with one pass over the chunks for each that it needs."""
+    """Solve as `core.least_squares` does, reading the chunks again for each pass over the rows."""
 
     def count() -> int:
-        # Before the first pass, the count only has to be large enough to allow the Gram matrix.
+        # Before the first pass the number of rows is unknown. A large one lets the solver start
+        # with the Gram matrix.
         return 10**9 if stream.seen is None else stream.seen.tally.n_rows
 
     def ask(kind: str, coef: Floats | None) -> Floats:

@@ -110,7 +110,10 @@ def _numbered(treated: Any) -> Any:
 
 
 def _arm(sample: Sample, members: Mask, name: str) -> tuple[float, float, int]:
-    """The arm's mean prediction over all rows, less the same origin, its variance, and the rank."""
+    """Return one arm's mean prediction over all rows, its variance, and the arm's rank.
+
+    The first response is subtracted from the mean, so that the arms' difference keeps its digits.
+    """
     fit = fit_least_squares(sample.restricted(members))
     solution = fit._solution
     everyone = solution.working(sample.design)

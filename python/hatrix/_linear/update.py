@@ -88,7 +88,7 @@ def _updated(fit: _Fit, edits: Edited, piece: Piece, sign: int) -> _Fit:
         state = core.update_fit(
             solution.root, solution.basis, solution.working_coef, fit.rss, rows, sign
         )
-    if state is None:  # the rank may change, or an update would lose digits
+    if state is None:  # The rank may change, or an update would lose digits, so refit.
         edits.verify()
         result = fit._refit(edits.sample())
         warn_aliased(result)

@@ -1,4 +1,4 @@
-"""The asymptotic covariances of robust estimates, in whitened coordinates."""
+"""The asymptotic covariances of robust estimates, for a design that has been made orthonormal."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ from hatrix._records import Estimator
 from hatrix._robust.problem import Problem
 from hatrix._types import Floats
 
-BREAKDOWN_C = 1.54764  # as in cpp/hatrix/robust/loss.h
+BREAKDOWN_C = 1.54764  # This bisquare constant gives 50% breakdown, as in cpp/hatrix/robust/loss.h.
 
 
 class Influences(NamedTuple):
-    """An M-estimate solves Σ scores·x = 0 over the multiplied rows."""
+    """Each row's terms in the equations Σ scores·x = 0 of an M-estimate, for weighted rows."""
 
-    weights: Floats  # scores / residuals
+    weights: Floats  # These are the scores divided by the residuals.
     scores: Floats
-    slopes: Floats  # of the scores, by the residuals
+    slopes: Floats  # These are the derivatives of the scores with respect to the residuals.
 
 
 def m_terms(residuals: Floats, scale: float, estimator: Estimator) -> Influences:
@@ -52,7 +52,7 @@ def warn_no_curvature(fit: str = "the fit") -> None:
 
 
 def huber_dispersion(terms: Influences, rank: int) -> float:
-    """Huber's multiple of (X'X)⁻¹, with his small-sample factor."""
+    """Return the multiple of (X'X)⁻¹ that is Huber's covariance, with his small-sample factor."""
     n, slope = len(terms.scores), float(terms.slopes.mean())
     if slope <= 0:
         return math.nan
@@ -72,11 +72,12 @@ def mm_meat(
     s_residuals: Floats,
     scale: float,
 ) -> Floats | None:
-    """Allows for the error in the S-scale, so that it holds for skewed and unequal errors too.
+    """Return the middle of an MM-estimate's sandwich, allowing for the error in the S-scale.
 
-    The influence of row i is scoresᵢ·zᵢ - a·(ρᵢ - ½), where a is how the estimating equations move
-    with the scale, over how the scale's own equation does (Croux, Dhaene and Hoorelbeke).
-    It is None where that equation is flat, because every residual is zero or beyond the bend.
+    It thus holds for skewed and heteroskedastic errors too. The influence of row i is scoresᵢ·zᵢ -
+    a·(ρᵢ - ½), where a is the derivative of the estimating equations by the scale, over that of the
+    scale's own equation (Croux, Dhaene and Hoorelbeke). The result is None if the latter is zero,
+    because every residual is zero or lies where ρ is constant.
     """
 
     def total(values: Floats) -> Floats:
@@ -97,7 +98,7 @@ def mm_meat(
 
 
 def trimmed_efficiency(share: float) -> float:
-    """E[z²] over the central `share` of the normal law: the efficiency of trimmed squares."""
+    """Return the efficiency of trimmed squares: ∫z²φ(z)dz over the central `share` of N(0, 1)."""
     from scipy.special import gammainc, gammaincinv
 
     return float(gammainc(1.5, float(gammaincinv(0.5, share))))

@@ -28,17 +28,19 @@ from hatrix._types import Floats, lazy
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ResistantFit(IterativeFit):
-    """What robust and quantile fits share."""
+    """The base class of robust and quantile fits."""
 
     _own_covariance: Covariance
-    # A loaded fit has none of the following. Vectors have a value for each row used.
-    _multipliers: Floats | None = None  # the loss sees each row of X and y times its own
+    # A fit that was loaded from a file has none of the following. Each vector has a value for each
+    # row used.
+    # Each row of X and y is multiplied by its value here before the loss is applied.
+    _multipliers: Floats | None = None
     _multiplied_residuals: Floats = field(default_factory=lambda: np.empty(0))
-    _score_values: Floats | None = None  # of the multiplied rows
+    # These are the scores of the rows after that multiplication.
+    _score_values: Floats | None = None
     _inverse_hessian: Floats | None = None
-    _trust: Floats | None = (
-        None  # robust weights, if the solution's basis is orthonormal under them
-    )
+    # These are the robust weights, if the solution's basis is orthonormal under them.
+    _trust: Floats | None = None
 
     _subtracts_offset = True
 
@@ -82,9 +84,9 @@ class ResistantFit(IterativeFit):
         return self._inverse_hessian
 
     def _resampled(self, scheme: Scheme) -> tuple[Plan, RobustProblem]:
-        """Return the plan of the bootstrap, and the rows that it draws from."""
+        """Return the plan of the bootstrap, and the rows from which it draws."""
         if scheme.kind == "parametric":
-            raise refusal(self, "method='parametric'", "it assumes no law for the errors")
+            raise refusal(self, "method='parametric'", "it assumes no error distribution")
         if scheme.kind in ("mammen", "webb"):
             reason = "it would change the residuals' sizes"
             raise refusal(self, f"multiplier={scheme.kind!r}", reason, "multiplier='rademacher'")
@@ -120,28 +122,30 @@ class RobustFit(ResistantFit):
 
     method: str
     scale: float
-    _c: float | None  # the loss's tuning constant; None for "lts" and "lms"
-    # A loaded fit has none of the following.
+    _c: float | None  # This is the loss's tuning constant, or None for "lts" and "lms".
+    # A fit that was loaded from a file has none of the following.
     _weights: Floats = field(default_factory=lambda: np.empty(0))
     _x_weights: Floats | None = None
     _estimator: Estimator | None = None
-    _s_coef: Floats = field(default_factory=lambda: np.empty(0))  # the S-estimate behind "mm"
+    # This is the S-estimate from which "mm" started.
+    _s_coef: Floats = field(default_factory=lambda: np.empty(0))
 
     _title = "Robust regression"
     _metric = "mean absolute error"
 
     @lazy
     def robust_weights(self) -> Floats:
-        """From 1 down to 0 for an outlier: least squares with these weights returns the fit.
+        """Each row's weight, from 1 down to 0 for an outlier.
 
-        For "lts" and "lms" they are 1 or 0, by whether the residual is within 2.5 scales.
+        Least squares with these weights returns the fit. For "lts" and "lms" they are instead 1 or
+        0, by whether the residual is within 2.5 scales.
         """
         require_rows(self._sample)
         return self._weights
 
     @lazy
     def leverage_weights(self) -> Floats:
-        """How "mallows" and "schweppe" discount each row for its x; ones for other methods."""
+        """The weights by which "mallows" and "schweppe" discount an outlying x; otherwise ones."""
         return np.ones(len(self.robust_weights)) if self._x_weights is None else self._x_weights
 
     def reweighted(self) -> LinearFit:

@@ -1,4 +1,4 @@
-"""A linear model as the core's robust fits take it."""
+"""Prepares a linear model for the robust and quantile solvers of the C++ core."""
 
 from __future__ import annotations
 
@@ -30,19 +30,21 @@ class Problem(RobustProblem):
 @dataclass(eq=False)
 class Setup:
     problem: Problem
-    least_squares: Solution  # whose basis whitens the multiplied rows
+    least_squares: Solution  # Its basis makes the weighted design orthonormal.
     origin: float
-    resolution: float  # a smaller residual is rounding
-    firsts: Integers | None  # where each row used first stands among the repeated ones
+    resolution: float  # A residual smaller than this is rounding error.
+    # With `freq`, this is the position of each row's first copy among the repeated rows.
+    firsts: Integers | None
 
     def per_row(self, values: Floats) -> Floats:
         return values if self.firsts is None else values[self.firsts]
 
 
 def trusting(setup: Setup, weights: Floats) -> tuple[Solution, Floats | None]:
-    """The least-squares solution with a basis that whitens the rows under robust weights.
+    """Return the least-squares solution with a basis that is orthonormal under robust weights.
 
-    One far-out x would dominate the plain basis, and leave no digits for the rest of the data.
+    One far-out x would dominate the unweighted basis, and leave no digits for the other rows. The
+    weights are returned too. If they lower the rank, the result is the plain solution and None.
     """
     plain = setup.least_squares
     total = setup.problem.multiplied(weights, 2)
@@ -91,7 +93,7 @@ def set_up(sample: Sample, multipliers: Floats | None) -> Setup:
 
 
 def check_scale(scale: float) -> None:
-    """Variances are multiples of the square of the residuals' scale, which must be in range."""
+    """Refuse a residual scale whose square, and so every variance, would overflow or underflow."""
     if scale != 0 and not 1e-150 < scale < 1e150:
         raise DataError(
             f"the residuals are of size {scale:.0e}, so their squares are beyond the range of "

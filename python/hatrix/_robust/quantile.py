@@ -183,13 +183,15 @@ def fit_quantile(model: Quantile, sample: Sample, setup: Setup) -> QuantileFit:
         fits[0],
     )
 
-    # Hendricks and Koenker: each row's density is a difference quotient of the fitted quantiles.
+    # Following Hendricks and Koenker, each row's error density is estimated by a difference
+    # quotient of the fitted quantiles.
     spacing = fits[2].working_coef - fits[1].working_coef
     gaps = problem.multiplied(core.multiply(problem.design, spacing[:, None])[:, 0])
     all_residuals = problem.residuals(result.working_coef)
     sizes = np.abs(all_residuals[:: max(len(gaps) // 10_000, 1)])
     sizes = sizes[sizes > 100 * setup.resolution]
-    # Where the two fits share a row, or the optimum is not unique, the gap is the solver's error.
+    # Where both fits pass through a row, or the optimum is not unique, the gap is only numerical
+    # error.
     least = 1e-6 * np.median(sizes) if len(sizes) else np.inf
     density = np.divide(2 * width, gaps, out=np.zeros(len(gaps)), where=gaps > least)
     bread = bread_of(problem, start.basis, density)
@@ -218,7 +220,7 @@ def fit_quantile(model: Quantile, sample: Sample, setup: Setup) -> QuantileFit:
 
 
 def _bandwidth(q: float, n: int) -> float:
-    """Hall and Sheather's, halved until q ± it is a quantile."""
+    """Return Hall and Sheather's bandwidth h, halved until q ± h lies between 0 and 1."""
     from scipy.special import ndtri
 
     z = float(ndtri(q))

@@ -27,7 +27,7 @@ from hatrix._robust.problem import Setup, check_scale, set_up, trusting
 from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
-# Method: its loss, and the constant that makes it 95% efficient for normal errors.
+# Each method has a loss, and a constant that makes it 95% efficient for normal errors.
 _M_ESTIMATES = {
     "huber": ("huber", 1.345),
     "bisquare": ("bisquare", 4.685),
@@ -39,7 +39,7 @@ _SEARCHES = ("lts", "lms", "mm")
 
 
 class _Estimate(NamedTuple):
-    """Arrays are over the repeated rows."""
+    """The outcome of a robust fit. Its arrays have each row repeated `freq` times."""
 
     result: RobustResult
     residuals: Floats
@@ -48,7 +48,8 @@ class _Estimate(NamedTuple):
     meat: Floats | None = None
     scores: Floats | None = None
     bread: Floats | None = None
-    geometry: tuple[Solution, Floats | None] | None = None  # what `trusting` gave, if it was used
+    # This is the result of `trusting`, if that was called.
+    geometry: tuple[Solution, Floats | None] | None = None
 
 
 def robust(
@@ -138,7 +139,7 @@ def robust(
 class Robust(Model[RobustFit]):
     method: str
     scale: str
-    c: float | None  # None for "lts" and "lms"
+    c: float | None  # The tuning constant is None for "lts" and "lms".
     n_starts: int | None
     seed: int
     tol: float
@@ -219,7 +220,7 @@ class Robust(Model[RobustFit]):
 
 
 def _m_start(setup: Setup, estimator: Estimator) -> Floats:
-    """Least squares; with the pull of each x bounded, if the estimator bounds it."""
+    """Return starting coefficients: least squares, with any leverage weights of the estimator."""
     start = setup.least_squares.working_coef
     if estimator.x_weights is None:
         return start
@@ -281,7 +282,7 @@ def _search(setup: Setup, criterion: str, model: Robust) -> RobustResult:
             f"as columns ({rank:,}); remove terms, or use method='huber'"
         )
     if n_starts is None:
-        # Enough for one clean start in a thousand searches to be missed, with 40% of bad rows.
+        # With 40% of bad rows, about one search in a thousand then has no start free of them.
         n_starts = 3000 if criterion == "lms" else int(np.clip(7 / 0.6 ** min(rank, 20), 500, 3000))
     return core.high_breakdown(
         problem,
@@ -311,7 +312,10 @@ def _mm(
 
 
 def _trimmed(setup: Setup, method: str, found: RobustResult) -> _Estimate:
-    """Rousseeuw and Leroy's scale: first from the criterion, then from the rows that it keeps."""
+    """Return an LTS or LMS estimate with Rousseeuw and Leroy's scale.
+
+    A first scale comes from the criterion, and the final one from the rows that the first accepts.
+    """
     from scipy.special import ndtri
 
     problem = setup.problem
@@ -334,6 +338,6 @@ def _trimmed(setup: Setup, method: str, found: RobustResult) -> _Estimate:
         if method == "lts":
             errors.warn_no_curvature()
         return _Estimate(result, residuals, weights, math.nan)
-    # Outliers use up the trimming, so the regular rows are trimmed less.
+    # Outliers take up part of the trimmed share, so the regular rows are trimmed less.
     efficiency = errors.trimmed_efficiency(min(coverage / weights.sum(), 1.0))
     return _Estimate(result, residuals, weights, scale**2 / efficiency, geometry=geometry)
