@@ -1,4 +1,4 @@
-"""The covariances of errors that generalised least squares knows, each up to a factor."""
+"""The models of the errors' covariance in generalised least squares, each up to a factor."""
 
 from __future__ import annotations
 
@@ -28,9 +28,9 @@ ZERO_MEAN = (
 
 @dataclass(eq=False)
 class Known:
-    root: Floats  # the lower Cholesky factor, or the roots of a diagonal
+    root: Floats  # This is the lower Cholesky factor, or the square roots of a diagonal matrix.
     log_determinant: float
-    rows: Integers  # the positions in the data that `root` covers
+    rows: Integers  # These are the positions in the data of the rows that `root` covers.
     n_parameters = 0
 
     @staticmethod
@@ -97,7 +97,7 @@ class Known:
 
 @dataclass(eq=False)
 class Autoregressive:
-    """The correlation of rows i and j is ρ^|i - j|."""
+    """AR(1) errors, in which the correlation of rows i and j is ρ^|i - j|."""
 
     rho: float
     n_rows: int
@@ -124,17 +124,17 @@ class Autoregressive:
 
 @dataclass(eq=False)
 class VarianceFunction:
-    """The log of a standard deviation is δ'v, less its mean in the rows fitted."""
+    """A model in which the log of each standard deviation is δ'v, centred in the rows fitted."""
 
     form: str
-    encoder: Encoder | None  # of v; None for the fitted mean
-    design: Design | None  # in the rows fitted
+    encoder: Encoder | None  # This builds v from data. It is None if v is the fitted mean.
+    design: Design | None  # This is v in the rows fitted.
     delta: Floats
     mean: float = 0.0
 
     @staticmethod
     def inputs(variance: Any) -> list[tuple[str, Any]]:
-        """The name of each variable, with its values or the name of its column."""
+        """Return the name of each variable in v, with its values or the name of its column."""
         if isinstance(variance, str):
             return [(variance, variance)]
         if is_frame(variance):
@@ -179,7 +179,7 @@ class VarianceFunction:
         return core.multiply(design, np.r_[0.0, np.nan_to_num(self.delta)][:, None])[:, 0]
 
     def weights(self, new: Any, fitted: Floats) -> Floats:
-        """The precision weights of new rows."""
+        """Return the precision weights of new rows, whose predicted means are `fitted`."""
         if self.encoder is None:
             design = self._of_fitted(fitted)
         else:
@@ -190,7 +190,7 @@ class VarianceFunction:
 
 
 def _in_form(table: dict[str, Any], form: str, used: Any) -> dict[str, Any]:
-    """For a power, the logs of the numeric variables' sizes."""
+    """Return the table, with each numeric variable v replaced by log|v| if the form is "power"."""
     table = dict(table)
     for name, column in table.items() if form == "power" else ():
         if (numbers := try_numbers(column)) is not None:

@@ -113,7 +113,7 @@ def gls(
 
 
 class _Estimate(NamedTuple):
-    sample: Sample  # with the errors' weights, if they are uncorrelated
+    sample: Sample  # It has the errors' precision weights, if they are uncorrelated.
     solution: Solution
     rss: float
     errors: ErrorModel
@@ -123,7 +123,7 @@ class _Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GeneralizedLeastSquares(Model[GLSFit]):
-    errors: Known | VarianceFunction | None  # what the user gave; None stands for AR(1)
+    errors: Known | VarianceFunction | None  # This is what the user gave; None stands for AR(1).
     tol: float
     max_iter: int
 
@@ -166,7 +166,7 @@ class GeneralizedLeastSquares(Model[GLSFit]):
 
 
 def _columns(start: LeastSquaresFit) -> Floats:
-    """What takes [X, y] to the whitened design and the residuals over their length."""
+    """Return the matrix that maps [X, y] to an orthonormal design and unit-length residuals."""
     basis = np.pad(start._solution.basis, ((0, 1), (0, 0)))
     return np.column_stack(
         [basis, start._solution.residual_factors / (math.sqrt(start.rss) or 1.0)]
@@ -176,7 +176,10 @@ def _columns(start: LeastSquaresFit) -> Floats:
 def _corrected(
     start: LeastSquaresFit, triangle: Floats, errors: ErrorModel, steps: int
 ) -> _Estimate:
-    """Move from least squares, given the triangular factor of those columns under the errors."""
+    """Return the GLS estimate as a correction to the least-squares fit.
+
+    `triangle` is the triangular factor of `_columns` after they are whitened for the errors.
+    """
     from scipy.linalg import solve_triangular
 
     solution, size = start._solution, math.sqrt(start.rss)
@@ -204,7 +207,10 @@ def _known(start: LeastSquaresFit, errors: Known) -> _Estimate:
 
 
 def _autoregressive(start: LeastSquaresFit, tol: float, max_iter: int) -> _Estimate:
-    """One pass gives the Gram matrix of the Prais–Winsten rows for every ρ."""
+    """Estimate the coefficients and the AR(1) correlation ρ by maximum likelihood.
+
+    One pass over the data gives the Gram matrix of the Prais–Winsten rows for every ρ.
+    """
     from scipy.linalg import solve_triangular
     from scipy.optimize import brentq
 
@@ -218,7 +224,7 @@ def _autoregressive(start: LeastSquaresFit, tol: float, max_iter: int) -> _Estim
         return np.asarray(np.linalg.cholesky(gram).T)
 
     def profile(z: float) -> tuple[float, float]:
-        """The log-likelihood at ρ = tanh z, and its slope by ρ."""
+        """Return the profile log-likelihood at ρ = tanh z, and its derivative by ρ."""
         rho = math.tanh(z)
         try:
             factor = triangle(rho)
@@ -272,9 +278,10 @@ def _heteroskedastic(
         name = repr(sample.response_name)
         reasons = {
             "zero_mean": ZERO_MEAN,
-            "not_estimable": f"the variance of {name} cannot be estimated; let it depend on less",
+            "not_estimable": f"the variance of {name} cannot be estimated; let it depend on "
+            "fewer variables",
             "zero_variance": "the estimated variance goes to zero in rows that the model can fit "
-            "exactly; let it depend on less, or use hx.ols with cov='HC3'",
+            "exactly; let it depend on fewer variables, or use hx.ols with cov='HC3'",
         }
         overflow = f"the weighted squares of {name} are beyond the range of float64; rescale it"
         raise DataError(reasons.get(found.termination, overflow))
