@@ -2,9 +2,10 @@
 
 To freeze the files of a released format, run this script with that release installed:
 
-    python tests/store/cases.py tests/store/format1
+    python tests/store/cases.py tests/store/format2 ols glm
 
-It writes each file that is not there yet, and beside it what that release read from the file.
+It writes the named cases, or else all, and beside each what that release read from the file. It
+never replaces a file.
 """
 
 import json
@@ -146,6 +147,12 @@ MODELS = {
     "loess": lambda d: hx.loess("y ~ x + u", d, robust=True),
     "loess_tuned": lambda d: hx.loess("y ~ u", d, span="gcv", degree=1, surface="interpolate"),
     "spline": lambda d: hx.smoothing_spline("y ~ x", d, weights="u"),
+    # Format 1 has no file of the following.
+    "ols_offset": lambda d: hx.ols("y ~ x + offset(log(u))", d, offset="a.b"),
+    "glm_counts": lambda d: hx.glm("cbind(k, 5 - k) ~ x", d, family="binomial"),
+    "cox_counts": lambda d: hx.cox("y ~ x", d, event=d.k > 1, freq="k"),
+    "nls_formula": lambda d: hx.nls("log(y) ~ a * x^b + KNOT * u / 9", d, start={"a": 1, "b": 1}),
+    "loess_counts": lambda d: hx.loess("y ~ x", d, freq="k"),
 }
 NEW_ROWS = {
     "array": matrix(NEW),
@@ -222,7 +229,7 @@ def readings(fit, name):
 
 
 if __name__ == "__main__":
-    for case in MODELS:
+    for case in sys.argv[2:] or MODELS:
         file = Path(sys.argv[1]) / f"{case}.hatrix"
         if not file.exists():
             fit_case(case).save(file)

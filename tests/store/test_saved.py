@@ -16,6 +16,8 @@ from store.cases import DATA, MODELS, NEW, fit_case, load_case, readings
 from support import ROOT, close
 
 FIXTURES = Path(__file__).parent / "format1"
+FROZEN = sorted(FIXTURES.parent.glob("format*/*.hatrix"))
+each_frozen = pytest.mark.parametrize("path", FROZEN, ids=lambda x: f"{x.parent.name}-{x.stem}")
 
 
 def same(actual, expected, rtol, where=""):
@@ -38,7 +40,7 @@ def test_round_trips(name, tmp_path):
     fit.save(tmp_path / "first")
     load_case(tmp_path / "first", name).save(tmp_path / "second")
     loaded, expected = load_case(tmp_path / "second", name), readings(fit, name)
-    frozen = json.loads((FIXTURES / f"{name}.json").read_text())
+    frozen = json.loads(next(x for x in FROZEN if x.stem == name).with_suffix(".json").read_text())
     for other in (loaded, pickle.loads(pickle.dumps(fit)), pickle.loads(pickle.dumps(loaded))):
         assert type(other) is type(fit)
         same(readings(other, name), {key: expected[key] for key in frozen}, 1e-13)
@@ -51,17 +53,17 @@ def test_round_trips(name, tmp_path):
         assert name.startswith("cox") or 8 * len(DATA) not in lengths
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_files_of_format_1_open_whole(name):
+@each_frozen
+def test_released_files_open_whole(path):
     """These files are never rewritten. Beside each is all that its own release read from it."""
-    loaded = readings(load_case(FIXTURES / f"{name}.hatrix", name), name)
-    same(loaded, json.loads((FIXTURES / f"{name}.json").read_text()), 1e-9)
+    loaded = readings(load_case(path, path.stem), path.stem)
+    same(loaded, json.loads(path.with_suffix(".json").read_text()), 1e-9)
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_files_of_format_1_match_a_fresh_fit(name):
-    loaded = readings(load_case(FIXTURES / f"{name}.hatrix", name), name)
-    fresh = readings(fit_case(name), name)
+@each_frozen
+def test_released_files_match_a_fresh_fit(path):
+    name = path.stem
+    loaded, fresh = readings(load_case(path, name), name), readings(fit_case(name), name)
     keys = {"names", "nobs", "coef", "se", "aic", "sigma", "call predict"} & loaded.keys()
     if "separated" in name:  # where such a fit stops is a matter of rounding
         keys = {"names", "nobs", "separated"}
@@ -176,9 +178,9 @@ def test_bad_files(tmp_path):
     path.unlink()
 
 
-@given(st.sampled_from(list(MODELS)), st.floats(0, 0.999), st.integers(1, 255))
-def test_a_changed_byte_is_noticed_or_harmless(tmp_path_factory, name, place, bits):
-    path, good = tmp_path_factory.getbasetemp() / "changed", FIXTURES / f"{name}.hatrix"
+@given(st.sampled_from(FROZEN), st.floats(0, 0.999), st.integers(1, 255))
+def test_a_changed_byte_is_noticed_or_harmless(tmp_path_factory, good, place, bits):
+    path, name = tmp_path_factory.getbasetemp() / "changed", good.stem
     content = bytearray(good.read_bytes())
     content[int(place * len(content))] ^= bits
     path.write_bytes(content)
