@@ -51,6 +51,8 @@ if(MSVC)
 else()
   # Contraction would turn the error-free sums of compensated.h into ordinary ones.
   set(common_flags -ffp-contract=off -fno-math-errno -fno-trapping-math)
+  # pybind11's messages name its own files. Without their temporary folder, builds are repeatable.
+  list(APPEND common_flags "-fmacro-prefix-map=${pybind11_INCLUDE_DIR}/=")
   set(warning_flags -Wall -Wextra -Wpedantic -Wshadow)
   set(flags_v3 -march=x86-64-v3)
   set(flags_v4 -march=x86-64-v4 -mprefer-vector-width=512)

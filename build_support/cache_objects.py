@@ -23,7 +23,7 @@ def _key(command: list[str]) -> str:
     options = [
         word
         for previous, word in zip(["", *command], command, strict=False)
-        if previous not in _FOLLOWED_BY_A_PATH and not word.startswith("-I")
+        if previous not in _FOLLOWED_BY_A_PATH and not word.startswith(("-I", "-fmacro-prefix-map"))
     ]
     digest = hashlib.sha256(repr(options).encode())
     digest.update(subprocess.check_output([command[0], "--version"]))
