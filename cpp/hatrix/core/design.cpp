@@ -1,6 +1,5 @@
 #include "hatrix/core/design.h"
 
-#include <cstring>
 #include <numeric>
 #include <utility>
 
@@ -20,12 +19,14 @@ void expand_factor(const Factor& factor, const SourceRows& rows, double* out) {
   const Index stride = factor.before + factor.width + factor.after;
   for (Index j = 0; j < factor.width; ++j) std::fill_n(out + j * kPanelStride, rows.size(), 0.0);
   for (Index i = 0; i < rows.size(); ++i) {
-    const Index level = level_at(factor.values, rows.positions[i]);
-    if (level < 0) continue;
-    if (level < std::ssize(factor.column_of_level)) {
-      const Index column = factor.column_of_level[level] - factor.before;
-      if (column >= 0 && column < factor.width) out[column * kPanelStride + i] = 1.0;
-    } else if ((level + 1) * stride <= std::ssize(factor.contrasts)) {
+    const Index row = rows.positions[i];
+    if (factor.is_compressed()) {
+      factor.for_each_stored(row,
+                             [&](Index j, double value) { out[j * kPanelStride + i] += value; });
+    } else if (factor.is_dummy()) {
+      if (const Index j = factor.dummy_at(row); j >= 0) out[j * kPanelStride + i] = 1.0;
+    } else if (const Index level = factor.level_at(row);
+               level >= 0 && (level + 1) * stride <= std::ssize(factor.contrasts)) {
       for (Index j = 0; j < factor.width; ++j) {
         out[j * kPanelStride + i] = factor.contrasts[level * stride + factor.before + j];
       }
@@ -71,12 +72,6 @@ Index block_width(const Block& block) {
   Index width = 1;
   for (const Factor& factor : block) width *= factor.width;
   return width;
-}
-
-Index level_at(const Strided& codes, Index row) {
-  std::int32_t code = 0;
-  std::memcpy(&code, codes.data + row * codes.row_stride, sizeof code);
-  return code;
 }
 
 Design::Design(const std::vector<Block>& blocks, Index rows, Indices selection)
@@ -132,22 +127,10 @@ Design Design::scaled(Scaling scaling) const {
   return copy;
 }
 
-void Design::pack(RowRange range, Panel& panel, Panel& scratch) const {
-  if (!selection_.empty()) {
-    pack_source_rows(selection_.subspan(range.begin, range.size()), panel, scratch);
-    return;
-  }
-  std::array<std::int64_t, kPanelRows> positions;
-  for (Index i = 0; i < range.size(); ++i) positions[i] = range.begin + i;
-  pack_source_rows(Indices(positions).first(range.size()), panel, scratch);
-}
-
-Design Design::without_block(std::size_t block, Scaling scaling) const {
-  Design copy = scaled(std::move(scaling));
-  for (Index& end : std::span(copy.ends_).subspan(block)) end -= block_width(blocks_[block]);
-  copy.blocks_.erase(copy.blocks_.begin() + static_cast<Index>(block));
-  copy.ends_.erase(copy.ends_.begin() + static_cast<Index>(block));
-  return copy;
+Indices Design::source_rows(RowRange range, std::array<std::int64_t, kPanelRows>& buffer) const {
+  if (!selection_.empty()) return selection_.subspan(range.begin, range.size());
+  std::iota(buffer.begin(), buffer.begin() + range.size(), range.begin);
+  return Indices(buffer).first(range.size());
 }
 
 Design Design::columns(Indices columns) const {
@@ -188,7 +171,7 @@ Design Design::subset(Indices rows) const {
   return copy;
 }
 
-void Design::pack_source_rows(Indices source_rows, Panel& panel, Panel& scratch) const {
+void Design::pack(Indices source_rows, Panel& panel, Panel& scratch) const {
   const SourceRows rows(source_rows);
   Index first = 0;
   for (const Block& block : blocks_) {
@@ -229,6 +212,19 @@ void Design::look_ahead(RowRange range, Lookahead& lookahead) const {
       }
     }
   }
+}
+
+Design dense_design(const Matrix& matrix) {
+  constexpr Index kSize = sizeof(double);
+  Factor factor;
+  factor.values = {reinterpret_cast<const char*>(matrix.data()),
+                   Scalar::f64,
+                   kSize,
+                   matrix.cols(),
+                   kSize,
+                   kSize * matrix.rows()};
+  factor.width = matrix.cols();
+  return {{{factor}}, matrix.rows(), {}};
 }
 
 }  // namespace hatrix

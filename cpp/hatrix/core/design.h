@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <cstring>
 #include <memory>
 #include <vector>
 
@@ -24,17 +25,56 @@ struct Strided {
   Index col_stride = 0;
 };
 
-// One variable of a term: numbers as they are, or int32 level codes with their coding.
-// A code outside the coding gives a row of zeros.
+// A sparse matrix. Row i has the entries from `starts[i]` up to `starts[i + 1]`.
+struct CompressedRows {
+  Indices starts;
+  Codes columns;
+  RowValues values;
+
+  [[nodiscard]] RowRange entries(Index row) const { return {starts[row], starts[row + 1]}; }
+};
+
+// One variable of a term: numbers as they are, int32 level codes with their coding, or a sparse
+// matrix. A code outside the coding gives a row of zeros.
 struct Factor {
   Strided values;
-  Index width = 1;                    // columns that it expands to
-  Codes column_of_level;              // dummy coding: the column that is 1, or -1 for the baseline
-  std::span<const double> contrasts;  // any other coding: levels × width, row-major
-  Index before = 0;  // columns of the coding that are left out, ahead of and behind those in use
+  Index width = 1;                    // the number of columns that it expands to
+  Codes column_of_level;              // for dummies, the column that is 1, or -1 for the baseline
+  std::span<const double> contrasts;  // for any other coding, levels × width and row-major
+  CompressedRows compressed;
+  // These count the columns of a coding or sparse matrix that are left out, at either end.
+  Index before = 0;
   Index after = 0;
 
-  [[nodiscard]] bool is_numeric() const { return column_of_level.empty() && contrasts.empty(); }
+  [[nodiscard]] bool is_dummy() const { return !column_of_level.empty(); }
+  [[nodiscard]] bool is_compressed() const { return !compressed.starts.empty(); }
+  [[nodiscard]] bool is_numeric() const {
+    return !is_dummy() && !is_compressed() && contrasts.empty();
+  }
+
+  [[nodiscard]] Index level_at(Index row) const {
+    std::int32_t code = 0;
+    std::memcpy(&code, values.data + row * values.row_stride, sizeof code);
+    return code;
+  }
+
+  // Returns the dummy that is 1 in the row, or -1 if there is none.
+  [[nodiscard]] Index dummy_at(Index row) const {
+    const Index level = level_at(row);
+    if (level < 0 || level >= std::ssize(column_of_level)) return -1;
+    const Index column = column_of_level[level] - before;
+    return column >= 0 && column < width ? column : -1;
+  }
+
+  // Calls `visit(column, value)` for each entry in a row of the sparse matrix.
+  template <class Visit>
+  void for_each_stored(Index row, const Visit& visit) const {
+    const RowRange entries = compressed.entries(row);
+    for (Index at = entries.begin; at < entries.end; ++at) {
+      const Index column = compressed.columns[at] - before;
+      if (column >= 0 && column < width) visit(column, compressed.values[at]);
+    }
+  }
 };
 
 // All products of one column from each factor, the first factor varying fastest.
@@ -42,7 +82,6 @@ struct Factor {
 using Block = std::vector<Factor>;
 
 Index block_width(const Block& block);
-Index level_at(const Strided& codes, Index row);
 
 // Working units: a packed value is (x - shift) · scale. Scales are powers of two, so they are
 // exact.
@@ -77,17 +116,16 @@ class Design {
 
   [[nodiscard]] Design scaled(Scaling scaling) const;
 
-  // `scaling` is that of the columns that remain.
-  [[nodiscard]] Design without_block(std::size_t block, Scaling scaling) const;
-  // The given rows, as a design of their own.
+  // Returns the given rows as a design of their own.
   [[nodiscard]] Design subset(Indices rows) const;
-  // The given columns, likewise. It is for packing only.
+  // Returns the given columns as a design of their own, which serves only for packing.
   [[nodiscard]] Design columns(Indices columns) const;
   [[nodiscard]] Design column_run(Index first, Index count) const;
 
-  // Packs at most kPanelRows rows, in working units.
-  void pack(RowRange range, Panel& panel, Panel& scratch) const;
-  void pack_source_rows(Indices source_rows, Panel& panel, Panel& scratch) const;
+  // Returns the source rows of at most kPanelRows rows, which it may write to `buffer`.
+  Indices source_rows(RowRange range, std::array<std::int64_t, kPanelRows>& buffer) const;
+  // Packs at most kPanelRows rows of the sources, in working units, with every column dense.
+  void pack(Indices source_rows, Panel& panel, Panel& scratch) const;
 
   // Lists the memory that packing `range` will read, where it is dense enough to prefetch.
   void look_ahead(RowRange range, Lookahead& lookahead) const;
@@ -103,5 +141,8 @@ class Design {
   std::vector<Index> ends_;  // of each block's columns
   Index scratch_cols_ = 0;
 };
+
+// A design whose columns are those of `matrix`, which it borrows, with no shifts or scales.
+Design dense_design(const Matrix& matrix);
 
 }  // namespace hatrix

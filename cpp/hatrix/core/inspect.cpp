@@ -3,7 +3,6 @@
 #include <bit>
 #include <cmath>
 
-#include "hatrix/core/dummies.h"
 #include "hatrix/core/pass.h"
 #include "hatrix/core/wide.h"
 
@@ -48,9 +47,9 @@ Scaling sample_scaling(const Design& design) {
 
   Scaling scaling = Scaling::identity(design.cols());
   for_column_tiles(sample, 100.0 * count * design.cols(), [&](Index first, const Design& tile) {
-    Panel panel(tile.cols());
-    Panel scratch(tile.scratch_cols());
-    tile.pack({0, count}, panel, scratch);
+    PanelReader in(tile, {0, count});
+    in.next();
+    Panel& panel = in.panel();
     if (!all_finite(panel)) throw NonFiniteData();
     for (Index k = 0; k < panel.cols() && count > 0; ++k) {
       const Index j = first + k;
@@ -123,7 +122,8 @@ Index find_bad_values(const Design& design, std::span<bool> missing) {
   return first.row;
 }
 
-std::uint64_t fingerprint(const Panel& panel, Index first_row) {
+std::uint64_t fingerprint(const PanelReader& in) {
+  const Panel& panel = in.panel();
   // Rotate-and-add is one-to-one at each step, so no change to a single value goes unseen, and it
   // is cheap enough to run beside the Gram kernel. Lanes are scrambled before a rotation repeats.
   constexpr Index kHashLanes = kRowStep;
@@ -141,17 +141,22 @@ std::uint64_t fingerprint(const Panel& panel, Index first_row) {
     }
     if ((j + 1) % kScrambledColumns == 0) std::ranges::transform(lanes, lanes.begin(), scramble);
   }
-  std::uint64_t hash = scramble(first_row + 1);
+  std::uint64_t hash = scramble(in.first() + 1);
   for (const std::uint64_t lane : lanes) hash = scramble(hash + scramble(lane));
+  // Level codes are never the caller's own memory, so dummies cannot change.
+  if (!in.sparse().has_values()) return hash;
+  for (const std::uint64_t seed = hash; const auto [i, j, value] : in.sparse().entries()) {
+    const std::uint64_t place = seed + j * kPanelRows + i;
+    hash += scramble(scramble(std::bit_cast<std::uint64_t>(value)) + scramble(place));
+  }
   return hash;
 }
 
 std::uint64_t fingerprint(const Design& design) {
-  const DummySplit split(design);
-  const Hash hash = Chunks::linear(split.rest()).reduce([&](RowRange range) {
+  const SplitDesign split(design);
+  const Hash hash = Chunks::linear(split).reduce([&](RowRange range) {
     Hash part;
-    for (PanelReader in(split.rest(), range); in.next();)
-      part.sum += fingerprint(in.panel(), in.first());
+    for (PanelReader in(split, range); in.next();) part.sum += fingerprint(in);
     return part;
   });
   return hash.sum;

@@ -8,6 +8,8 @@
 
 namespace hatrix {
 
+class PanelReader;
+
 // Thrown by a fit that meets NaN or an infinity. The caller finds the cell and explains it.
 struct NonFiniteData : std::runtime_error {
   NonFiniteData() : std::runtime_error("the data hold a value that is not finite") {}
@@ -30,9 +32,9 @@ Scaling exact_scaling(const Design& design, RowValues weights);
 Index find_bad_values(const Design& design, std::span<bool> missing);
 
 // A hash of the packed values and their positions; the same on every instruction set.
-// A design's fingerprint is the sum over its panels, so a fit takes it in passing. The panels are
-// those of `DummySplit::rest`; level codes are never the caller's own memory.
-std::uint64_t fingerprint(const Panel& panel, Index first_row);
+// A design's fingerprint is the sum over the panels of its `SplitDesign`, so that a fit can take it
+// in passing.
+std::uint64_t fingerprint(const PanelReader& in);
 std::uint64_t fingerprint(const Design& design);
 
 // A sum over the rows, so it does not depend on their order or on how they are cut into chunks.

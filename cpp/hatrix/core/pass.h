@@ -4,18 +4,19 @@
 
 #include <cmath>
 
-#include "hatrix/core/design.h"
 #include "hatrix/core/parallel.h"
+#include "hatrix/core/split.h"
 
 namespace hatrix {
 
 // Packs a range of rows, a panel at a time: `for (PanelReader in(design, range); in.next();)`.
 class PanelReader {
  public:
-  PanelReader(const Design& design, RowRange range)
-      : design_(design), panel_(design.cols()), scratch_(design.scratch_cols()) {
-    seek(range);
-  }
+  // Every column is packed into `panel`, whatever its kind.
+  PanelReader(const Design& design, RowRange range) : PanelReader(design, design, nullptr, range) {}
+  // The dense columns are packed into `panel`, and the others into `sparse`.
+  PanelReader(const SplitDesign& design, RowRange range)
+      : PanelReader(design.whole(), design.dense(), &design, range) {}
 
   void seek(RowRange range) {
     range_ = {range.begin, range.begin};
@@ -24,14 +25,23 @@ class PanelReader {
 
   bool next() {
     if (range_.end >= end_) return false;
-    checkpoint();
     range_ = following();
-    design_.pack(range_, panel_, scratch_);
+    std::array<std::int64_t, kPanelRows> buffer;
+    pack(design_.source_rows(range_, buffer));
     design_.look_ahead(following(), lookahead_);
     return true;
   }
 
+  // Packs any rows of the design's sources. `first` and `read` do not apply to them.
+  void pack(Indices source_rows) {
+    checkpoint();
+    design_.pack(source_rows, panel_, scratch_);
+    if (split_ != nullptr) split_->pack(source_rows, sparse_, scratch_);
+  }
+
   [[nodiscard]] Panel& panel() { return panel_; }
+  [[nodiscard]] const Panel& panel() const { return panel_; }
+  [[nodiscard]] const SparsePanel& sparse() const { return sparse_; }
   [[nodiscard]] Lookahead* lookahead() { return &lookahead_; }
   // The design's row that the panel starts with.
   [[nodiscard]] Index first() const { return range_.begin; }
@@ -55,12 +65,19 @@ class PanelReader {
   }
 
  private:
+  PanelReader(const Design& whole, const Design& dense, const SplitDesign* split, RowRange range)
+      : design_(dense), split_(split), panel_(dense.cols()), scratch_(whole.scratch_cols()) {
+    seek(range);
+  }
+
   [[nodiscard]] RowRange following() const {
     return {range_.end, std::min(range_.end + kPanelRows, end_)};
   }
 
   const Design& design_;
+  const SplitDesign* split_;
   Panel panel_;
+  SparsePanel sparse_;
   Panel scratch_;
   Lookahead lookahead_;
   RowRange range_;
@@ -81,11 +98,18 @@ class Chunks {
   static Chunks linear(const Design& design, Index summary_rows = 1) {
     return {design.rows(), kPackingWork * static_cast<double>(design.cols()), summary_rows};
   }
+  static Chunks linear(const SplitDesign& design, Index summary_rows = 1) {
+    return {design.whole().rows(), kPackingWork * dense_equivalent(design), summary_rows};
+  }
 
   // For a pass that multiplies each row by a matrix, or by itself.
-  static Chunks quadratic(const Design& design, Index split_cols = 0) {
+  static Chunks quadratic(const Design& design) {
     const auto cols = static_cast<double>(design.cols());
-    return {design.rows(), cols * (kPackingWork + cols / 2), design.cols() + split_cols};
+    return {design.rows(), cols * (kPackingWork + cols / 2), design.cols()};
+  }
+  static Chunks quadratic(const SplitDesign& design, Index summary_rows) {
+    const double cols = dense_equivalent(design);
+    return {design.whole().rows(), cols * (kPackingWork + cols / 2), summary_rows};
   }
 
   template <class Body>
@@ -101,6 +125,11 @@ class Chunks {
 
  private:
   static constexpr double kPackingWork = 16;  // multiply-adds in the time that one number is read
+
+  // A sparse entry takes about as long as four dense ones.
+  static double dense_equivalent(const SplitDesign& design) {
+    return static_cast<double>(design.dense().cols()) + 4 * design.entries_per_row();
+  }
 
   [[nodiscard]] Index count() const { return std::max<Index>(ceil_div(rows_, size_), 1); }
   [[nodiscard]] RowRange range(Index chunk) const {

@@ -1,35 +1,38 @@
 #include "hatrix/core/products.h"
 
-#include "hatrix/core/kernels.h"
-#include "hatrix/core/pass.h"
+#include "hatrix/core/operations.h"
 
 namespace hatrix {
 
 void multiply(const Design& design, const Matrix& factors, MatrixRef out) {
-  const PanelProduct product(factors);
-  const Chunks chunks = factors.cols() > 8 ? Chunks::quadratic(design) : Chunks::linear(design);
+  const SplitDesign split(design);
+  const DesignProduct product(split, factors);
+  const Chunks chunks = factors.cols() > 8 ? Chunks::quadratic(design) : Chunks::linear(split);
   chunks.for_each([&](RowRange range) {
     Panel result(product.cols());
-    for (PanelReader in(design, range); in.next();) {
-      product.apply(in.panel(), result);
+    for (PanelReader in(split, range); in.next();) {
+      product.apply(in, result);
       out.middleRows(in.first(), result.rows()) = result.matrix();
     }
   });
 }
 
+Matrix tiled_product(const Matrix& a, const Matrix& b) {
+  Matrix product(a.rows(), b.cols());
+  multiply(dense_design(a), b, product);
+  return product;
+}
+
 void quadratic_forms(const Design& design, const Matrix& basis, const Matrix& middle,
                      std::span<double> out) {
-  const PanelProduct whiten(basis);
-  const PanelProduct weigh(middle);
+  const SplitDesign split(design);
+  const QuadraticForms forms(split, basis, middle);
   Chunks::quadratic(design).for_each([&](RowRange range) {
-    Panel whitened(whiten.cols());
-    Panel weighted(weigh.cols());
-    PanelColumn forms;
-    for (PanelReader in(design, range); in.next();) {
-      whiten.apply(in.panel(), whitened);
-      weigh.apply(whitened, weighted);
-      row_dots(whitened, middle.size() == 0 ? whitened : weighted, forms.data());
-      std::copy_n(forms.data(), whitened.rows(), &out[in.first()]);
+    QuadraticForms::Scratch scratch(forms);
+    PanelColumn values;
+    for (PanelReader in(split, range); in.next();) {
+      forms.apply(in, scratch, values.data());
+      std::copy_n(values.data(), in.panel().rows(), &out[in.first()]);
     }
   });
 }

@@ -9,7 +9,12 @@ namespace hatrix {
 // out = X·factors.
 void multiply(const Design& design, const Matrix& factors, MatrixRef out);
 
-// out[i] = zᵢ'·middle·zᵢ, where zᵢ' is row i of X·basis. An empty `middle` is the identity.
+// Returns AB for large matrices. Unlike `times` it can be interrupted, and a triangular B costs
+// half.
+Matrix tiled_product(const Matrix& a, const Matrix& b);
+
+// out[i] = zᵢ'·middle·zᵢ, where zᵢ' is row i of X·basis. `middle` is symmetric, or empty for
+// the identity.
 void quadratic_forms(const Design& design, const Matrix& basis, const Matrix& middle,
                      std::span<double> out);
 

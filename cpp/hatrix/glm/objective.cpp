@@ -1,6 +1,6 @@
 #include "hatrix/glm/objective.h"
 
-#include "hatrix/core/dummies.h"
+#include "hatrix/core/split.h"
 
 namespace hatrix {
 namespace {
@@ -76,7 +76,7 @@ Halving GlmRules::prepare(Objective& objective, const NewtonState& state,
 }
 
 bool has_cheap_scores(const Irls& irls) {
-  return irls.design().rows() >= 20'000 && DummySplit(irls.design()).rest().cols() >= 32;
+  return irls.design().rows() >= 20'000 && SplitDesign(irls.design()).dense().cols() >= 32;
 }
 
 }  // namespace hatrix

@@ -3,10 +3,8 @@
 #include <numeric>
 #include <stdexcept>
 
-#include "hatrix/core/dummies.h"
 #include "hatrix/core/inspect.h"
-#include "hatrix/core/kernels.h"
-#include "hatrix/core/pass.h"
+#include "hatrix/core/operations.h"
 #include "hatrix/core/products.h"
 #include "hatrix/core/tsqr.h"
 
@@ -18,16 +16,9 @@ struct PanelTerms {
   PanelColumn predictor{};
   PanelColumn weights;
   PanelColumn scores;
-  PanelDummies dummies;
 
-  // `level_coef` holds the coefficients of the dummies that the caller has read, if there are any.
-  RowTotals compute(PanelReader& in, const Vector& coef, const Vector& level_coef,
-                    const RowModel& model) {
+  RowTotals compute(const PanelReader& in, const RowModel& model) {
     const Panel& panel = in.panel();
-    if (coef.size() > 0) combine_columns(panel, coef.data(), predictor.data());
-    for (Index i = 0; i < panel.rows() && level_coef.size() > 0; ++i) {
-      if (dummies[i] >= 0) predictor[i] += level_coef[dummies[i]];
-    }
     const RowTotals totals = model({in.first(), in.first() + panel.rows()}, predictor.data(),
                                    weights.data(), scores.data());
     std::fill(weights.data() + panel.rows(), weights.data() + panel.padded_rows(), 0.0);
@@ -38,16 +29,13 @@ struct PanelTerms {
 
 struct PassSummary {
   Evaluation sums;
-  Gram gram;
-  Matrix by_level;
-  Vector level_scores;
+  DesignScore score;
+  std::optional<DesignGram> gram;
 
   void merge(const PassSummary& other) {
     add(other.sums.totals, other.sums.largest_weight, other.sums.fingerprint);
-    sums.score += other.sums.score;
-    gram.merge(other.gram);
-    by_level += other.by_level;
-    level_scores += other.level_scores;
+    score.merge(other.score);
+    if (gram && other.gram) gram->merge(*other.gram);
   }
 
   void add(RowTotals totals, double largest_weight, std::uint64_t hash) {
@@ -116,38 +104,26 @@ std::pair<Evaluation, Factorization> Irls::begin(const RowModel& model) {
 
 Evaluation Irls::evaluate(const Vector& coef, const RowModel& model, Depth depth) const {
   if (remote_ != nullptr) return remote_->evaluate(coef, model, depth);
-  const DummySplit split(design_);
-  const Design& rest = split.rest();
-  const Index cols = rest.cols();
-  const Vector rest_coef = coef.size() > 0 ? split.rest_of(coef) : Vector();
-  const Vector level_coef = coef.size() > 0 ? split.dummies_of(coef) : Vector();
+  const SplitDesign split(design_);
+  const LinearPredictor predictor(split, coef);
   const bool with_gram = depth >= Depth::gram;
-  const Chunks chunks = with_gram ? Chunks::quadratic(rest, split.width()) : Chunks::linear(rest);
+  const Chunks chunks = with_gram ? DesignGram::chunks(split) : Chunks::linear(split);
   PassSummary total = chunks.reduce([&](RowRange range) {
-    PassSummary part{{},
-                     Gram(with_gram ? cols : 0),
-                     Matrix::Zero(cols + 1, with_gram ? split.width() : 0),
-                     Vector::Zero(split.width())};
-    part.sums.score = Vector::Zero(round_up(cols, 4));
+    PassSummary part{{}, DesignScore(split), {}};
+    if (with_gram) part.gram.emplace(split);
     PanelTerms terms;
-    for (PanelReader in(rest, range); in.next();) {
-      const Panel& panel = in.panel();
-      if (split.width() > 0) split.read({in.first(), in.first() + panel.rows()}, terms.dummies);
-      const RowTotals totals = terms.compute(in, rest_coef, level_coef, model);
-      part.add(totals, Eigen::Map<Vector>(terms.weights.data(), panel.rows()).maxCoeff(),
-               depth == Depth::fingerprint ? fingerprint(panel, in.first()) : 0);
-      add_cross_product(panel.col(0), terms.scores.data(), panel.padded_rows(), part.sums.score);
-      if (with_gram) part.gram.add(panel, terms.weights.data(), in.lookahead());
-      if (split.width() == 0) continue;
-      if (with_gram) add_by_level(panel, terms.dummies, terms.weights.data(), part.by_level);
-      for (Index i = 0; i < panel.rows(); ++i) {
-        if (terms.dummies[i] >= 0) part.level_scores[terms.dummies[i]] += terms.scores[i];
-      }
+    for (PanelReader in(split, range); in.next();) {
+      predictor.apply(in, terms.predictor.data());
+      const RowTotals totals = terms.compute(in, model);
+      part.add(totals, Eigen::Map<Vector>(terms.weights.data(), in.panel().rows()).maxCoeff(),
+               depth == Depth::fingerprint ? fingerprint(in) : 0);
+      part.score.add(in, terms.scores.data());
+      if (part.gram) part.gram->add(in, terms.weights.data());
     }
     return part;
   });
-  total.sums.score = split.joined(total.sums.score.head(cols), total.level_scores);
-  if (with_gram) total.sums.gram = split.joined_gram(total.gram.matrix(), total.by_level);
+  total.sums.score = total.score.vector();
+  if (total.gram) total.sums.gram = total.gram->matrix();
   return std::move(total.sums);
 }
 
@@ -157,7 +133,8 @@ Matrix Irls::triangle(const Vector& coef, const RowModel& model, double floor) c
     Triangle part(design_.cols());
     PanelTerms terms;
     for (PanelReader in(design_, range); in.next();) {
-      terms.compute(in, coef, {}, model);
+      if (coef.size() > 0) combine_columns(in.panel(), coef.data(), terms.predictor.data());
+      terms.compute(in, model);
       for (Index i = 0; i < in.panel().rows(); ++i) {
         terms.weights[i] = std::sqrt(std::max(terms.weights[i], floor));
       }
@@ -218,19 +195,6 @@ Vector user_coefficients(const Irls& irls, const Vector& coef) {
   Vector user = Vector::Constant(coef.size(), std::numeric_limits<double>::quiet_NaN());
   for (const Index j : irls.kept()) user[j] = unshifted[j] * scaling.scale[j];
   return user;
-}
-
-Design dense_design(const Matrix& matrix) {
-  constexpr Index kSize = sizeof(double);
-  Factor factor;
-  factor.values = {reinterpret_cast<const char*>(matrix.data()),
-                   Scalar::f64,
-                   kSize,
-                   matrix.cols(),
-                   kSize,
-                   kSize * matrix.rows()};
-  factor.width = matrix.cols();
-  return {{{factor}}, matrix.rows(), {}};
 }
 
 }  // namespace hatrix

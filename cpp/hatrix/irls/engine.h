@@ -148,7 +148,4 @@ bool is_negligible_step(double length, double tol, double unit, double squares,
 // Converts coefficients from working units to those of the data. Aliased ones become NaN.
 Vector user_coefficients(const Irls& irls, const Vector& coef);
 
-// A design whose columns are those of `matrix`, which it borrows, with no shifts or scales.
-Design dense_design(const Matrix& matrix);
-
 }  // namespace hatrix

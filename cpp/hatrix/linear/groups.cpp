@@ -1,40 +1,36 @@
 #include "hatrix/linear/groups.h"
 
-#include "hatrix/core/kernels.h"
-#include "hatrix/core/pass.h"
+#include "hatrix/core/operations.h"
 
 namespace hatrix {
 
 std::vector<Matrix> group_grams(const Design& design, RowValues weights, Codes codes, Index count) {
   struct Grams {
-    std::vector<Gram> each;
+    std::vector<DesignGram> each;
     void merge(const Grams& other) {
       for (std::size_t k = 0; k < each.size(); ++k) each[k].merge(other.each[k]);
     }
   };
-  const Index cols = design.cols();
+  const SplitDesign split(design);
   const auto summarize = [&](RowRange range) {
-    Grams part{std::vector<Gram>(count, Gram(cols))};
+    Grams part{std::vector<DesignGram>(count, DesignGram(split))};
+    PanelReader in(split, range);
     PanelColumn buffer;
     if (codes.empty()) {
-      for (PanelReader in(design, range); in.next();) {
-        part.each[0].add(in.panel(), weights.empty() ? nullptr : in.read(weights, buffer),
-                         in.lookahead());
-      }
+      while (in.next()) part.each[0].add(in, weights.empty() ? nullptr : in.read(weights, buffer));
       return part;
     }
     // A group's rows wait until they fill a panel, so all groups read the same stretch of memory.
-    Panel panel(cols);
-    Panel scratch(design.scratch_cols());
     std::vector<std::vector<std::int64_t>> waiting(count);
     const auto flush = [&](Index group) {
       std::vector<std::int64_t>& rows = waiting[group];
-      checkpoint();
-      design.subset(rows).pack({0, std::ssize(rows)}, panel, scratch);
       buffer.fill(0.0);
-      for (std::size_t i = 0; i < rows.size() && !weights.empty(); ++i)
-        buffer[i] = weights[rows[i]];
-      part.each[group].add(panel, weights.empty() ? nullptr : buffer.data());
+      for (std::size_t i = 0; i < rows.size(); ++i) {
+        if (!weights.empty()) buffer[i] = weights[rows[i]];
+        rows[i] = design.source_row(rows[i]);
+      }
+      in.pack(rows);
+      part.each[group].add(in, weights.empty() ? nullptr : buffer.data());
       rows.clear();
     };
     for (Index i = range.begin; i < range.end; ++i) {
@@ -46,9 +42,9 @@ std::vector<Matrix> group_grams(const Design& design, RowValues weights, Codes c
     }
     return part;
   };
-  const Grams total = Chunks::quadratic(design, cols * (count - 1) / 2).reduce(summarize);
+  const Grams total = DesignGram::chunks(split, count).reduce(summarize);
   std::vector<Matrix> grams(count);
-  std::ranges::transform(total.each, grams.begin(), &Gram::matrix);
+  std::ranges::transform(total.each, grams.begin(), &DesignGram::matrix);
   return grams;
 }
 

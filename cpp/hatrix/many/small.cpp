@@ -37,7 +37,7 @@ void SmallSolver::load(Index lane, Indices rows) {
   counts_[lane] = 0;
   if (n <= p_ || n > kPanelRows) return;
   for (Index i = 0; i < n; ++i) sources_[i] = design_.source_row(rows[i]);
-  design_.pack_source_rows(Indices(sources_).first(n), panel_, scratch_);
+  design_.pack(Indices(sources_).first(n), panel_, scratch_);
   const Index padded = round_up(n, kLanes);
   for (Index j = 1; j <= p_ && design_.has_intercept(); ++j) {
     double* column = panel_.col(j);
