@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import hatrix as hx
 from hatrix._design import Design
@@ -169,6 +170,41 @@ def test_cross_validated_lasso():
     fit = hx.lasso("y ~ f + g + x", data, **options)
     expected = hx.lasso(dense(fit.names[1:], data), data.y, **options)
     close(fit.tuning()["error"], expected.tuning()["error"], 1e-6)
+
+
+@pytest.mark.parametrize("n", [200, 3000])
+def test_the_kernels_on_sparse_matrices_between_other_columns(n):
+    data, rng = simulate(n), np.random.default_rng(1)
+    first, second = (
+        sparse.csr_array(rng.normal(size=(n, p)) * (rng.random((n, p)) < 0.2)) for p in (30, 3)
+    )
+    codes, y = data.g.to_numpy(np.int32), data.y.to_numpy()
+    dummies = (codes, np.arange(-1, 11, dtype=np.int32))
+    rows = np.flatnonzero(np.arange(n) % 7)
+    design = Design(((), ((first, None),), (dummies,), ((second, None),)), n, rows)
+    x = np.c_[np.ones(n), first.toarray(), np.eye(12)[codes, 1:], second.toarray()][rows]
+    w = data.w.to_numpy()[rows]
+    coef, bread, _ = least_squares(x, y[rows], w)
+    for method in ("cholesky", "qr"):
+        close(core.least_squares(design.with_column(y), w, method).solved.coef, coef)
+
+    shift, scale = np.zeros(45), 2.0 ** rng.integers(-2, 3, 45)
+    shift[[4, 33]] = 0.5
+    design, x = design.in_units(shift, scale), (x - shift) * scale
+    close(core.materialize(design, None), x)
+    close(core.multiply(design, bread), x @ bread, atol=1e-12)
+    close(core.multiply(design, bread[:20, :3]), x[:, :20] @ bread[:20, :3], atol=1e-12)
+    close(core.quadratic_forms(design, bread[:20], None), np.sum((x[:, :20] @ bread[:20]) ** 2, 1))
+    close_cov(core.row_meat(design, np.eye(45), None, None, w, 0).meat, x.T * w @ x)
+
+
+def test_a_malformed_sparse_matrix_is_refused():
+    matrix = sparse.eye_array(3, format="csr")
+    with pytest.raises(ValueError, match="malformed"):
+        core.fingerprint(Design((((matrix, None),),), 4))
+    matrix.indices[1] = 3
+    with pytest.raises(ValueError, match="out of range"):
+        core.fingerprint(Design((((matrix, None),),), 3))
 
 
 def test_the_fingerprint_sees_a_change_in_a_sparse_interaction():

@@ -33,8 +33,34 @@ Scalar to_scalar(const py::dtype& dtype) {
   return is_signed ? Scalar::i8 : Scalar::u8;
 }
 
+// Returns an array's contents as type T, converted if need be. They last until the call returns.
+template <class T>
+std::span<const T> borrow_as(const py::handle& values) {
+  const auto converted = values.cast<Array<T>>();
+  py::detail::loader_life_support::add_patient(converted);
+  return to_span(converted);
+}
+
+// Borrows from one of SciPy's matrices in compressed rows.
+Factor to_sparse_factor(const py::handle& matrix, Index source_rows) {
+  require(py::hasattr(matrix, "format") && field(matrix, "format").cast<std::string>() == "csr",
+          "a factor's values must be an array, or a sparse matrix in compressed rows");
+  Factor factor;
+  factor.width = field(matrix, "shape").cast<py::tuple>()[1].cast<std::int32_t>();
+  factor.compressed = {borrow_as<std::int64_t>(field(matrix, "indptr")),
+                       borrow_as<std::int32_t>(field(matrix, "indices")),
+                       borrow_as<double>(field(matrix, "data"))};
+  const auto& [starts, columns, values] = factor.compressed;
+  require(std::ssize(starts) == source_rows + 1 && starts.front() == 0 &&
+              std::ranges::is_sorted(starts) && starts.back() == std::ssize(values) &&
+              columns.size() == values.size(),
+          "the sparse matrix's rows are malformed");
+  require_codes(columns, factor.width);
+  return factor;
+}
+
 Factor to_factor(const py::tuple& source, Index source_rows) {
-  require(py::isinstance<py::array>(source[0]), "a factor's values must be an array");
+  if (!py::isinstance<py::array>(source[0])) return to_sparse_factor(source[0], source_rows);
   const py::array values = source[0];
   require((values.ndim() == 1 || values.ndim() == 2) && values.shape(0) == source_rows,
           "a factor's values must have a row for each row of the data");

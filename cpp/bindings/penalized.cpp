@@ -27,31 +27,11 @@ PathOptions to_path_options(const py::tuple& source, Index cols) {
   return options;
 }
 
-// The source is a `Design` or a `Sparse` record.
-struct ColumnSource {
-  explicit ColumnSource(const py::tuple& source) {
-    if (py::hasattr(source, "blocks")) {
-      design.emplace(to_design(source));
-      return;
-    }
-    matrix = {field(source, "rows").cast<Index>(), borrow<std::int64_t>(field(source, "starts")),
-              borrow<std::int32_t>(field(source, "positions")),
-              borrow<double>(field(source, "values"))};
-    require(!matrix.starts.empty() && matrix.starts.front() == 0 &&
-                std::ranges::is_sorted(matrix.starts) &&
-                matrix.starts.back() == std::ssize(matrix.values) &&
-                matrix.positions.size() == matrix.values.size(),
-            "the sparse matrix's columns are malformed");
-    require_codes(matrix.positions, matrix.rows);
-  }
-
-  [[nodiscard]] std::unique_ptr<Columns> columns() const {
-    return design ? dense_columns(*design) : sparse_columns(matrix);
-  }
-
-  std::optional<Design> design;
-  SparseMatrix matrix;
-};
+Design to_lasso_design(const py::tuple& source) {
+  Design design = to_design(source);
+  require(design.has_intercept(), "expected the intercept as the first column");
+  return design;
+}
 
 py::object path_record(const LassoPath& path) {
   std::vector<Index> starts{0};
@@ -114,28 +94,30 @@ void bind_penalized(py::module_& module) {
     });
   });
 
-  module.def(
-      "column_paths", [](const py::tuple& x, const py::tuple& model, const py::tuple& settings,
-                         const py::object& fold_array, int count) {
-        const ColumnSource source(x);
-        const auto shape = source.columns();
-        const GlmModel glm = to_glm_model(model, Design({{}}, shape->rows(), {}));
-        const PathOptions options = to_path_options(settings, shape->cols());
-        const Codes folds = borrow_if_given<std::int32_t>(fold_array);
-        require(count > 0 && (folds.empty() || std::ssize(folds) == shape->rows()), "bad folds");
-        return in_parallel(count, [&](Index k) {
-          return column_path(*source.columns(), glm.family, glm.data, folds, k, options);
-        });
-      });
+  module.def("column_paths",
+             [](const py::tuple& x, const py::tuple& model, const py::tuple& settings,
+                const py::object& fold_array, int count) {
+               const Design design = to_lasso_design(x);
+               const GlmModel glm = to_glm_model(model, design);
+               const PathOptions options = to_path_options(settings, design.cols());
+               const Codes folds = borrow_if_given<std::int32_t>(fold_array);
+               require(count > 0 && (folds.empty() || std::ssize(folds) == design.rows()),
+                       "expected a fold for each row");
+               const auto columns = without_gil([&] { return columns_of(design); });
+               return in_parallel(count, [&](Index k) {
+                 return column_path(*columns->duplicate(), glm.family, glm.data, folds, k, options);
+               });
+             });
 
   module.def(
       "lars_path", [](const py::tuple& x, const py::tuple& model, const py::tuple& settings) {
-        const auto columns = ColumnSource(x).columns();
-        const GlmModel glm = to_glm_model(model, Design({{}}, columns->rows(), {}));
-        const PathOptions options = to_path_options(settings, columns->cols());
+        const Design design = to_lasso_design(x);
+        const GlmModel glm = to_glm_model(model, design);
+        const PathOptions options = to_path_options(settings, design.cols());
         require(options.limits.max_iter > 0, "expected a number of knots");
-        return path_record(without_gil(
-            [&] { return lars_path(*columns, glm.data, options.shape, options.limits.max_iter); }));
+        return path_record(without_gil([&] {
+          return lars_path(*columns_of(design), glm.data, options.shape, options.limits.max_iter);
+        }));
       });
 
   module.def("leave_one_out_squares",

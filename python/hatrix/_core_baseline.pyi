@@ -37,7 +37,6 @@ from hatrix._records import (
     Schoenfeld,
     Smoothed,
     Solved,
-    Sparse,
     SplineScores,
     SplineWithoutEach,
     TimesRecord,
@@ -151,14 +150,14 @@ def gram_paths(
     pairs: list[tuple[Floats, Floats | None]], settings: PathSettings, /
 ) -> list[RawPath]: ...
 def column_paths(
-    x: Design | Sparse,
+    x: Design,
     model: GlmProblem,
     settings: PathSettings,
     folds: Integers | None,
     count: int,
     /,
 ) -> list[RawPath]: ...
-def lars_path(x: Design | Sparse, model: GlmProblem, settings: PathSettings, /) -> RawPath: ...
+def lars_path(x: Design, model: GlmProblem, settings: PathSettings, /) -> RawPath: ...
 def leave_one_out_squares(
     design: Design,
     basis: Floats,

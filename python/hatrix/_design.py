@@ -9,7 +9,8 @@ import numpy as np
 from hatrix._types import Array, Floats, Integers
 
 # Numbers with no coding, or int32 level codes with one: for dummies, the column of each level
-# (-1 for the baseline); for other contrasts, a row of values for each level.
+# (-1 for the baseline); for other contrasts, a row of values for each level. The numbers may be a
+# SciPy matrix in compressed rows, with no repeated entries.
 Factor = tuple[Array, Array | None]
 # All products of one column from each factor. The empty block is the intercept.
 Block = tuple[Factor, ...]

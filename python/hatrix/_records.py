@@ -230,15 +230,6 @@ class RobustScatter(NamedTuple):
 # The lasso.
 
 
-class Sparse(NamedTuple):
-    """A matrix in compressed columns."""
-
-    rows: int
-    starts: Integers
-    positions: Integers
-    values: Floats
-
-
 class PathSettings(NamedTuple):
     l1_ratio: float
     standardize: bool

@@ -82,6 +82,9 @@ struct Factor {
 using Block = std::vector<Factor>;
 
 Index block_width(const Block& block);
+inline bool is_sparse_matrix(const Block& block) {
+  return block.size() == 1 && block[0].is_compressed();
+}
 
 // Working units: a packed value is (x - shift) · scale. Scales are powers of two, so they are
 // exact.

@@ -11,8 +11,6 @@ namespace {
 constexpr Index kLeastSparsity = 8;
 constexpr Index kFewestSparseColumns = 24;
 
-bool is_sparse_matrix(const Block& block) { return block.size() == 1 && block[0].is_compressed(); }
-
 bool is_mostly_zero(const Block& block) {
   Index dummies = 1;
   for (const Factor& factor : block) dummies *= factor.is_dummy() ? factor.width : 1;

@@ -1,4 +1,4 @@
-// A design by columns, for when its whole Gram matrix is too large or keeps changing.
+// Reads a design column by column, for when its whole Gram matrix is too large or keeps changing.
 // Vectors over rows are padded with zeros to a multiple of kRowStep.
 #pragma once
 
@@ -16,14 +16,17 @@ class Columns {
   Columns& operator=(const Columns&) = delete;
   virtual ~Columns() = default;
 
+  // Returns the same columns for another thread to use, without copying the data.
+  [[nodiscard]] virtual std::unique_ptr<Columns> duplicate() const = 0;
+
   [[nodiscard]] virtual Index rows() const = 0;
   [[nodiscard]] virtual Index cols() const = 0;
   [[nodiscard]] Index padded_rows() const { return round_up(rows(), kRowStep); }
   // Beyond this many columns, coordinate descent on the data is quicker than their Gram matrix.
   [[nodiscard]] virtual Index gram_limit() const = 0;
 
-  // Says which columns the next calls are about. With `singly`, `dot` and `subtract` are among
-  // them.
+  // Says which columns the next calls will use. `singly` must be set if those calls include `dot`,
+  // `square` or `subtract`.
   virtual void focus(const ColumnSet& set, bool singly) = 0;
 
   // `weights` sum to 1.
@@ -43,18 +46,10 @@ class Columns {
   virtual void subtract(Index j, double factor, const Vector& weights, Vector& values) const = 0;
 };
 
-// `design` is in working units.
-std::unique_ptr<Columns> dense_columns(const Design& design);
-
-// Compressed sparse columns, without repeated entries. An intercept is put before them.
-struct SparseMatrix {
-  Index rows = 0;
-  Indices starts;
-  Codes positions;
-  RowValues values;
-};
-
-std::unique_ptr<Columns> sparse_columns(const SparseMatrix& matrix);
+// `design` is in working units, and its first column is the intercept. If it contains a sparse
+// matrix, its nonzero entries are copied and sorted by column. Otherwise it is read as needed.
+std::unique_ptr<Columns> columns_of(const Design& design);
+std::unique_ptr<Columns> sparse_columns(const Design& design);
 
 ColumnSet column_range(Index begin, Index end);
 

@@ -19,6 +19,10 @@ class DenseColumns final : public Columns {
  public:
   explicit DenseColumns(const Design& design) : design_(design), held_(design.cols()) {}
 
+  [[nodiscard]] std::unique_ptr<Columns> duplicate() const override {
+    return std::make_unique<DenseColumns>(design_);
+  }
+
   [[nodiscard]] Index rows() const override { return design_.rows(); }
   [[nodiscard]] Index cols() const override { return design_.cols(); }
   [[nodiscard]] Index gram_limit() const override {
@@ -184,7 +188,8 @@ class DenseColumns final : public Columns {
 
 }  // namespace
 
-std::unique_ptr<Columns> dense_columns(const Design& design) {
+std::unique_ptr<Columns> columns_of(const Design& design) {
+  if (std::ranges::any_of(design.blocks(), is_sparse_matrix)) return sparse_columns(design);
   return std::make_unique<DenseColumns>(design);
 }
 

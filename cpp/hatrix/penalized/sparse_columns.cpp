@@ -1,15 +1,58 @@
-#include "hatrix/core/parallel.h"
+#include <numeric>
+
+#include "hatrix/core/pass.h"
 #include "hatrix/penalized/columns.h"
 
 namespace hatrix {
 namespace {
 
+// The nonzero entries of a design. Column j has those from `starts[j]` up to `starts[j + 1]`,
+// except that the intercept's are left out.
+struct CompressedColumns {
+  explicit CompressedColumns(const Design& design)
+      : rows(design.rows()), starts(design.cols() + 1) {
+    const SplitDesign split(design);
+    for_each_entry(split, [&](Index, Index j, double) { ++starts[j + 1]; });
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    positions.resize(starts.back());
+    values.resize(starts.back());
+    std::vector<Index> next = starts;
+    for_each_entry(split, [&](Index i, Index j, double value) {
+      positions[next[j]] = static_cast<std::int32_t>(i);
+      values[next[j]++] = value;
+    });
+  }
+
+  template <class Visit>
+  static void for_each_entry(const SplitDesign& design, const Visit& visit) {
+    for (PanelReader in(design, {0, design.whole().rows()}); in.next();) {
+      const Panel& panel = in.panel();
+      for (Index k = 1; k < panel.cols(); ++k) {
+        for (Index i = 0; i < panel.rows(); ++i) {
+          visit(in.first() + i, design.dense_columns()[k], panel.col(k)[i]);
+        }
+      }
+      for (const auto [i, j, value] : in.sparse().entries()) visit(in.first() + i, j, value);
+    }
+  }
+
+  Index rows;
+  std::vector<Index> starts;
+  std::vector<std::int32_t> positions;
+  std::vector<double> values;
+};
+
 class SparseColumns final : public Columns {
  public:
-  explicit SparseColumns(const SparseMatrix& matrix) : matrix_(matrix) {}
+  explicit SparseColumns(std::shared_ptr<const CompressedColumns> matrix)
+      : matrix_(std::move(matrix)) {}
 
-  [[nodiscard]] Index rows() const override { return matrix_.rows; }
-  [[nodiscard]] Index cols() const override { return std::ssize(matrix_.starts); }
+  [[nodiscard]] std::unique_ptr<Columns> duplicate() const override {
+    return std::make_unique<SparseColumns>(matrix_);
+  }
+
+  [[nodiscard]] Index rows() const override { return matrix_->rows; }
+  [[nodiscard]] Index cols() const override { return std::ssize(matrix_->starts) - 1; }
   [[nodiscard]] Index gram_limit() const override { return 600; }
   void focus(const ColumnSet& /*set*/, bool /*singly*/) override {}
 
@@ -83,27 +126,29 @@ class SparseColumns final : public Columns {
       for (Index i = 0; i < rows(); ++i) visit(i, 1.0);
       return;
     }
-    for (Index at = matrix_.starts[j - 1]; at < matrix_.starts[j]; ++at) {
-      visit(matrix_.positions[at], matrix_.values[at]);
+    const std::int32_t* positions = matrix_->positions.data();
+    const double* values = matrix_->values.data();
+    for (Index at = matrix_->starts[j], end = matrix_->starts[j + 1]; at < end; ++at) {
+      visit(positions[at], values[at]);
     }
   }
 
   template <class Body>
   void share(Index count, const Body& body) const {
     constexpr Index kRun = 256;
-    const double work = 16.0 * std::ssize(matrix_.values) * count / cols();
+    const double work = 16.0 * std::ssize(matrix_->values) * count / cols();
     parallel_for(ceil_div(count, kRun), work, [&](Index run) {
       for (Index k = run * kRun; k < std::min(count, (run + 1) * kRun); ++k) body(k);
     });
   }
 
-  SparseMatrix matrix_;
+  std::shared_ptr<const CompressedColumns> matrix_;
 };
 
 }  // namespace
 
-std::unique_ptr<Columns> sparse_columns(const SparseMatrix& matrix) {
-  return std::make_unique<SparseColumns>(matrix);
+std::unique_ptr<Columns> sparse_columns(const Design& design) {
+  return std::make_unique<SparseColumns>(std::make_shared<CompressedColumns>(design));
 }
 
 }  // namespace hatrix

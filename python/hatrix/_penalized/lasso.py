@@ -189,7 +189,7 @@ def lars_path(
     settings = _settings(sample, 1.0, standardize, penalty_factor, np.empty(0), 1e-6, most)
     problem = Problem.of(*read, settings, keeps=False)
     try:
-        raw = core.lars_path(problem.columns(sample), problem.model(sample), problem.settings)
+        raw = core.lars_path(problem.design(sample), problem.model(sample), problem.settings)
     except core.NonFiniteData:
         sample.explain_bad_value()
     return path_of(

@@ -18,7 +18,7 @@ from hatrix._glm.family import Family
 from hatrix._inference.solution import Solution, blank_solution, unfitted_solution
 from hatrix._native import core
 from hatrix._progress import Progress
-from hatrix._records import GlmProblem, PathSettings, RawPath, Sparse
+from hatrix._records import GlmProblem, PathSettings, RawPath
 from hatrix._stream.groupings import StreamedFolds
 from hatrix._stream.stream import StreamedSample
 from hatrix._types import Floats, Integers
@@ -68,7 +68,7 @@ class _InMemory(NamedTuple):
 @dataclass(eq=False)
 class Problem:
     sample: Sample
-    sparse: Any  # a private CSC array over all source rows, which takes the design's place
+    sparse: Any  # a private CSR array over all source rows, which takes the design's place
     family: Family
     solution: Solution  # Only its shifts and scales of the columns are used.
     settings: PathSettings
@@ -95,19 +95,14 @@ class Problem:
         scale = np.r_[np.ones(int(not sample.encoder.intercept)), solution.scale]
         return Problem(sample, sparse, family, solution, settings._replace(scale=scale))
 
-    def _design(self, sample: Sample) -> Design:
+    def design(self, sample: Sample) -> Design:
         """Return the shifted and scaled design, with the intercept that the solver always needs."""
         design, shift = sample.design, self.solution.shift
         if not sample.encoder.intercept:
             design, shift = design._replace(blocks=((), *design.blocks)), np.r_[0.0, shift]
+        if self.sparse is not None:
+            design = design.with_column(self.sparse)
         return design.in_units(shift, self.settings.scale)
-
-    def columns(self, sample: Sample) -> Design | Sparse:
-        if self.sparse is None:
-            return self._design(sample)
-        x = self.sparse if sample.design.selection is None else self.sparse[sample.rows]
-        starts, positions = x.indptr.astype(np.int64), x.indices.astype(np.int32, copy=False)
-        return Sparse(x.shape[0], starts, positions, x.data)
 
     def model(self, sample: Sample) -> GlmProblem:
         y, offset = sample.own_response() - self.solution.origin, sample.options.get("offset")
@@ -121,7 +116,7 @@ class Problem:
 
     def _grams(self, folds: Splitter, sample: Sample) -> Floats:
         sample, codes = folds.split(sample)
-        design = self._design(sample)
+        design = self.design(sample)
         assert design.shift is not None
         shift, scale = np.r_[design.shift, self.solution.origin], np.r_[self.settings.scale, 1.0]
         design = design.with_column(sample.response).in_units(shift, scale)
@@ -180,7 +175,7 @@ class Problem:
 
     def _column_paths(self, folds: Splitter, settings: PathSettings) -> _Paths:
         sample, codes = folds.split(self.sample)
-        columns, model = self.columns(sample), self.model(sample)
+        columns, model = self.design(sample), self.model(sample)
         path = core.column_paths(columns, model, settings, None, 1)[0]
         if codes is None:
             return path, [], np.empty(0)
@@ -194,19 +189,21 @@ def _along(path: RawPath, settings: PathSettings) -> PathSettings:
 
 
 def read_sparse(x: Any) -> Any:
-    """A private, tidy copy in compressed columns."""
-    from scipy.sparse import csc_array
+    """Return a private copy in compressed rows, with finite entries and none repeated."""
+    from scipy.sparse import csc_array, csr_array
 
     if x.ndim != 2 or x.dtype.kind not in "fiub" or x.shape[0] >= 2**31:
         raise DataError("a sparse X must be real, with two dimensions and fewer than 2³¹ rows")
-    copy = csc_array(x, dtype=float, copy=True)
+    # SciPy converts without checking indices, so a compressed matrix is checked in its own format.
+    copy = (csc_array if x.format == "csc" else csr_array)(x, dtype=float, copy=True)
     copy.check_format(full_check=True)
+    copy = csr_array(copy)
     copy.sum_duplicates()
-    if not (finite := np.isfinite(copy.data)).all():
-        at = finite.argmin()
-        column = np.searchsorted(copy.indptr, at, side="right")
+    if (bad := np.flatnonzero(~np.isfinite(copy.data))).size:
+        at = bad[copy.indices[bad].argmin()]
+        row = np.searchsorted(copy.indptr, at, side="right") - 1
         raise DataError(
-            f"column 'x{column}' of X has {copy.data[at]} in row {copy.indices[at]}; a sparse X "
+            f"column 'x{copy.indices[at] + 1}' of X has {copy.data[at]} in row {row}; a sparse X "
             "must be finite, so fill it in or remove the row"
         )
     return copy
