@@ -6,7 +6,6 @@ call that goes up the floors.
 
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any
 
 _load: Callable[[], ModuleType]
 
@@ -16,6 +15,6 @@ def set_loader(load: Callable[[], ModuleType]) -> None:
     _load = load
 
 
-def draw(name: str, result: object, *arguments: object, ax: Any) -> Any:
+def draw(name: str, result: object, *arguments: object, ax: object) -> object:
     """Call the function of that name in `hatrix.plot`, and return its matplotlib axes."""
     return getattr(_load(), name)(result, *arguments, ax=ax)

@@ -31,7 +31,7 @@ from hatrix._types import Floats
 _MOST_UNFACTORED_COLUMNS = 5_000_000
 
 
-def pair_inputs(formula: Any, data: Any, x: Any, y: Any) -> tuple[Any, Any]:
+def pair_inputs(formula: object, data: object, x: object, y: object) -> tuple[object, object]:
     """Return the two inputs of a model, whether they came by position or by name."""
     if (formula is None) == (x is None) or (data is None) == (y is None):
         raise TypeError("a model takes (formula, data), as in ('y ~ x', frame), or (X, y)")
@@ -39,15 +39,15 @@ def pair_inputs(formula: Any, data: Any, x: Any, y: Any) -> tuple[Any, Any]:
 
 
 def read_sample(
-    first: Any,
-    second: Any,
+    first: object,
+    second: object,
     *,
     intercept: bool,
     missing: str | None,
-    options: Mapping[str, Any],
-    cluster: Any = None,
+    options: Mapping[str, object],
+    cluster: object = None,
     two_level: bool = False,
-    beside: Sequence[tuple[str, Any]] = (),
+    beside: Sequence[tuple[str, object]] = (),
     is_factored: bool = True,
     streams: bool = False,
     has_baseline: bool = False,
@@ -75,14 +75,14 @@ def read_sample(
         return _read_terms(first, second, intercept, missing, per_row, two_level, has_baseline)
 
     matrix = as_matrix(first, "X")
-    is_series = is_pandas(first, "Series")
+    series = first if is_pandas(first, "Series") else None
     width = matrix.shape[1] if matrix.ndim == 2 else 1
     if is_factored or not 0 < width <= _MOST_UNFACTORED_COLUMNS:
         check_size(len(matrix), width + intercept, "X")
-    name = first.name if is_series and isinstance(first.name, str) else None
+    name = series.name if series is not None and isinstance(series.name, str) else None
     encoder = MatrixEncoder.of_width(width, intercept, name)
     rows = Gathered(
-        RowSource("X", len(matrix), None, first.index if is_series else None), two_level
+        RowSource("X", len(matrix), None, None if series is None else series.index), two_level
     )
     rows.inputs.append(Input("X", matrix, encoder.names[encoder.intercept :]))
     rows.read_response(second)
@@ -100,13 +100,13 @@ def _may_lack(item: Input) -> bool:
 
 
 def read_covariates(
-    covariates: Any,
-    y: Any,
+    covariates: object,
+    y: object,
     missing: str | None,
     what: str = "covariates",
-    options: Mapping[str, Any] | None = None,
+    options: Mapping[str, object] | None = None,
     two_level: bool = False,
-    beside: Sequence[tuple[str, Any]] = (),
+    beside: Sequence[tuple[str, object]] = (),
 ) -> Sample:
     """Return the sample for a regression of y on an intercept and optional covariates."""
     if isinstance(covariates, str):
@@ -125,7 +125,11 @@ def read_covariates(
 
 
 def read_beside(
-    covariates: Any, y: Any, others: Mapping[str, Any], missing: str, what: str = "covariates"
+    covariates: object,
+    y: object,
+    others: Mapping[str, object],
+    missing: str,
+    what: str = "covariates",
 ) -> tuple[Sample, dict[str, Floats]]:
     """Return the sample of `read_covariates`, and the values of `others` in its rows."""
     sample = read_covariates(covariates, y, missing, what, beside=list(others.items()))

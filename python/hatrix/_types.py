@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, Generic, Self, TypeVar, overload
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Generic, Self, TypeAlias, TypeVar, overload
 
 import numpy as np
 
@@ -12,7 +12,16 @@ Floats = np.ndarray[Any, np.dtype[np.float64]]
 Integers = np.ndarray[Any, np.dtype[np.signedinteger[Any]]]
 Mask = np.ndarray[Any, np.dtype[np.bool_]]
 
+# A level of a factor is any value that the user's column holds, such as text, a number or a date.
+Level = Hashable
+Seed: TypeAlias = "int | np.random.Generator | None"  # In quotes, so that np.random loads late.
+# The columns of a table by name, from which a data frame is made.
+TableColumns = dict[str, Array | Sequence[float]]
+# The keyword arguments that construct a fit. Their types differ from one name to the next.
+Fields = dict[str, Any]
+
 _T = TypeVar("_T")
+_Owner = TypeVar("_Owner")
 
 
 class lazy(Generic[_T]):
@@ -22,8 +31,8 @@ class lazy(Generic[_T]):
     in different threads and could stay locked in a forked child.
     """
 
-    def __init__(self, compute: Callable[[Any], _T]) -> None:
-        self._compute = compute
+    def __init__(self, compute: Callable[[_Owner], _T]) -> None:
+        self._compute: Callable[..., _T] = compute
         self.__doc__ = compute.__doc__
 
     def __set_name__(self, owner: type, name: str) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Piece(NamedTuple):
         )
 
 
-def read_piece(sample: Sample, data: Any, y: Any, given: Mapping[str, Any]) -> Piece:
+def read_piece(sample: Sample, data: object, y: object, given: Mapping[str, object]) -> Piece:
     """Return private copies of rows that are to be added to a fit.
 
     Incomplete rows are dropped if the fit has a formula, and are otherwise refused.

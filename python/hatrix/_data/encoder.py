@@ -65,7 +65,7 @@ class Encoder(Layout, ABC):
         return replace(self, names=tuple(names), terms=tuple(moved), is_selected=True)
 
     @abstractmethod
-    def encode(self, new: Any, unseen: str) -> Encoded:
+    def encode(self, new: object, unseen: str) -> Encoded:
         """Return the design matrix of new data, and the rows that cannot be predicted."""
 
 
@@ -114,7 +114,7 @@ class MatrixEncoder(Encoder):
             return encoder, encoder.blocks(blocks[-1][0][0])
         return encoder, blocks[: self.intercept] + tuple(blocks[x.columns.start] for x in terms)
 
-    def encode(self, new: Any, unseen: str) -> Encoded:
+    def encode(self, new: object, unseen: str) -> Encoded:
         names = self.inputs
         if frame := labelled_rows(new, names):
             chosen = names if self.is_named or any(name in frame for name in names) else frame.names
@@ -179,7 +179,7 @@ class TermEncoder(Encoder):
             for block in self.uses
         )
 
-    def encode(self, new: Any, unseen: str) -> Encoded:
+    def encode(self, new: object, unseen: str) -> Encoded:
         if self.unrepeatable:
             raise _unrepeatable_error(self.unrepeatable)
         frame = self._frame(new)

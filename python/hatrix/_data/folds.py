@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from hatrix._data.sample import Sample
 from hatrix._errors import DataError
 from hatrix._options import check_count, seed_key
 from hatrix._store.record import Record, State
-from hatrix._types import Array, Floats, Integers
+from hatrix._types import Array, Floats, Integers, Seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,13 +23,13 @@ class Folds(NamedTuple):
     repeats: Integers | None  # This gives the original row of which each row here is a copy.
 
     @staticmethod
-    def read(sample: Sample, folds: Any, seed: Any, strata: Array | None = None) -> Folds:
+    def read(sample: Sample, folds: object, seed: Seed, strata: Array | None = None) -> Folds:
         """Assign each row to a fold. `folds` is a count, "loo", or a label for each row.
 
         Random folds get equal shares of each of the `strata`.
         """
         is_loo = isinstance(folds, str) and folds == "loo"
-        if not is_loo and (isinstance(folds, str) or np.ndim(folds)):
+        if not is_loo and (isinstance(folds, str) or np.ndim(cast("Array", folds))):
             ways = sample.read_clusters(folds, "folds")
             labels, codes = np.unique(ways[0], return_inverse=True)
             if len(labels) < 2 or len(ways) > 1:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from hatrix._table.columns import (
 )
 from hatrix._table.frames import Frame
 from hatrix._table.row_options import RowSource, check_weights, describe
-from hatrix._types import Array, Floats, Integers
+from hatrix._types import Array, Floats, Integers, Level
 
 
 class Bound(NamedTuple):
@@ -45,7 +45,7 @@ class Bound(NamedTuple):
     def of(
         text: str | None,
         frame: Frame,
-        variables: Mapping[str, Any],
+        variables: Mapping[str, object],
         intercept: bool,
         takes_offset: bool,
         takes_trials: bool = False,
@@ -129,7 +129,7 @@ class Gathered:
     """A model's inputs as they are read, from which the rows to fit are then selected."""
 
     def __init__(
-        self, source: RowSource, two_level: bool, outcomes: list[Any] | None = None
+        self, source: RowSource, two_level: bool, outcomes: list[Level] | None = None
     ) -> None:
         self.source = source
         self.two_level = two_level
@@ -146,7 +146,7 @@ class Gathered:
         self.n_used = source.n_rows
         self.n_incomplete = 0
 
-    def read_response(self, y: Any) -> None:
+    def read_response(self, y: object) -> None:
         if isinstance(y, str):
             raise DataError(f"y must be an array; to use the column {y!r}, write a formula")
         name = getattr(y, "name", None)
@@ -154,7 +154,7 @@ class Gathered:
             self.source.column(y, "y"), name if isinstance(name, str) and name else "y", "y"
         )
 
-    def set_response(self, column: Any, name: str, what: str) -> None:
+    def set_response(self, column: Column, name: str, what: str) -> None:
         column = as_vector(column, what)
         if self.two_level and try_numbers(column) is None:
             labels = as_labels(column, what)
@@ -169,7 +169,7 @@ class Gathered:
         self.inputs.append(Input(what, self.response))
 
     def read_options(
-        self, options: Mapping[str, Any], cluster: Any, beside: Sequence[tuple[str, Any]]
+        self, options: Mapping[str, object], cluster: object, beside: Sequence[tuple[str, object]]
     ) -> None:
         for name, value in beside:
             column = self.source.column(value, name)
@@ -193,7 +193,7 @@ class Gathered:
             self.inputs += [Input(describe(cluster, "cluster"), way) for way in self.clusters]
 
     def read_variables(
-        self, bound: Bound, read: Callable[[str], Column], y: Any
+        self, bound: Bound, read: Callable[[str], Column], y: object
     ) -> dict[Symbol, Variable]:
         """Read the offsets and the response, and return the values of the predictors.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Offsets(NamedTuple):
     column: str | None  # This is the column that offset= named, if it named one.
     was_array: bool
 
-    def of(self, new: Any, given: Any, n_rows: int) -> Floats:
+    def of(self, new: object, given: object, n_rows: int) -> Floats:
         """Return the total offset of new rows. `given` takes the place of the fit's `offset=`."""
         if given is None and self.was_array:
             raise DataError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar
+from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar, cast
 
 import numpy as np
 
@@ -17,14 +17,17 @@ from hatrix._formula.transforms import MOST_REPEATED_ROWS
 from hatrix._store.record import Record, State
 from hatrix._table.columns import Labels
 from hatrix._table.row_options import RowSource
-from hatrix._types import Array, Floats, Integers, lazy
+from hatrix._types import Array, Fields, Floats, Integers, lazy
 
 _T = TypeVar("_T")
 
 
-def add(a: Any, b: Any) -> Any:
+def add(a: _T, b: _T) -> _T:
     """Add two numbers or arrays, join two lists, or do so to each item of two tuples."""
-    return tuple(map(add, a, b)) if isinstance(a, tuple) else a + b
+    first: Any = a  # No one type describes all that can be added.
+    second: Any = b
+    total: Any = tuple(map(add, first, second)) if isinstance(first, tuple) else first + second
+    return cast("_T", total)
 
 
 class Tally(NamedTuple):
@@ -102,7 +105,7 @@ class Sample(Recipe):
         """Return a sum over the rows: the task runs once in memory, or once for each chunk."""
         return task(self)
 
-    def with_clusters(self, cluster: Any) -> Sample:
+    def with_clusters(self, cluster: object) -> Sample:
         """Return the same rows with the clusters that a user gives after the fit."""
         return self.changed(clusters=self.read_clusters(cluster))
 
@@ -174,9 +177,10 @@ class Sample(Recipe):
             )
         return np.repeat(np.arange(len(self.freq)), self.freq.astype(np.int64))
 
-    def changed(self, **changes: Any) -> Sample:
+    def changed(self, **changes: object) -> Sample:
         """Return a copy with some fields replaced, fetching the rows if they are not in memory."""
-        return Sample(**{f.name: getattr(self, f.name) for f in fields(Sample)} | changes)
+        values: Fields = {f.name: getattr(self, f.name) for f in fields(Sample)} | changes
+        return Sample(**values)
 
     def restricted(self, keep: Array) -> Sample:
         """Return the sample of some of the rows used, given by a mask or by their indices."""
@@ -236,7 +240,7 @@ class Sample(Recipe):
             return self.design.with_used(self.own_response(less_offset=True))
         return self.design.with_column(self.response)
 
-    def read_clusters(self, cluster: Any, what: str = "cluster") -> list[Integers]:
+    def read_clusters(self, cluster: object, what: str = "cluster") -> list[Integers]:
         """Return the codes of groupings that are given after the fit, in the rows used.
 
         The user may give a value for each source row, or for each row used.
@@ -246,7 +250,11 @@ class Sample(Recipe):
         first = (
             cluster[0] if isinstance(cluster, list | tuple) and 0 < len(cluster) <= 2 else cluster
         )
-        if rows is not None and not isinstance(first, str) and np.shape(first)[:1] == (n_used,):
+        if (
+            rows is not None
+            and not isinstance(first, str)
+            and np.shape(cast("Array", first))[:1] == (n_used,)
+        ):
             index = None if source.index is None else source.index[rows]
             source, rows = RowSource("the rows used", n_used, None, index), None
         ways = [w.codes if rows is None else w.codes[rows] for w in source.clusters(cluster, what)]

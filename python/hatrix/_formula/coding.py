@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from hatrix._errors import DataError, listing
 from hatrix._formula.formula import Symbol
-from hatrix._types import Array
+from hatrix._types import Array, Level
 
 # A piece is one block of a term's columns. It maps each variable to whether it is reduced, which
 # means that it is coded by contrasts and not by a column for every level.
@@ -55,7 +54,7 @@ def _join(pieces: list[Piece], piece: Piece) -> None:
 
 
 def code_levels(
-    name: str, levels: list[Any], contrasts: object, reduced: bool
+    name: str, levels: list[Level], contrasts: object, reduced: bool
 ) -> tuple[Array, list[str]]:
     """Return a factor's coding and the names of its columns.
 

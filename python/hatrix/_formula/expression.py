@@ -149,7 +149,7 @@ class Scope:
     Any other is copied, so that changing it later does not change the fit's predictions.
     """
 
-    def __init__(self, frame: Frame, variables: Mapping[str, Any]) -> None:
+    def __init__(self, frame: Frame, variables: Mapping[str, object]) -> None:
         self._frame = frame
         self._variables = variables
 

@@ -7,7 +7,7 @@ match rows by their labels. That is refused, because hatrix matches rows by posi
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ class Operands:
             return column
         operand = _operand(column, role)
         if is_pandas(operand, "Series"):
-            operand.index = self._index
+            operand.index = cast("pd.Index[Any]", self._index)
         return operand
 
     def _has_rows(self, value: Any) -> bool:

@@ -15,13 +15,14 @@ from hatrix._formula.code import compile_code, quote_dotted
 from hatrix._formula.expression import Expression
 from hatrix._formula.formula import Symbol
 from hatrix._formula.transforms import is_stateful, known_names
+from hatrix._store.record import State
 from hatrix._store.values import UntrustedError
 from hatrix._types import Floats
 
 _SCALINGS = ("center", "scale", "standardize")
 
 
-def expression_state(expression: Expression) -> dict[str, Any]:
+def expression_state(expression: Expression) -> State:
     """Return the variable's text, the columns and constants it uses, and what it has learned."""
     slots = compile_code(expression.source).slots if expression.symbol.is_code else ()
     transforms = []
@@ -39,7 +40,7 @@ def expression_state(expression: Expression) -> dict[str, Any]:
     }
 
 
-def restore_expression(state: Mapping[str, Any], trusted: bool) -> Expression:
+def restore_expression(state: Mapping[str, object], trusted: bool) -> Expression:
     """Rebuild a variable from the result of `expression_state`, without running its code.
 
     A malformed state raises ValueError. Unless `trusted` is set, code that does more than

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ from hatrix._table.columns import (
     read_column,
     try_numbers,
 )
-from hatrix._types import Array, Floats, Mask
+from hatrix._types import Array, Floats, Level, Mask
 
 # A text column with more levels than this is taken for an identifier, unless it is wrapped in C().
 _MOST_IMPLICIT_LEVELS = 1000
@@ -168,7 +167,7 @@ def _text_labels(column: Column, what: str) -> Labels:
     )
 
 
-def check_factor(variable: Variable, levels: list[Any], n_rows: int) -> None:
+def check_factor(variable: Variable, levels: list[Level], n_rows: int) -> None:
     """Refuse, before any dummy is made, a factor that is unlikely to be meant as one."""
     assert isinstance(variable.values, Labels)
     wrapped = variable.coding is not None

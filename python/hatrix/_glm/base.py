@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from hatrix._options import check_choice
 from hatrix._records import FamilyRows, GlmProblem
 from hatrix._store.record import Record, State
 from hatrix._stream.stream import StreamedSample
-from hatrix._types import Floats, Mask, lazy
+from hatrix._types import Fields, Floats, Mask, lazy
 
 if TYPE_CHECKING:
     pass
@@ -234,7 +234,7 @@ class GlmEstimate(IterativeFit, LikelihoodFit):
         }
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         fields, part = super()._restored(saved), saved.part("statistics")
         p, rank = fields["_solution"].basis.shape
         return fields | {

@@ -16,6 +16,7 @@ from hatrix._inference.hypothesis import HypothesisTest
 from hatrix._inference.replicator import Replicator
 from hatrix._options import check_choice
 from hatrix._records import Scheme
+from hatrix._types import TableColumns
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,7 +58,7 @@ class GLMFit(GlmEstimate):
     def _replicator(self, scheme: Scheme) -> Replicator:
         return glm_refits(self, scheme)
 
-    def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
+    def _nesting_table(self, fits: list[Self]) -> TableColumns:
         return _deviance.nesting_table(self, fits)
 
     def _notes(self) -> list[str]:

@@ -20,7 +20,7 @@ from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
 
-def check_trials(trials: Any, family: Family) -> None:
+def check_trials(trials: object, family: Family) -> None:
     if trials is not None and not family.is_binomial:
         raise ValueError("trials= needs family='binomial' or 'quasibinomial'")
 

@@ -28,7 +28,7 @@ from hatrix._options import check_choice
 from hatrix._records import Scheme
 from hatrix._store.file import write
 from hatrix._store.record import Record, State
-from hatrix._types import Floats, Integers, Mask, lazy
+from hatrix._types import Fields, Floats, Integers, Mask, lazy
 
 _T = TypeVar("_T")
 _Fit = TypeVar("_Fit", bound="Fit")
@@ -67,8 +67,8 @@ class Model(ABC, Generic[_Fit]):
 class row_statistic(lazy[_T]):
     """A lazy attribute that is computed from the rows. A loaded fit finds it in its `_cache`."""
 
-    def __init__(self, compute: Callable[[Any], _T]) -> None:
-        def cached(fit: Fit) -> _T:
+    def __init__(self, compute: Callable[[_Fit], _T]) -> None:
+        def cached(fit: _Fit) -> _T:
             if compute.__name__ not in fit._cache:
                 fit._cache[compute.__name__] = compute(fit)
             value: _T = fit._cache[compute.__name__]
@@ -144,12 +144,12 @@ class Fit(ABC):
         return {}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         """Return the fields that a file holds, by name. A subclass adds to its parent's."""
         recipe, tally = restore_recipe(saved.part("recipe")), Tally.restore(saved.part("counts"))
         return {"_sample": DetachedSample(recipe, tally, Gone())}
 
-    def _with_function(self, function: Callable[..., Any]) -> Self:
+    def _with_function(self, function: Callable[..., object]) -> Self:
         """Return a loaded fit with the user's function, which a file does not hold."""
         raise ValueError("function= is for a saved hx.nls fit; leave it out")
 
@@ -216,7 +216,7 @@ class CoefficientFit(Fit):
         """The names and terms of the coefficients."""
         return self._sample.encoder
 
-    def _new_rows(self, new: Any, unseen: str, offset: Any) -> NewRows:
+    def _new_rows(self, new: object, unseen: str, offset: object) -> NewRows:
         """Read the rows that a user asks to predict."""
         rows, solution = NewRows.read(self._sample, new, unseen, offset), self._solution
         if solution.rank < len(solution.coef) and not solution.is_minimum_norm:
@@ -263,7 +263,7 @@ class CoefficientFit(Fit):
         return self._solution.state()
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         return super()._restored(saved) | {"_solution": Solution.restore(saved.part("estimate"))}
 
     @classmethod
@@ -323,7 +323,7 @@ class CoefficientFit(Fit):
         rows = self._rows_to_predict(new, unseen, offset)
         return self._predictor(rows) if scale == "link" else self._mean(rows)
 
-    def _rows_to_predict(self, new: Any, unseen: str, offset: Any) -> NewRows:
+    def _rows_to_predict(self, new: object, unseen: str, offset: object) -> NewRows:
         check_choice("unseen", unseen, ("raise", "nan"))
         if offset is not None and (new is None or self._sample.offsets is None):
             raise ValueError("offset= needs new rows, and a fit that has an offset")

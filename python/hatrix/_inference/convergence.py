@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from hatrix._errors import ConvergenceWarning, warn
 from hatrix._inference.fit import ParametricFit
 from hatrix._store.record import Record, State
+from hatrix._types import Fields
 
 _REASONS = {
     "iteration_limit": "Did not converge in {} iterations; raise max_iter, or simplify the model",
@@ -51,7 +51,7 @@ class IterativeFit(ParametricFit):
         return super()._statistics() | {"termination": self._termination, "iterations": self.n_iter}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         statistics = saved.part("statistics")
         return super()._restored(saved) | {
             "_termination": statistics.text("termination", ("converged", "separated", *_REASONS)),

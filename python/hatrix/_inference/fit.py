@@ -25,7 +25,7 @@ from hatrix._inference.summary import Summary, coefficient_table
 from hatrix._options import check_choice, check_count, check_level
 from hatrix._plotting import draw
 from hatrix._store.record import Record, State
-from hatrix._types import Floats, Mask, lazy
+from hatrix._types import Fields, Floats, Mask, TableColumns, lazy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +81,7 @@ class ParametricFit(CoefficientFit):
         """Return the standard deviation of a new observation of weight 1."""
         raise ValueError(f"{self._title} has no prediction intervals; use kind='confidence'")
 
-    def _new_weights(self, rows: NewRows, given: Any) -> Floats:
+    def _new_weights(self, rows: NewRows, given: object) -> Floats:
         """Return the precision weights of new observations. `given` is the user's `weights`."""
         return rows.weights(given)
 
@@ -95,7 +95,7 @@ class ParametricFit(CoefficientFit):
         """Return the model's own lines of the summary."""
         return []
 
-    def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
+    def _nesting_table(self, fits: list[Self]) -> TableColumns:
         """Return the columns of `hx.compare`, for nested fits from the smallest to this one."""
         raise TypeError(f"{self._title} has no likelihood to compare; use fit.test() instead")
 
@@ -113,7 +113,7 @@ class ParametricFit(CoefficientFit):
         return super()._state() | {"covariance": self._robust and self._robust.state()}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         fields = super()._restored(saved)
         if saved.has("covariance"):
             fields["_robust"] = Covariance.restore(
@@ -291,7 +291,9 @@ class ParametricFit(CoefficientFit):
         squares = wald_squares(self._solution.loadings(matrix), departures, covariance)
         return wald_result(squares, len(matrix), covariance.df)
 
-    def _restrictions(self, hypothesis: Any, r: Any, terms: Any = None) -> tuple[Floats, Floats]:
+    def _restrictions(
+        self, hypothesis: object, r: object, terms: object = None
+    ) -> tuple[Floats, Floats]:
         """Return R and r of the hypothesis R·β = r that the arguments of `test` describe."""
         if (hypothesis is None) == (terms is None) or (terms is not None and r is not None):
             raise TypeError("give either a hypothesis, as in 'x1 = x2', or terms=, but not both")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from hatrix._errors import DataError
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.distributions import f_pvalue
 from hatrix._inference.summary import format_pvalue
-from hatrix._types import Floats
+from hatrix._types import Floats, TableColumns
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def wald_result(squares: float, count: int, df: float) -> HypothesisTest:
     return HypothesisTest(mean_square, pvalue, (count, df), "F test")
 
 
-def nested_f_tests(rss: Sequence[float], df_resid: Sequence[int]) -> dict[str, Any]:
+def nested_f_tests(rss: Sequence[float], df_resid: Sequence[int]) -> TableColumns:
     """The columns of `hx.compare`, with the error variance of the last and largest fit."""
     df = -np.diff(df_resid, prepend=np.nan)
     sum_sq = np.maximum(-np.diff(rss, prepend=np.nan), 0.0)
@@ -60,11 +59,11 @@ def nested_f_tests(rss: Sequence[float], df_resid: Sequence[int]) -> dict[str, A
     with np.errstate(divide="ignore", invalid="ignore"):
         statistic = np.where(df > 0, sum_sq / df / variance, np.nan)
     pvalue = [f_pvalue(f, k, df_resid[-1]) for f, k in zip(statistic, df.tolist(), strict=True)]
-    sums = {"df_resid": df_resid, "rss": rss, "sum_sq": sum_sq}
+    sums: TableColumns = {"df_resid": df_resid, "rss": rss, "sum_sq": sum_sq}
     return sums | {"df": df, "statistic": statistic, "pvalue": pvalue}
 
 
-def nested_likelihood_tests(logliks: Sequence[float], ranks: Sequence[int]) -> dict[str, Any]:
+def nested_likelihood_tests(logliks: Sequence[float], ranks: Sequence[int]) -> TableColumns:
     """The same for likelihood-ratio tests."""
     df = np.diff(ranks, prepend=np.nan)
     statistic = np.where(df > 0, np.maximum(2 * np.diff(logliks, prepend=np.nan), 0.0), np.nan)

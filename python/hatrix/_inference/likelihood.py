@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.fit import ParametricFit
 from hatrix._store.record import Record, State
-from hatrix._types import lazy
+from hatrix._types import Fields, lazy
 
 
 class LikelihoodFit(ParametricFit):
@@ -92,5 +91,5 @@ class GaussianFit(LikelihoodFit):
         return super()._statistics() | {"rss": self.rss}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         return super()._restored(saved) | {"rss": saved.part("statistics").number("rss")}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class NewRows:
     design: Design  # in the user's units
     offset: Floats | None = None
     unknown: Mask | None = None  # the rows with a missing value or an unseen level
-    new: Any = None  # the data as the user gave them; None for the rows of a sample
+    new: object = None  # the data as the user gave them; None for the rows of a sample
     own_weights: Floats | None = None  # the precision weights of a sample's rows
 
     @staticmethod
@@ -31,12 +31,12 @@ class NewRows:
         return NewRows(sample.design, sample.options.get("offset"), own_weights=sample.weights)
 
     @staticmethod
-    def read(recipe: Recipe, new: Any, unseen: str, offset: Any) -> NewRows:
+    def read(recipe: Recipe, new: object, unseen: str, offset: object) -> NewRows:
         design, unknown = recipe.encoder.encode(new, unseen)
         total = None if recipe.offsets is None else recipe.offsets.of(new, offset, design.n_rows)
         return NewRows(design, total, unknown, new)
 
-    def weights(self, given: Any) -> Floats:
+    def weights(self, given: object) -> Floats:
         """Return the precision weights of new observations in these rows."""
         if given is None:
             return np.ones(self.design.n_rows) if self.own_weights is None else self.own_weights

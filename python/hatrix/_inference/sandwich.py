@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from hatrix._options import check_choice, check_count
 from hatrix._types import Floats
 
 
-def choose_kind(kind: str | None, cluster: Any, lags: int | None) -> str:
+def choose_kind(kind: str | None, cluster: object, lags: int | None) -> str:
     """Check that the options belong together, before any work is done."""
     if kind is None:
         kind = "CR1" if cluster is not None else "HAC" if lags is not None else "classical"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from hatrix._inference.scores import LeastSquares, Scores
 from hatrix._records import Scheme
 from hatrix._resample.linear import LinearReplicator
 from hatrix._store.record import Record, State
-from hatrix._types import Floats, lazy
+from hatrix._types import Fields, Floats, TableColumns, lazy
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -118,12 +118,12 @@ class LeastSquaresFit(GaussianFit):
         return super()._statistics() | {"solver": self.method, "effects": self._effects}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         fields, statistics = super()._restored(saved), saved.part("statistics")
         return fields | {
             "method": statistics.text("solver", ("cholesky", "qr", "svd")),
             "_effects": statistics.floats("effects", fields["_solution"].rank),
         }
 
-    def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
+    def _nesting_table(self, fits: list[Self]) -> TableColumns:
         return nested_f_tests([fit.rss for fit in fits], [fit.df_resid for fit in fits])

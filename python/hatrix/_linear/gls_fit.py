@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, NoReturn, Self
+from typing import NoReturn, Self
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from hatrix._options import check_choice
 from hatrix._records import Scheme
 from hatrix._resample.plan import refusal
 from hatrix._store.record import Record, State
-from hatrix._types import Floats, lazy
+from hatrix._types import Fields, Floats, TableColumns, lazy
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -146,11 +146,11 @@ class GLSFit(IterativeFit, GaussianFit):
         return super()._statistics() | {"errors": self._errors.state()}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         errors = restore_errors(saved.part("statistics").part("errors"))
         return super()._restored(saved) | {"_errors": errors}
 
-    def _new_weights(self, rows: NewRows, given: Any) -> Floats:
+    def _new_weights(self, rows: NewRows, given: object) -> Floats:
         if given is not None or isinstance(self._errors, Autoregressive):
             return rows.weights(given)
         if rows.new is None:
@@ -159,7 +159,7 @@ class GLSFit(IterativeFit, GaussianFit):
             raise DataError("the new rows' variances are unknown; pass their inverses as weights=")
         return self._errors.function.weights(rows.new, self._predictor(rows))
 
-    def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
+    def _nesting_table(self, fits: list[Self]) -> TableColumns:
         if any(type(fit._errors) is not type(self._errors) for fit in fits):
             raise DataError("the fits have different kinds of errors; compare their aic")
         if isinstance(own := self._errors, Known):

@@ -21,7 +21,7 @@ from hatrix._nonlinear.function import Function, Inputs
 from hatrix._nonlinear.solver import Problem
 from hatrix._options import check_choice
 from hatrix._store.record import Record, State
-from hatrix._types import Floats, Mask, lazy
+from hatrix._types import Fields, Floats, Mask, lazy
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ class NonlinearEstimate(IterativeFit, GaussianFit):
     def _verify(self) -> None:
         require_rows(self._sample)
 
-    def _new_rows(self, new: Any, unseen: str, offset: Any) -> NewRows:
+    def _new_rows(self, new: object, unseen: str, offset: object) -> NewRows:
         if side := self._model.function.side:
             return side.new_rows(new)
         return NewRows(Design.of(Inputs.read(new, None, self._model.x).table), new=new)
@@ -116,12 +116,12 @@ class NonlinearEstimate(IterativeFit, GaussianFit):
         return super()._statistics() | {"unidentified": self._lost}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         fields = super()._restored(saved)
         lost = saved.part("statistics").mask("unidentified", len(fields["_solution"].coef))
         return fields | {"_lost": lost}
 
-    def _with_function(self, function: Callable[..., Any]) -> Self:
+    def _with_function(self, function: Callable[..., object]) -> Self:
         if self._model.function.side:
             raise ValueError("this fit was saved with its formula; leave function= out")
         whole = replace(self._model.function, model=function)

@@ -15,6 +15,7 @@ from hatrix._nonlinear.base import NonlinearEstimate
 from hatrix._nonlinear.replicates import NonlinearRefits
 from hatrix._plotting import draw
 from hatrix._records import Scheme
+from hatrix._types import TableColumns
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,7 +40,7 @@ class NonlinearFit(NonlinearEstimate):
         """Draw the data, curve and band if x is one column, and otherwise the residuals."""
         return draw("curve" if self._model.x.values.ndim == 1 else "residuals", self, ax=ax)
 
-    def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
+    def _nesting_table(self, fits: list[Self]) -> TableColumns:
         if not all(fit.converged for fit in fits):
             raise DataError("a fit did not converge, so it has no F test; try another start")
         if (np.diff([fit.rss for fit in fits]) > 1e-8 * fits[0].rss).any():

@@ -22,7 +22,7 @@ from hatrix._plotting import draw
 from hatrix._records import PathSettings, RawPath
 from hatrix._store.record import Record, State
 from hatrix._table.row_options import new_row_values
-from hatrix._types import Floats, Integers
+from hatrix._types import Fields, Floats, Integers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -215,7 +215,7 @@ class LassoFit(CoefficientFit, Tuned):
         }
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         fields, statistics = super()._restored(saved), saved.part("statistics")
         return fields | {
             "path": path_of(

@@ -17,7 +17,7 @@ from hatrix._inference.scores import Scores
 from hatrix._options import check_choice
 from hatrix._plotting import draw
 from hatrix._store.record import Record, State
-from hatrix._types import Floats
+from hatrix._types import Fields, Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -92,7 +92,7 @@ class SpectralFit(ParametricFit, Tuned):
         }
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         fields, statistics = super()._restored(saved), saved.part("statistics")
         return fields | {
             "rss": statistics.number("rss"),

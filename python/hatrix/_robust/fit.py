@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from hatrix._resample.plan import plan_of, refusal, shifted_response, with_addit
 from hatrix._resample.refits import CoreRefits
 from hatrix._resample.rows import Rows
 from hatrix._store.record import Record, State
-from hatrix._types import Floats, lazy
+from hatrix._types import Fields, Floats, lazy
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -101,7 +100,7 @@ class ResistantFit(IterativeFit):
         return super()._statistics() | {"classical": self._own_covariance.state()}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         fields, classical = super()._restored(saved), saved.part("statistics").part("classical")
         return fields | {
             "_own_covariance": Covariance.restore(classical, fields["_solution"].basis)
@@ -182,7 +181,7 @@ class RobustFit(ResistantFit):
         return super()._statistics() | {"scale": self.scale, "n_discounted": self._n_discounted}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         options, statistics = saved.part("options"), saved.part("statistics")
         return super()._restored(saved) | {
             "method": options.text("method"),

@@ -26,7 +26,7 @@ from hatrix._robust.errors import bread_of, warn_no_curvature
 from hatrix._robust.fit import ResistantFit
 from hatrix._robust.problem import Setup, check_scale, set_up
 from hatrix._store.record import Record, State
-from hatrix._types import Floats
+from hatrix._types import Fields, Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,7 +73,7 @@ class QuantileFit(ResistantFit, LikelihoodFit):
         return super()._statistics() | {"loss": self.loss}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         loss = saved.part("statistics").number("loss")
         return super()._restored(saved) | {"_cache": {"loss": loss}}
 

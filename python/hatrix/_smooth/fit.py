@@ -21,7 +21,7 @@ from hatrix._records import Smoothed
 from hatrix._smooth.points import Points, columns_of
 from hatrix._store.record import Record, State
 from hatrix._table.row_options import check_weights, new_row_values
-from hatrix._types import Floats, lazy
+from hatrix._types import Fields, Floats, lazy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -258,7 +258,7 @@ class Smoother(Fit, Tuned):
         return {"tuning": self._curve.state()}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         return super()._restored(saved) | {
             "_points": Points.restore(saved.part("estimate")),
             "_curve": Curve.restore(saved.part("statistics").part("tuning")),

@@ -21,7 +21,7 @@ from hatrix._smooth.local import apply_rule, tuned
 from hatrix._smooth.points import Points, read_scatter
 from hatrix._smooth.search import chosen, unsearched
 from hatrix._store.record import Record, State
-from hatrix._types import Floats, lazy
+from hatrix._types import Fields, Floats, lazy
 
 _MOST_DIRECT = 2000
 # The error allowed in an interpolated curve at the points where it is checked, as a share of the
@@ -119,7 +119,7 @@ class LoessFit(Smoother):
         return super()._statistics() | {"robust_weights": self._trust}
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         fields, statistics = super()._restored(saved), saved.part("statistics")
         if statistics.has("robust_weights"):
             fields["_trust"] = statistics.floats("robust_weights", len(fields["_points"].y))

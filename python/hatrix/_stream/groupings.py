@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -13,20 +13,20 @@ from hatrix._options import check_count, seed_key
 from hatrix._stream.reader import Levels, changed_source_error
 from hatrix._stream.stream import Stream, StreamedSample
 from hatrix._table.columns import Labels
-from hatrix._types import Integers
+from hatrix._types import Array, Integers, Seed
 
 
 class Grouping(NamedTuple):
-    given: Any  # the names of columns, or None for the clusters that were read with the rows
+    given: object  # the names of columns, or None for the clusters that were read with the rows
     what: str
     levels: list[list[Any]]  # of each way
 
     @staticmethod
-    def read(stream: Stream, given: Any, what: str) -> Grouping:
+    def read(stream: Stream, given: object, what: str) -> Grouping:
         ways = given if isinstance(given, list | tuple) else [given]
         if given is not None and not all(isinstance(way, str) for way in ways):
             raise DataError(f"with data in chunks, {what}= must be the name of a column")
-        stream.need(list(filter(None, ways)))
+        stream.need([way for way in ways if isinstance(way, str) and way])
         found = stream.run(partial(_levels, Grouping(given, what, [])), _merge_levels)
         grouping = Grouping(given, what, [way.ordered(what) for way in found])
         if any(len(levels) < 2 for levels in grouping.levels):
@@ -47,7 +47,7 @@ class Grouping(NamedTuple):
         return codes
 
 
-def read_clusters(sample: StreamedSample, cluster: Any = None) -> Grouping:
+def read_clusters(sample: StreamedSample, cluster: object = None) -> Grouping:
     """Return the clusters that are named, or else those that the sample was last given."""
     given = sample.last_cluster if cluster is None else cluster
     grouping = Grouping.read(sample.stream, given, "cluster")
@@ -70,10 +70,10 @@ class StreamedFolds(NamedTuple):
     seed: int
 
     @staticmethod
-    def read(stream: Stream, folds: Any, seed: Any) -> StreamedFolds:
+    def read(stream: Stream, folds: object, seed: Seed) -> StreamedFolds:
         if isinstance(folds, str) and folds == "loo":
             stream.sample()
-        if isinstance(folds, str) or np.ndim(folds):
+        if isinstance(folds, str) or np.ndim(cast("Array", folds)):
             grouping = Grouping.read(stream, folds, "folds")
             return StreamedFolds(len(grouping.levels[0]), grouping, 0)
         return StreamedFolds(check_count("folds", folds, 2), None, seed_key(seed))

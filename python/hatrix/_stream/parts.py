@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from hatrix._errors import DataError, held_warnings
 from hatrix._native import core
 from hatrix._stream.reader import Reader, naming
 from hatrix._stream.sources import Chunk
+
+_T = TypeVar("_T")
 
 
 class Part(NamedTuple):
@@ -75,5 +77,6 @@ def merge_parts(merge: Callable[[Any, Any], Any], a: Part, b: Part) -> Part:
     return Part(value, tally, content, a.head_content + b.head_content, a.warnings or b.warnings)
 
 
-def merge_known(merge: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
+def merge_known(merge: Callable[[_T, _T], _T], a: _T | None, b: _T | None) -> _T | None:
+    """Merge two results, of which either may be None."""
     return b if a is None else a if b is None else merge(a, b)

@@ -22,6 +22,7 @@ from hatrix._stream.sources import Chunk
 from hatrix._table.columns import Labels
 from hatrix._table.new_data import as_matrix
 from hatrix._table.row_options import RowSource
+from hatrix._types import Integers
 
 
 class Levels(NamedTuple):
@@ -29,7 +30,7 @@ class Levels(NamedTuple):
     used: frozenset[Any]
 
     @staticmethod
-    def of(labels: Labels, rows: Any) -> Levels:
+    def of(labels: Labels, rows: Integers | None) -> Levels:
         return Levels(labels.levels, frozenset(labels.used(rows)))
 
     def merged(self, other: Levels) -> Levels:

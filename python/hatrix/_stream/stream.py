@@ -110,7 +110,7 @@ class StreamedSample(DetachedSample):
 
     is_streamed = True
 
-    def __init__(self, stream: Stream, last_cluster: Any = None) -> None:
+    def __init__(self, stream: Stream, last_cluster: object = None) -> None:
         vars(self).update(vars(stream.head.recipe))
         self.elsewhere = self.stream = stream
         self.last_cluster = last_cluster  # the names given after the fit, if any were
@@ -129,7 +129,7 @@ class StreamedSample(DetachedSample):
     def total(self, task: Callable[[Sample], _T], merge: Callable[[_T, _T], _T] = add) -> _T:
         return self.stream.run(task, merge)
 
-    def with_clusters(self, cluster: Any) -> StreamedSample:
+    def with_clusters(self, cluster: object) -> StreamedSample:
         return StreamedSample(self.stream, cluster)
 
 
@@ -154,18 +154,19 @@ def _quiet_look(reader: Reader, chunk: Chunk) -> Look | None:
 
 
 def open_stream(
-    first: Any,
-    second: Any,
+    first: object,
+    second: object,
     intercept: bool,
     missing: str | None,
-    options: Mapping[str, Any],
-    cluster: Any,
+    options: Mapping[str, object],
+    cluster: object,
     two_level: bool,
 ) -> StreamedSample:
     text = first if isinstance(first, str) else None
     data, per_row = first if text is None else second, {**options, "cluster": cluster}
     if text is None and hasattr(data, "to_frame"):  # a Dask series
-        data = data.to_frame(data.name if isinstance(data.name, str) else "x1")
+        label = getattr(data, "name", None)
+        data = data.to_frame(label if isinstance(label, str) else "x1")
     beside = {
         x: value for x, value in per_row.items() if value is not None and not _is_names(value)
     }

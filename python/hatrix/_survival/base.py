@@ -25,7 +25,7 @@ from hatrix._resample.rows import Rows
 from hatrix._store.record import Record, State
 from hatrix._survival.kaplan_meier import Counts
 from hatrix._survival.times import RiskRows
-from hatrix._types import Floats, Integers, Mask
+from hatrix._types import Fields, Floats, Integers, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +172,7 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
         }
 
     @classmethod
-    def _restored(cls, saved: Record) -> dict[str, Any]:
+    def _restored(cls, saved: Record) -> Fields:
         fields, part = super()._restored(saved), saved.part("statistics")
         curve, p = part.part("baseline"), len(fields["_solution"].coef)
         n = len(time := curve.floats("time", None))

@@ -22,7 +22,7 @@ from hatrix._plotting import draw
 from hatrix._survival import curves as _curves
 from hatrix._survival import proportional as _proportional
 from hatrix._survival.base import CoxEstimate
-from hatrix._types import Floats, lazy
+from hatrix._types import Floats, TableColumns, lazy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -129,7 +129,7 @@ class CoxFit(CoxEstimate):
         """Draw each coefficient's scaled Schoenfeld residuals; see `hatrix.plot.schoenfeld`."""
         return draw("schoenfeld", self, ax=ax)
 
-    def _nesting_table(self, fits: list[Self]) -> dict[str, Any]:
+    def _nesting_table(self, fits: list[Self]) -> TableColumns:
         if len({fit._model.ties for fit in fits}) > 1:
             raise DataError("the fits treat ties differently; give all the same ties=")
         if not all(fit.converged or fit.separated for fit in fits):

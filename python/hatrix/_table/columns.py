@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import sys
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, overload
 
 import numpy as np
 
 from hatrix._errors import DataError
-from hatrix._types import Array, Integers, Mask
+from hatrix._types import Array, Integers, Level, Mask
 
 if TYPE_CHECKING:
     import narwhals as nw
@@ -34,7 +34,7 @@ class Labels:
     def shape(self) -> tuple[int]:
         return (len(self.codes),)
 
-    def recoded(self, levels: list[Any]) -> Labels:
+    def recoded(self, levels: list[Level]) -> Labels:
         """Return the same values coded by other levels. Values not among them become missing."""
         position = {level: k for k, level in enumerate(levels)}
         table = np.array([*(position.get(level, -1) for level in self.levels), -1], np.int32)
@@ -42,7 +42,7 @@ class Labels:
             return replace(self, levels=levels)
         return replace(self, codes=table[self.codes], levels=levels)
 
-    def used(self, rows: Integers | None) -> list[Any]:
+    def used(self, rows: Integers | None) -> list[Level]:
         """Return the levels that occur in the given rows, which must have no missing value."""
         seen = np.zeros(len(self.levels), bool)
         seen[self.codes if rows is None else self.codes[rows]] = True
@@ -52,13 +52,21 @@ class Labels:
 Column: TypeAlias = "Array | pd.Series[Any] | Labels"
 
 
+@overload
+def is_pandas(value: object, kind: Literal["Series"]) -> TypeGuard[pd.Series[Any]]: ...
+@overload
+def is_pandas(value: object, kind: Literal["DataFrame"]) -> TypeGuard[pd.DataFrame]: ...
+@overload
+def is_pandas(value: object, kind: Literal["MultiIndex"]) -> TypeGuard[pd.MultiIndex]: ...
+@overload
+def is_pandas(value: object, kind: str) -> bool: ...
 def is_pandas(value: object, kind: str) -> bool:
     """Whether `value` is that kind of pandas object, without importing pandas."""
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, getattr(pandas, kind, ()))
 
 
-def read_column(value: Any, what: str) -> Column:
+def read_column(value: object, what: str) -> Column:
     """Convert any array-like to an array, a pandas series or `Labels`, if possible without a copy.
 
     Here and throughout this package, `what` is the name that an error message gives the input.

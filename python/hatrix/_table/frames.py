@@ -30,7 +30,7 @@ class Frame:
     after a fit does not misalign a column that is asked for later.
     """
 
-    def __init__(self, data: Any, what: str = "data") -> None:
+    def __init__(self, data: object, what: str = "data") -> None:
         self.what = what
         self.index: pd.Index[Any] | None = None
         self._table: Any
@@ -82,7 +82,7 @@ class Frame:
 
         return read_narwhals(nw.from_native(self._table, eager_only=True).get_column(name))
 
-    def aligned(self, value: Any, what: str) -> Column:
+    def aligned(self, value: object, what: str) -> Column:
         """Read a column that must have this table's rows."""
         return aligned_column(value, what, self.n_rows, self.index, self.what)
 
@@ -100,7 +100,7 @@ class Frame:
         return DataError(f"{self.what} has no column {name!r}; did you mean {match!r}?{quoting}")
 
 
-def check_index(value: Any, what: str, index: pd.Index[Any] | None, other: str) -> None:
+def check_index(value: object, what: str, index: pd.Index[Any] | None, other: str) -> None:
     """Refuse a pandas object with another index, since the user may expect it to be aligned."""
     if index is None or not (is_pandas(value, "Series") or is_pandas(value, "DataFrame")):
         return

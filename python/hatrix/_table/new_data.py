@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from hatrix._table.frames import Frame, is_frame
 from hatrix._types import Array
 
 
-def as_matrix(value: Any, what: str) -> Array:
+def as_matrix(value: object, what: str) -> Array:
     """Read an array of numbers that has one or two dimensions."""
     matrix = as_numbers(read_column(value, what), what)
     if matrix.ndim not in (1, 2):
@@ -21,7 +20,7 @@ def as_matrix(value: Any, what: str) -> Array:
     return matrix
 
 
-def labelled_rows(new: Any, needed: Collection[str]) -> Frame | None:
+def labelled_rows(new: object, needed: Collection[str]) -> Frame | None:
     """Return the new data as a table, or None if their columns have no names.
 
     A pandas series whose index holds the names of columns counts as one row.
@@ -37,7 +36,7 @@ def labelled_rows(new: Any, needed: Collection[str]) -> Frame | None:
     return Frame(new, "the new data") if is_frame(new) else None
 
 
-def plain_rows(new: Any, width: int) -> Array:
+def plain_rows(new: object, width: int) -> Array:
     """Return the new data as a matrix. A vector is one column if `width` is 1, or else one row."""
     matrix = as_matrix([new] if np.isscalar(new) else new, "the new data")
     if matrix.ndim == 1:

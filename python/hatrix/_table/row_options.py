@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from hatrix._table.columns import (
 )
 from hatrix._table.frames import Frame, aligned_column, check_index, is_frame
 from hatrix._table.new_data import labelled_rows
-from hatrix._types import Floats
+from hatrix._types import Array, Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ class RowSource:
     frame: Frame | None = None
     index: pd.Index[Any] | None = None  # This is the index of the first pandas object read.
 
-    def column(self, value: Any, what: str) -> Column:
+    def column(self, value: object, what: str) -> Column:
         """Read one column, which may be given by its name."""
         if type(value) is np.ndarray and value.shape == (self.n_rows,) and not value.dtype.names:
             return value
@@ -54,11 +54,11 @@ class RowSource:
             value = table.column(table.names[0])
         return as_vector(aligned_column(value, what, self.n_rows, self.index, self.what), what)
 
-    def numbers(self, value: Any, what: str) -> Floats:
+    def numbers(self, value: object, what: str) -> Floats:
         """Read one column, and return a copy of it in float64."""
         return np.array(as_numbers(self.column(value, what), describe(value, what)), float)
 
-    def clusters(self, value: Any, what: str = "cluster") -> list[Labels]:
+    def clusters(self, value: object, what: str = "cluster") -> list[Labels]:
         """Read the groups for one-way or two-way clustering."""
         return [as_labels(self.column(way, what), what) for way in self._cluster_ways(value, what)]
 
@@ -92,10 +92,10 @@ class RowSource:
         return len(value) <= 2 and all(is_way)
 
 
-def new_row_values(new: Any, value: Any, what: str, n_rows: int) -> Floats:
+def new_row_values(new: object, value: object, what: str, n_rows: int) -> Floats:
     """Read an option of a prediction, given as a number, an array or a column's name."""
     frame = labelled_rows(new, [value]) if isinstance(value, str) else None
-    if np.ndim(value) == 0 and not isinstance(value, str):
+    if np.ndim(cast("Array", value)) == 0 and not isinstance(value, str):
         value = np.full(n_rows, value)
     index = new.index if is_pandas(new, "DataFrame") else None
     return RowSource("the new data", n_rows, frame, index).numbers(value, what)
