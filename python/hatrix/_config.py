@@ -1,4 +1,4 @@
-"""What is installed, and how it will run."""
+"""Reports the installed versions, the instruction set and the number of threads."""
 
 import sys
 

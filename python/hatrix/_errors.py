@@ -28,7 +28,7 @@ class SeparationWarning(HatrixWarning):
     """The likelihood keeps rising as some coefficients go to infinity."""
 
 
-# Tracebacks then show the names by which these are caught.
+# This makes tracebacks show the public names, such as hatrix.DataError.
 for _kind in (DataError, HatrixWarning, *HatrixWarning.__subclasses__()):
     _kind.__module__ = "hatrix"
 
@@ -38,7 +38,7 @@ _held: ContextVar[list[str] | None] = ContextVar("hatrix_warnings", default=None
 
 @contextmanager
 def held_warnings() -> Iterator[list[str]]:
-    """List this thread's warnings instead of giving them."""
+    """Collect this thread's warnings in a list instead of issuing them."""
     held: list[str] = []
     token = _held.set(held)
     try:
@@ -48,7 +48,7 @@ def held_warnings() -> Iterator[list[str]]:
 
 
 def calling_frame() -> tuple[FrameType, int]:
-    """Return the nearest frame outside hatrix, and how far above this one's caller it is."""
+    """Return the nearest stack frame outside hatrix, and how far it is above the caller."""
     frame, depth = sys._getframe(1), 0
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "hatrix":
         frame, depth = frame.f_back, depth + 1
@@ -56,7 +56,7 @@ def calling_frame() -> tuple[FrameType, int]:
 
 
 def warn(message: str, category: type[HatrixWarning] = HatrixWarning) -> None:
-    """Warn at the user's own line."""
+    """Issue a warning that points to the line of the user's own code."""
     if (held := _held.get()) is not None:
         held.append(message)
         return

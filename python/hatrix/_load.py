@@ -66,7 +66,7 @@ def _restore(saved: Record) -> Fit:
             "hatrix"
         )
     fit: Fit = MODELS[kind].restore(saved)
-    with held_warnings():  # Parts that contradict each other fail here, and not in later use.
+    with held_warnings():  # Use the fit once, so that an inconsistent file fails now and not later.
         # A smoother's summary would smooth its points several times, and its repr does so once.
         str(getattr(fit, "summary", fit.__repr__)() if isinstance(fit, CoefficientFit) else fit)
     return fit

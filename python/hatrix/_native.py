@@ -10,7 +10,8 @@ from hatrix._threads import get_threads
 
 __all__ = ["core", "isa"]
 
-# Name: the x86-64 level that it needs, and its module. The best comes first.
+# For each instruction set, this gives the x86-64 level that it needs and its module. The fastest
+# comes first.
 _BUILDS = {
     "x86-64-v4": (4, "hatrix._core_v4"),
     "x86-64-v3": (3, "hatrix._core_v3"),

@@ -31,7 +31,10 @@ def check_limits(tol: float, max_iter: int) -> tuple[float, int]:
 
 
 def check_number(name: str, value: object, low: float, high: float, rules: str = "") -> float:
-    """A finite number from `low` to `high`. `rules` names what else the option takes."""
+    """Return the value as a float, if it is a finite number from `low` to `high`.
+
+    `rules` describes, for the error message, any other values that the option accepts.
+    """
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
         if low <= number <= high and np.isfinite(number):
@@ -47,7 +50,7 @@ def check_flag(name: str, value: object) -> bool:
 
 
 def seed_key(seed: int | np.random.Generator | None) -> int:
-    """The 64 bits that key the core's generator. A Generator is advanced."""
+    """Return the 64-bit seed of the core's random numbers. This advances a NumPy Generator."""
     if seed is not None and not isinstance(seed, np.random.Generator):
         check_count("seed", seed, 0)
     return int(np.random.default_rng(seed).integers(2**64, dtype=np.uint64))

@@ -13,7 +13,10 @@ _DELAY_SECONDS = 2.0
 
 
 class Progress:
-    """With `wanted` None, it shows in a terminal or notebook. Any thread may advance it."""
+    """A progress bar that any thread may advance.
+
+    If `wanted` is None, it is shown only in a terminal or a notebook.
+    """
 
     def __init__(self, total: int | None, unit: str, wanted: bool | None) -> None:
         if wanted is None:

@@ -16,7 +16,7 @@ from hatrix._types import Floats, Integers
 
 
 class Units(NamedTuple):
-    """The kernels see each column as (x - shift) * scale."""
+    """The shift and scale of each column. The kernels see it as (x - shift) * scale."""
 
     shift: Floats
     scale: Floats
@@ -38,10 +38,10 @@ class Solved(NamedTuple):
 
 class LeastSquaresResult(NamedTuple):
     solved: Solved
-    origin: float  # the constant that was subtracted from the response
-    rss: float | None  # None if it is beyond the range of float64
+    origin: float  # This constant was subtracted from the response.
+    rss: float | None  # This is None if it is beyond the range of float64.
     solver: str
-    effects: Floats  # the shifted response in whitened coordinates
+    effects: Floats  # This is Z'Wy, for the whitened design Z and the shifted response y.
 
 
 class Updated(NamedTuple):
@@ -56,8 +56,8 @@ class Updated(NamedTuple):
 class Differences(NamedTuple):
     """Sums over the differences between neighbouring rows of the whitened design."""
 
-    gram: Floats  # of the first differences
-    second_squares: Floats  # each column's sum of squared second differences
+    gram: Floats  # This is the cross-product matrix of the first differences.
+    second_squares: Floats  # This is each column's sum of squared second differences.
 
 
 class Leverages(NamedTuple):
@@ -68,12 +68,12 @@ class Leverages(NamedTuple):
 
 class RowMeat(NamedTuple):
     meat: Floats
-    saturated: Integers  # the rows of leverage 1
+    saturated: Integers  # These rows have leverage 1.
 
 
 class ClusterMeat(NamedTuple):
     meat: Floats
-    unknown: Floats  # projects onto the directions that only one cluster determines
+    unknown: Floats  # This projects onto the directions that only one cluster determines.
 
 
 # Generalised linear models.
@@ -83,17 +83,19 @@ class FamilyRecord(NamedTuple):
     """A variance function and a link."""
 
     name: str
-    variance: str  # "binomial" is μ(1 - μ), "power" is μ^power, "negative_binomial" is μ + μ²/θ
+    # The variance function is μ(1 - μ) for "binomial", μ^power for "power", and μ + μ²/θ for
+    # "negative_binomial".
+    variance: str
     link: str
     power: float = 0.0
     theta: float = 0.0
-    estimates_theta: bool = False  # if set, θ is estimated, starting from `theta` if that is not 0
+    estimates_theta: bool = False  # If set, θ is estimated, starting from `theta` if that is not 0.
 
 
 class GlmProblem(NamedTuple):
     family: FamilyRecord
-    y: Floats  # a proportion, for the binomial
-    weights: Floats | None = None  # the product of weights, trials and freq
+    y: Floats  # A binomial response is a proportion.
+    weights: Floats | None = None  # This is the product of weights, trials and freq.
     offset: Floats | None = None
     tol: float = 1e-8
     max_iter: int = 200
@@ -102,56 +104,60 @@ class GlmProblem(NamedTuple):
 
 
 class FamilyRows(NamedTuple):
-    """Each row's terms at a prior weight of 1. Derivatives are by the linear predictor."""
+    """Each row's likelihood terms at a prior weight of 1.
+
+    Derivatives are with respect to the linear predictor.
+    """
 
     mean: Floats
-    slope: Floats  # of the mean
+    slope: Floats  # This is the derivative of the mean.
     score: Floats
-    expected: Floats  # information
-    observed: Floats  # information
+    expected: Floats  # This is the expected information.
+    observed: Floats  # This is the observed information.
     deviance: Floats
 
 
 class GlmResult(NamedTuple):
-    solved: Solved | None  # None if no start gave means inside the family's range
+    # This is None if no starting values gave means inside the family's range.
+    solved: Solved | None
     termination: str
     iterations: int
     deviance: float
     pearson: float
     theta: float
-    theta_se: float  # 0 unless θ was estimated
+    theta_se: float  # This is 0 unless θ was estimated.
 
 
 class RestrictedGlm(NamedTuple):
     working_coef: Floats
     termination: str
     deviance: float
-    score_squares: float  # Rao's statistic at a dispersion of 1
-    log_determinant: float  # of the information
+    score_squares: float  # This is Rao's score statistic at a dispersion of 1.
+    log_determinant: float  # This is the log-determinant of the information matrix.
 
 
 class ResponseSummary(NamedTuple):
-    """What a fit to data in chunks knows of the whole response before its first step."""
+    """Summaries of the whole response, which a fit to chunks needs before its first step."""
 
     rows: float
     mean_weight: float
     mean: float
-    mean_size: float  # the mean of |y|
+    mean_size: float  # This is the mean of |y|.
     largest: float
-    least_offset: float  # NaN without an offset
+    least_offset: float  # This is NaN if there is no offset.
     most_offset: float
 
 
 class GlmPass(NamedTuple):
-    """One pass over the chunks, as the solver asks for it."""
+    """The solver's request for one pass over the chunks."""
 
-    kind: str  # which weights the rows get, such as "expected" or "observed"
+    kind: str  # This chooses the working weights, such as "expected" or "observed".
     working_coef: Floats
     softening: float = 0.0
 
 
 class Evaluation(NamedTuple):
-    """What such a pass gives."""
+    """The sums over the rows that one pass of a GLM returns."""
 
     deviance: float
     pearson: float
@@ -161,21 +167,23 @@ class Evaluation(NamedTuple):
 
 
 class Pilot(NamedTuple):
-    """A fit to a sample of the rows. Pilots of several chunks merge by adding their fields."""
+    """A fit to a subsample, for starting values. Those of several chunks merge by addition."""
 
     information: Floats
-    target: Floats  # the information times the coefficients
+    target: Floats  # This is the information matrix times the coefficients.
     deviance: float
 
 
 class VarianceProblem(NamedTuple):
     """A linear model whose log standard deviation is linear in some variables."""
 
-    design: Design  # the last column is y
-    y: Floats  # less the offset
+    design: Design  # The last column is y.
+    y: Floats  # The offset has been subtracted.
     offset: Floats | None
-    variables: Design | None  # with an intercept; None stands for the fitted mean
-    is_power: bool  # whether the logarithm of the fitted mean is taken
+    # These are the variables that the standard deviation depends on, with an intercept. None stands
+    # for the fitted mean.
+    variables: Design | None
+    is_power: bool  # If set, the variable is the logarithm of the fitted mean.
     rank: int
     tol: float
     max_iter: int
@@ -184,31 +192,32 @@ class VarianceProblem(NamedTuple):
 class VarianceFit(NamedTuple):
     termination: str
     iterations: int
-    delta: Floats  # the variables' coefficients in the log standard deviation
-    mean: float  # of that linear predictor
+    delta: Floats  # These are the coefficients of the log standard deviation.
+    mean: float  # This is the mean of the linear predictor that `delta` gives.
     weights: Floats
-    fit: LeastSquaresResult | None  # with those weights; None if the estimation failed
+    # This is the fit with `weights`, or None if the estimation failed.
+    fit: LeastSquaresResult | None
 
 
 # Robust and quantile regression.
 
 
 class RobustProblem(NamedTuple):
-    design: Design  # in working units, with each row repeated `freq` times
-    kept: Integers  # the independent columns
-    y: Floats  # less its origin
-    multipliers: Floats | None  # each row of X and y is multiplied by its own
+    design: Design  # It is in working units, with each row repeated `freq` times.
+    kept: Integers  # These are the linearly independent columns.
+    y: Floats  # The constant `Solution.origin` has been subtracted.
+    multipliers: Floats | None  # Each row of X and y is multiplied by its value here.
 
 
 class Estimator(NamedTuple):
-    """An M-estimator. The defaults give least squares: Huber's loss with a bend out of reach."""
+    """An M-estimator. The defaults give least squares, as Huber's loss with a huge constant c."""
 
     loss: str = "huber"
     c: float = 1e300
-    scale: str | float = 1.0  # the rule that estimates it, or a fixed value
+    scale: str | float = 1.0  # This names the estimator of scale, or is a fixed scale.
     x_weights: Floats | None = None
     schweppe: bool = False
-    resolution: float = 0.0  # a smaller residual is rounding error
+    resolution: float = 0.0  # A residual smaller than this is taken for rounding error.
     tol: float = 1e-8
     max_iter: int = 1
 
@@ -233,25 +242,27 @@ class RobustScatter(NamedTuple):
 class PathSettings(NamedTuple):
     l1_ratio: float
     standardize: bool
-    factors: Floats  # the first is the intercept's, whether or not the model has one
-    scale: Floats  # of the working columns
+    # These are the penalty factors. The first is the intercept's, even if the model has none.
+    factors: Floats
+    scale: Floats  # This is the scale of each working column.
     penalties: Floats
-    is_relative: bool  # whether `penalties` are shares of the largest that matters
+    is_relative: bool  # If set, `penalties` are fractions of the penalty at which the path starts.
     tol: float
     max_iter: int
-    tick: Callable[[], None] | None = None  # called after each penalty
+    tick: Callable[[], None] | None = None  # This is called after each penalty is solved.
 
 
 class RawPath(NamedTuple):
     """The solutions along a path. Solution k has the entries from starts[k] to starts[k + 1]."""
 
-    penalties: Floats  # all that were asked for, of which the first few may have been solved
+    # These are all the requested penalties. If the path stopped early, only the first were solved.
+    penalties: Floats
     starts: Integers
-    support: Integers  # the column of each entry, where 0 is the intercept
+    support: Integers  # This gives the column of each entry, where 0 is the intercept.
     values: Floats
-    deviance: Floats  # the mean over the rows fitted
-    held_out: Floats  # the total deviance of the rows left out
-    violation: Floats  # of the optimality conditions
+    deviance: Floats  # This is the mean deviance of the rows fitted.
+    held_out: Floats  # This is the total deviance of the rows left out.
+    violation: Floats  # This measures how far the optimality (KKT) conditions are from holding.
     null_deviance: float
     end: str
 
@@ -262,7 +273,7 @@ class RawPath(NamedTuple):
 class TimesRecord(NamedTuple):
     """Survival times as ranks, so that tied times are equal integers."""
 
-    values: Floats  # the time of each rank
+    values: Floats  # This gives the time that each rank stands for.
     exits: Integers
     entries: Integers | None
     strata: Integers | None
@@ -281,26 +292,31 @@ class CoxResult(NamedTuple):
     loglik: float
     null_loglik: float
     null_score_squares: float
-    escape: Floats  # the direction in which the likelihood keeps rising; empty if there is none
+    # The likelihood keeps rising in this direction. It is empty if there is no such direction.
+    escape: Floats
 
 
 class Hazards(NamedTuple):
     loglik: float
-    expected: Floats  # each row's expected number of events
-    rows: Integers  # one event for each stratum and event time, from the last time back
-    log_increments: Floats  # the cumulative hazard's jump there, at a linear predictor of 0
+    expected: Floats  # This is each row's expected number of events.
+    # This holds one row with an event for each stratum and event time, from the last time back.
+    rows: Integers
+    # These are the logarithms of the cumulative hazard's jumps at those times, at a linear
+    # predictor of 0.
+    log_increments: Floats
 
 
 class Schoenfeld(NamedTuple):
-    residuals: Floats  # a column for each event
+    residuals: Floats  # There is a column for each event.
     rows: Integers
 
 
 class Trends(NamedTuple):
-    """The derivatives by the coefficients of x·g(t), for a function g of time."""
+    """The score and information for added covariates x·g(t), where g is a function of time."""
 
     score: Floats
-    cross_information: Floats  # between those coefficients and the model's own
+    # This is the information between the added coefficients and the model's own.
+    cross_information: Floats
     information: Floats
 
 
@@ -312,34 +328,38 @@ class PointsRecord(NamedTuple):
 
     x: Floats
     weights: Floats
-    y: Floats  # less its centre, over its spread
-    order: Integers  # each point's position among the rows used, which copies of a row share
+    y: Floats  # This is (response - centre) / spread.
+    # This is each point's position among the rows used. The copies that `freq` makes share one.
+    order: Integers
     centre: float
     spread: float
 
 
 class LocalRule(NamedTuple):
-    """How a local polynomial is fitted around each place."""
+    """The settings of the local polynomial that is fitted around each evaluation point."""
 
     kernel: str
     degree: int
     derivative: int
-    bandwidth: float  # with `neighbours`, a multiple of the distance to the farthest of them
+    # If `neighbours` is set, the bandwidth is a multiple of the distance to the farthest neighbour.
+    bandwidth: float
     neighbours: int = 0
 
 
 class Smoothed(NamedTuple):
     values: Floats
-    unit_leverage: Floats  # the leverage that a point of weight 1 has at that place
-    variances: Floats  # at an error variance of 1; empty unless they were asked for
+    # This is the leverage that an observation of weight 1 would have at each evaluation point.
+    unit_leverage: Floats
+    # These assume an error variance of 1. They are empty unless they were requested.
+    variances: Floats
 
 
 class SplineScores(NamedTuple):
-    """Each field has a value for each penalty."""
+    """The criteria for choosing a spline's penalty. Each field has a value for each penalty."""
 
     rss: Floats
-    press: Floats  # the sum of the squared leave-one-out residuals
-    df_resid: Floats  # the sum of 1 - leverage
+    press: Floats  # This is the sum of the squared leave-one-out residuals.
+    df_resid: Floats  # This is the sum of 1 - leverage.
 
 
 class SplineWithoutEach(NamedTuple):
@@ -354,20 +374,20 @@ class SplineWithoutEach(NamedTuple):
 
 
 class ManyEstimates(NamedTuple):
-    """Each field has a row or a value for each model."""
+    """The estimates of many models. Each field has a row or a value for each model."""
 
     coef: Floats
-    errors: Floats  # the standard errors at a dispersion of 1
-    status: Floats  # 0 for a model that was fitted
+    errors: Floats  # These are the standard errors at a dispersion of 1.
+    status: Floats  # This is 0 for a model that was fitted.
     nobs: Floats
     deviance: Floats
     pearson: Floats
 
 
 class Projection(NamedTuple):
-    """The columns of a matrix, projected on some directions among the rows."""
+    """The inner products of a matrix's columns with some vectors, called directions."""
 
-    along: Floats  # a row for each direction
+    along: Floats  # There is a row for each direction.
     squares: Floats
     shifts: Floats
 
@@ -376,14 +396,16 @@ class Projection(NamedTuple):
 
 
 class Scheme(NamedTuple):
-    """What is drawn in each replicate; cpp/hatrix/resample/draws.h describes each kind."""
+    """A resampling scheme. cpp/hatrix/resample/draws.h describes each kind."""
 
     kind: str
     seed: int
     rows: int
-    parameter: float = 0.0  # a block's length, or the θ or power of the law that is drawn from
+    # This is the block length, or the θ or power of the distribution that is drawn from.
+    parameter: float = 0.0
     clusters: Integers | None = None
-    pool: Floats | None = None  # the values that are drawn from, or the means of the draws
+    # These are the values that are resampled, or the means of the simulated responses.
+    pool: Floats | None = None
     sizes: Floats | None = None
     strata: Integers | None = None
 
@@ -403,7 +425,8 @@ class LinearRecord(NamedTuple):
     design: Design
     basis: Floats
     weights: Floats | None
-    residuals: Floats | None  # what each draw multiplies; None if the draws are the residuals
+    # The draws multiply these residuals. It is None if the draws are themselves residuals.
+    residuals: Floats | None
     scheme: Scheme
 
 
@@ -414,18 +437,19 @@ class WildClusters(NamedTuple):
     slopes: Design
     equations: int
     scheme: Scheme
-    support: Floats | None  # if given, the replicates run through every pattern of these values
+    # If this is given, the replicates enumerate every assignment of these values to the clusters.
+    support: Floats | None
 
 
 class WildSums(NamedTuple):
-    """Each field has a column for each replicate."""
+    """The results of a wild cluster bootstrap. Each field has a column for each replicate."""
 
-    changes: Floats  # of the estimate, in the tested directions
-    meats: Floats  # the cross-products of the replicate's own cluster scores, flattened
+    changes: Floats  # These are the changes in the tested combinations of the coefficients.
+    meats: Floats  # These are the cross-products of the replicate's own cluster scores, flattened.
 
 
 class Plan(NamedTuple):
-    """What every refitted replicate starts from. A new response is base + carrier * draw."""
+    """The starting point of every refitted replicate. A new response is base + carrier * draw."""
 
     design: Design
     kept: Integers
@@ -440,13 +464,13 @@ class Plan(NamedTuple):
 class MRefit(NamedTuple):
     problem: RobustProblem
     estimator: Estimator
-    s_coef: Floats  # the S-estimate behind an MM-estimate; otherwise empty
+    s_coef: Floats  # This is the S-estimate that an MM-estimate starts from, or else empty.
 
 
 class QuantileRefit(NamedTuple):
     problem: RobustProblem
     q: float
-    bandwidth: float  # of the kernel estimate of the errors' density
+    bandwidth: float  # This is for the kernel estimate of the errors' density.
     tol: float
     max_iter: int
 
@@ -454,7 +478,7 @@ class QuantileRefit(NamedTuple):
 class RidgeRefit(NamedTuple):
     y: Floats
     weights: Floats | None
-    penalty: Floats  # on each working coefficient
+    penalty: Floats  # This is the penalty on each working coefficient.
     standardize: bool
 
 
@@ -464,5 +488,6 @@ class CoxRefit(NamedTuple):
     max_iter: int
 
 
-# The models that the core can refit. Each area's bindings register a reader for their own.
+# These are the models that the core can refit. The bindings of each model register the function
+# that reads its record.
 Refit = GlmProblem | MRefit | QuantileRefit | RidgeRefit | CoxRefit

@@ -1,4 +1,4 @@
-"""How many threads the kernels may use."""
+"""Controls how many threads the kernels may use."""
 
 import math
 import os
@@ -78,7 +78,7 @@ def _default_threads() -> int:
 
 
 def _cgroup_limits(root: str = "/sys/fs/cgroup", table: str = "/proc/self/cgroup") -> list[int]:
-    """The CPU quotas of this process's control group and its ancestors, in whole CPUs."""
+    """Return the CPU quotas of this process's control group and its ancestors, in whole CPUs."""
     groups = {""}
     for entry in _read_words(table):
         _, controllers, path = [*entry.split(":", 2), "", ""][:3]

@@ -1,4 +1,4 @@
-"""Type aliases, and the lazy attribute that result objects are made of."""
+"""Type aliases, and the lazily computed attribute that results use."""
 
 from __future__ import annotations
 

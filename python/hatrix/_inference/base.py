@@ -33,14 +33,14 @@ from hatrix._types import Fields, Floats, Integers, Mask, lazy
 _T = TypeVar("_T")
 _Fit = TypeVar("_Fit", bound="Fit")
 
-# Every model by its kind. A class enters when it is defined.
+# This finds each model's class from its `kind`. A class is added when it is defined.
 MODELS: dict[str, type[Model[Any]]] = {}
 
 
 class Model(ABC, Generic[_Fit]):
-    """A model with all its options fixed, a chosen penalty or bandwidth among them."""
+    """A model whose options are all fixed, including any penalty or bandwidth that was chosen."""
 
-    kind: ClassVar[str]  # its name in saved files
+    kind: ClassVar[str]  # This is the model's name in saved files.
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -61,11 +61,14 @@ class Model(ABC, Generic[_Fit]):
     @classmethod
     @abstractmethod
     def restore(cls, saved: Record) -> _Fit:
-        """Return the fit that a file holds."""
+        """Rebuild the fit from the contents of a saved file."""
 
 
 class row_statistic(lazy[_T]):
-    """A lazy attribute that is computed from the rows. A loaded fit finds it in its `_cache`."""
+    """A statistic, such as concordance, that is computed from the training rows on first use.
+
+    A loaded fit has no rows, so it finds the saved value in its `_cache`.
+    """
 
     def __init__(self, compute: Callable[[_Fit], _T]) -> None:
         def cached(fit: _Fit) -> _T:
@@ -84,10 +87,11 @@ class Fit(ABC):
 
     _model: Model[Any]
     _sample: Sample
-    _cache: dict[str, Any] = field(default_factory=dict)  # shared with the fits of `with_cov`
+    # The copies that `with_cov` makes share this cache.
+    _cache: dict[str, Any] = field(default_factory=dict)
 
     _title: ClassVar[str]
-    _metric: ClassVar[str] = "mean squared error"  # the name of what `_losses` gives
+    _metric: ClassVar[str] = "mean squared error"  # This names the loss that `_losses` returns.
 
     @abstractmethod
     def residuals(self, kind: str = ...) -> Floats:
@@ -104,25 +108,28 @@ class Fit(ABC):
         """Return the predictions on the scale of the response."""
 
     def _refit(self, sample: Sample) -> Self:
-        """Return the same model on other rows, weights or terms."""
+        """Fit the same model to other rows, weights or terms."""
         refitted: Self = self._model.fit(sample, self)
         return refitted
 
     def _losses(self, sample: Sample, predictions: Floats) -> Floats:
-        """Return what cross-validation averages, for one copy of each row at a weight of 1."""
+        """Return each row's cross-validation loss, before its weight and `freq` are applied."""
         with np.errstate(over="ignore"):  # A prediction that far out has an infinite loss.
             return (sample.own_response() - predictions) ** 2
 
     def _held_out(self, sample: Sample, left_out: Mask) -> tuple[Fit, Floats, float]:
-        """Return a fit without some rows, its predictions there, and their weighted loss."""
+        """Refit without some rows. Return that fit, its predictions for them, and their loss.
+
+        The loss is a sum over those rows, weighted by their weights.
+        """
         trained, rest = self._refit(sample.restricted(~left_out)), sample.restricted(left_out)
         predictions = trained._mean(NewRows.of(rest))
         return trained, predictions, float(trained._losses(rest, predictions) @ rest.row_weights)
 
     def _leave_one_out(self) -> Floats | None:
-        """Return each row's residual in the fit without it, if a formula gives that.
+        """Return each row's leave-one-out residual, or None if there is no closed form for it.
 
-        A NaN asks for that row to be refitted.
+        A NaN tells the caller to find that residual by refitting without the row.
         """
         return None
 
@@ -137,15 +144,15 @@ class Fit(ABC):
 
     @abstractmethod
     def _estimate(self) -> State:
-        """Return the saved form of what predictions are made from."""
+        """Return the estimates that predictions need, in the form in which they are saved."""
 
     def _statistics(self) -> State:
-        """Return the model's own figures as they are saved. A subclass adds to its parent's."""
+        """Return the model's own statistics for saving. A subclass adds to its parent's."""
         return {}
 
     @classmethod
     def _restored(cls, saved: Record) -> Fields:
-        """Return the fields that a file holds, by name. A subclass adds to its parent's."""
+        """Read the fit's fields from a saved file. A subclass adds to its parent's fields."""
         recipe, tally = restore_recipe(saved.part("recipe")), Tally.restore(saved.part("counts"))
         return {"_sample": DetachedSample(recipe, tally, Gone())}
 
@@ -177,7 +184,11 @@ class Fit(ABC):
         write(self._state(), path)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A source of chunks may not pickle, so such a fit is pickled as if it had been saved."""
+        """Return the state to pickle.
+
+        A source of chunks cannot always be pickled, so a fit to chunks is pickled without its data,
+        as if it had been saved and loaded.
+        """
         if self._sample.is_streamed:
             saved: Fit = self._model.restore(Record(self._state(), trusted=True))
             return vars(saved)
@@ -232,7 +243,10 @@ class CoefficientFit(Fit):
         return rows
 
     def _slopes(self, rows: NewRows) -> Design:
-        """Return the derivatives of the linear predictor by the working coefficients."""
+        """Return the derivatives of the linear predictor with respect to the coefficients.
+
+        These are the working coefficients, those of the shifted and scaled columns.
+        """
         return self._solution.working(rows.design)
 
     def _predictor(self, rows: NewRows) -> Floats:
@@ -245,14 +259,14 @@ class CoefficientFit(Fit):
         return predictor
 
     def _inverse_link(self, predictor: Floats) -> tuple[Floats, Floats | float]:
-        """Return the mean, and its derivative by the linear predictor."""
+        """Return the mean, and its derivative with respect to the linear predictor."""
         return predictor, 1.0
 
     def _mean(self, rows: NewRows) -> Floats:
         return self._inverse_link(self._predictor(rows))[0]
 
     def _mean_gradient(self, rows: NewRows, weights: Floats) -> Floats:
-        """Return the derivatives of Σ weights·mean by the working coefficients."""
+        """Return the gradient of Σ weights·mean with respect to the working coefficients."""
         slope = self._inverse_link(self._predictor(rows))[1]
         return column_sums(self._slopes(rows), weights * slope)
 
@@ -272,7 +286,7 @@ class CoefficientFit(Fit):
         saved.require(len(fit.coef) == len(fit.names), "estimate.coef", "as long as the names")
         return fit
 
-    # What follows from the protocol.
+    # The rest is derived from the protocol.
 
     @property
     def names(self) -> list[str]:

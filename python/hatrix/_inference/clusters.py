@@ -1,4 +1,4 @@
-"""Cluster covariances."""
+"""Cluster-robust covariances."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from hatrix._types import Floats, Integers
 
 
 def compact_codes(codes: Integers) -> tuple[Integers, int]:
-    """Number the clusters that occur from 0, and count them."""
+    """Renumber the clusters that occur as 0, 1, 2, ..., and return the codes and their count."""
     occurs = np.bincount(codes) > 0
     count = int(occurs.sum())
     if count < 2:
@@ -25,7 +25,7 @@ def compact_codes(codes: Integers) -> tuple[Integers, int]:
 
 
 def _runs(codes: Integers) -> tuple[Integers, Integers]:
-    """The rows in order of cluster, and where each cluster starts among them."""
+    """Return the rows sorted by cluster, and the position at which each cluster starts."""
     return np.argsort(codes, kind="stable"), np.r_[0, np.cumsum(np.bincount(codes))]
 
 
@@ -38,7 +38,8 @@ def _one_way_meat(
         whitened = solution.basis.T @ sums[:columns]
         return whitened @ whitened.T
 
-    # The clusters' sums are held a batch at a time, so that they stay O(n) in size.
+    # The sums of the scores are formed for a batch of clusters at a time, so that memory stays
+    # O(n).
     batch = max(max(len(codes) // 2, 2**17) // columns, 1)
     if count <= batch:
         meat = meat_of(core.cluster_scores(design, values, codes, count))
@@ -54,9 +55,9 @@ def _one_way_meat(
 
 
 def _meats(parts: Sandwich, kind: str) -> tuple[list[tuple[Floats, int]], float]:
-    """Return the meat and the number of clusters of each way, and the scores' mean square.
+    """Return each grouping's meat and number of clusters, and the mean square of the scores.
 
-    Two ways are followed by their crossing.
+    With two-way clustering, the two groupings are followed by their intersection.
     """
     sample = parts.sample
     if isinstance(sample, StreamedSample):
@@ -89,14 +90,17 @@ def clustered(parts: Sandwich, kind: str) -> Covariance:
 
 
 def _mean_square(scores: Scores) -> float:
-    """What a whitened variance would be if the clusters were single rows."""
+    """Return the typical variance of a whitened coefficient if each row were its own cluster."""
     return float(
         np.mean(scores.values**2) / (1.0 if scores.weights is None else scores.weights.mean())
     )
 
 
 def _repaired(meat: Floats, solution: Solution) -> Floats:
-    """If a variance is negative, zero the negative eigenvalues (Cameron, Gelbach and Miller)."""
+    """Return the meat of a two-way covariance, repaired if it gives a negative variance.
+
+    The repair sets the negative eigenvalues to zero, as Cameron, Gelbach and Miller propose.
+    """
     unit = solution.unit_loadings[solution.kept]
 
     def has_negative_variance(candidate: Floats) -> bool:
@@ -114,8 +118,8 @@ def _repaired(meat: Floats, solution: Solution) -> Floats:
         "two-way clustering gave a negative variance, so the covariance's negative eigenvalues "
         "were set to zero; with so few clusters, one-way clustering is more reliable"
     )
-    # R takes the eigenvalues in the user's units. Where those are too uneven for that to have any
-    # accuracy, they are taken in whitened coordinates.
+    # R computes the eigenvalues in the units of the user's columns. If that is too ill-conditioned
+    # to have any accuracy, they are computed in whitened coordinates instead.
     loadings = solution.scale[solution.kept, None] * unit
     if np.linalg.cond(loadings) > 1e6:
         return positive_part(meat)
@@ -155,7 +159,7 @@ def adjusted(parts: Sandwich, kind: str) -> Covariance:
 
 
 def _withholding(parts: Sandwich, covariance: Covariance, mean_square: float) -> Covariance:
-    """Withhold standard errors that are zero by construction, or that rest on one cluster."""
+    """Withhold standard errors that are zero by construction, or depend on a single cluster."""
     loadings = parts.solution.unit_loadings
     lengths = np.linalg.norm(loadings, axis=1)
     directions = loadings[lengths > 0] / lengths[lengths > 0, None]

@@ -1,4 +1,4 @@
-"""How nearly a design's columns depend on each other, and where its rows end."""
+"""Measures of collinearity, and a check for new rows that lie outside the data."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def require_full_rank(fit: ParametricFit, what: str) -> None:
 
 
 def _log_volume(columns: Floats) -> float:
-    """Half the log-determinant of their Gram matrix."""
+    """Return half the log-determinant of X'X, where X is the matrix of these columns."""
     return float(np.log(np.abs(np.diag(np.linalg.qr(columns, mode="r")))).sum())
 
 

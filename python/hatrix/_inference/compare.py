@@ -71,22 +71,24 @@ def _check_same_data(small: ParametricFit, large: ParametricFit) -> None:
             "drop the rows that either model lacks a value in, and refit both"
         )
     if not np.array_equal(a.used(a.response), b.used(b.response)):
-        raise DataError("the fits have different responses; fit both to the same rows of one")
+        raise DataError("the fits have different responses; fit both to the same response and rows")
     for name in () if large._estimates_weights else {*a.options, *b.options} - {"offset"}:
         if not np.all(a.options.get(name, 1.0) == b.options.get(name, 1.0)):
             raise DataError(f"the fits have different {name}; give both the same")
 
 
 def _check_nested(small: ParametricFit, large: ParametricFit) -> None:
-    """Check that the larger design spans the smaller, and the difference of their offsets."""
+    """Check that the larger design spans the smaller one and any difference in their offsets."""
     designs = [large._sample.design, small._sample.design]
     gap = small._sample.options.get("offset", 0.0) - large._sample.options.get("offset", 0.0)
     if np.any(gap):
         designs[1] = designs[1].with_used(np.asarray(gap))
     first = designs[0]
-    if large._solution.is_centred:  # a constant plays no part
+    # A constant does not change such a model, so its span includes one.
+    if large._solution.is_centred:
         designs[0] = first._replace(blocks=(*first.blocks, ()))
-    if first.source_rows != designs[1].source_rows:  # one table was cut to its complete rows
+    # One fit was given only the complete rows of the other's table.
+    if first.source_rows != designs[1].source_rows:
         first = Design((), first.n_rows)
         designs = [_compacted(design) for design in designs]
     both = Design(designs[0].blocks + designs[1].blocks, first.source_rows, first.selection)

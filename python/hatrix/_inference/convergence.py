@@ -1,4 +1,4 @@
-"""What every iterative fit has, and what it says when it has not converged."""
+"""The attributes that iterative fits share, and the warning for one that did not converge."""
 
 from __future__ import annotations
 
@@ -24,17 +24,17 @@ _REASONS = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class IterativeFit(ParametricFit):
-    _termination: str  # "converged", "separated", or one of the reasons above
+    _termination: str  # This is "converged", "separated", or one of the reasons above.
     _iterations: int
 
     @property
     def converged(self) -> bool:
-        """Whether the iteration met its tolerance, at finite coefficients."""
+        """Whether the iteration met its tolerance and the coefficients are finite."""
         return self._termination == "converged"
 
     @property
     def n_iter(self) -> int:
-        """The number of iterations on all rows; for a fit in several stages, in the last."""
+        """The number of iterations on the full data. With several stages, only the last counts."""
         return self._iterations
 
     def _convergence_note(self) -> str:

@@ -12,20 +12,24 @@ from hatrix._native import core
 from hatrix._store.record import Record, State
 from hatrix._types import Floats, Mask
 
-# The share of a combination's squared length that may lie in unknown directions, as rounding.
+# A linear combination has no variance if more than this share of its squared length lies in the
+# `unknown` directions. A smaller share is taken for rounding error.
 _UNKNOWN_SHARE = 1e-12
 
 
 @dataclass(eq=False)
 class Covariance:
     kind: str
-    df: float  # of t and F tests; infinite for normal and chi-squared ones
+    # These are the degrees of freedom of t and F tests. Infinity gives normal and chi-squared
+    # tests.
+    df: float
     dispersion: float = 1.0
-    meat: Floats | None = None  # None is the identity
-    unknown: Floats | None = None  # projects onto directions whose variance the data do not show
+    meat: Floats | None = None  # None stands for the identity matrix.
+    # This matrix projects onto the directions whose variance the data cannot estimate.
+    unknown: Floats | None = None
     note: str = ""
-    withheld: Mask | None = None  # coefficients that get no standard error or Wald test
-    lags: int | None = None  # of HAC
+    withheld: Mask | None = None  # This marks coefficients with no standard error or Wald test.
+    lags: int | None = None  # This is the number of lags in a HAC covariance.
 
     def state(self) -> State:
         return {
@@ -41,7 +45,7 @@ class Covariance:
 
     @staticmethod
     def restore(saved: Record, basis: Floats) -> Covariance:
-        """`basis` is that of the fit's solution, and gives the sizes."""
+        """Read a saved covariance, and check its shapes against the `basis` of the solution."""
         p, rank = basis.shape
         return Covariance(
             saved.text("kind"),
@@ -55,7 +59,10 @@ class Covariance:
         )
 
     def standard_errors(self, loadings: Floats) -> Floats:
-        """Of the combinations of whitened coordinates in the rows of `loadings`."""
+        """Return the standard errors of linear combinations of the whitened coefficients.
+
+        Each row of `loadings` is one combination.
+        """
         lengths: Floats = np.einsum("ij,ij->i", loadings, loadings)
         if self.meat is None:
             return np.sqrt(lengths * self.dispersion)
@@ -63,7 +70,7 @@ class Covariance:
         return self._roots(variances, lengths, self.is_unknown(loadings))
 
     def row_errors(self, design: Design, basis: Floats) -> Floats:
-        """The same for the rows of a design in working units."""
+        """Return the standard error of the linear predictor in each row of a working design."""
         lengths = core.quadratic_forms(design, basis, None)
         if self.meat is None:
             return np.sqrt(lengths * self.dispersion)

@@ -13,7 +13,7 @@ from hatrix._types import Floats
 
 @cache
 def _special() -> Any:
-    """SciPy loads on first use. An import statement in each call would slow small fits."""
+    """Import scipy.special on first use. An import statement in each call would slow small fits."""
     from scipy import special
 
     return special
@@ -34,14 +34,14 @@ def f_pvalue(statistic: float, df1: float, df2: float) -> float:
 
 
 def t_multiplier(level: float, df: float, intervals: int = 1) -> float:
-    """The half-width in standard errors, by Bonferroni's bound for several intervals."""
+    """Return the t critical value, with Bonferroni's correction if there are several intervals."""
     special = _special()
     tail = (1 - level) / (2 * max(intervals, 1))
     return -float(special.ndtri(tail) if df == math.inf else special.stdtrit(df, tail))
 
 
 def scheffe_multiplier(level: float, df: float, dimension: int) -> float:
-    """The half-width that covers every combination of `dimension` estimates at once."""
+    """Return Scheffé's critical value, which covers all combinations of `dimension` estimates."""
     special = _special()
     if df == math.inf:
         return math.sqrt(special.chdtri(dimension, 1 - level))

@@ -1,4 +1,4 @@
-"""What every parametric fit has."""
+"""The standard errors, tests, intervals and summary that all parametric fits share."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ _MOST_VCOV_COLUMNS = 20_000
 class ParametricFit(CoefficientFit):
     """The immutable result of a model with coefficients. Made by functions such as `hx.ols`."""
 
-    _robust: Covariance | None = None  # None stands for the model's own covariance
+    _robust: Covariance | None = None  # None stands for the model's classical covariance.
 
     # The protocol: covariances.
 
@@ -57,9 +57,9 @@ class ParametricFit(CoefficientFit):
         return None
 
     def _least_squares(self) -> LeastSquares | None:
-        """Return the sums of squares, if this is ordinary or weighted least squares.
+        """Return the sums of squares if this is ordinary or weighted least squares, else None.
 
-        Such a fit is resampled, cross-validated and searched by formulas, without refits.
+        Resampling, cross-validation and model selection then use closed forms instead of refitting.
         """
         return None
 
@@ -69,12 +69,12 @@ class ParametricFit(CoefficientFit):
 
     # The protocol: offsets.
 
-    _subtracts_offset: ClassVar[bool] = False  # whether the model is estimated from y - offset
+    _subtracts_offset: ClassVar[bool] = False  # If set, the model is estimated from y - offset.
 
     # The protocol: intervals for predictions.
 
     def _within_link(self, centre: Floats, bound: Floats) -> Floats:
-        """Return a bound on the linear predictor, stopped at any pole of the inverse link."""
+        """Return a limit for the linear predictor, clipped at any pole of the inverse link."""
         return bound
 
     def _noise(self) -> float:
@@ -87,9 +87,10 @@ class ParametricFit(CoefficientFit):
 
     # The protocol: summaries, and the comparison of models.
 
-    _estimates_weights: ClassVar[bool] = False  # if so, nested fits may have different weights
-    _is_linear_in_design: ClassVar[bool] = True  # if so, the designs show whether fits are nested
-    _has_free_terms: ClassVar[bool] = False  # whether stepwise selection applies
+    _estimates_weights: ClassVar[bool] = False  # If set, nested fits may have different weights.
+    # If set, two design matrices suffice to show whether their fits are nested.
+    _is_linear_in_design: ClassVar[bool] = True
+    _has_free_terms: ClassVar[bool] = False  # If set, stepwise selection may add and drop terms.
 
     def _notes(self) -> list[str]:
         """Return the model's own lines of the summary."""
@@ -122,14 +123,14 @@ class ParametricFit(CoefficientFit):
         return fields
 
     def _for_chunks(self) -> Self:
-        """Return a copy without the source of chunks, whose `_scores` can travel to each chunk."""
+        """Return a copy without the data source, so that `_scores` can be sent to each chunk."""
         return replace(self, _sample=detach(self._sample), _solution=self._solution.without_rows())
 
     # Estimates.
 
     @property
     def aliased(self) -> list[str]:
-        """The names of the columns that earlier ones explain. Their coefficients are NaN."""
+        """The names of the columns that are collinear with earlier ones, and so have NaN `coef`."""
         return [self._layout.names[j] for j in np.flatnonzero(np.isnan(self.coef))]
 
     @property
@@ -153,7 +154,7 @@ class ParametricFit(CoefficientFit):
         return replace(covariance, withheld=unbounded | earlier)
 
     def _reported_scale(self) -> Floats:
-        """Each coefficient's working unit, or NaN where it gets no standard error."""
+        """The scale of each working column, or NaN if its coefficient has no standard error."""
         withheld = self._covariance.withheld
         hidden = np.isnan(self.coef) if withheld is None else np.isnan(self.coef) | withheld
         return np.where(hidden, np.nan, self._solution.scale)
@@ -181,8 +182,8 @@ class ParametricFit(CoefficientFit):
 
     @lazy
     def statistic(self) -> Floats:
-        """Each coefficient over its standard error."""
-        if 0.0 not in self.se.tolist():  # the usual case, which need not pay for errstate
+        """The t or z statistics: each coefficient divided by its standard error."""
+        if 0.0 not in self.se.tolist():  # This usual case avoids the cost of np.errstate.
             return self.coef / self.se
         # A standard error is zero in a perfect fit, and for a constant column under a penalty.
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -219,7 +220,7 @@ class ParametricFit(CoefficientFit):
         return replace(self, _sample=sample)._under(kind, lags)
 
     def _under(self, kind: str, lags: int | None) -> Self:
-        """Return the fit under that covariance. The caller has verified the data."""
+        """Return a copy with the given kind of covariance. The caller has verified the data."""
         if kind == "classical":
             return self
         sample, df = self._sample, self._classical().df
@@ -372,7 +373,9 @@ class ParametricFit(CoefficientFit):
         if kind == "confidence" and weights is not None:
             raise ValueError("weights apply to new observations; pass kind='prediction'")
         if kind == "prediction" and adjust == "working-hotelling":
-            raise ValueError("that band is for the mean; use adjust='scheffe' for predictions")
+            raise ValueError(
+                "the Working-Hotelling band is for the mean; use adjust='scheffe' for predictions"
+            )
         rows = self._rows_to_predict(new, unseen, offset)
         centre = self._predictor(rows)
         known = ~np.isnan(centre)
@@ -446,7 +449,7 @@ class ParametricFit(CoefficientFit):
 
 
 def separated_names(fit: ParametricFit) -> list[str]:
-    """The names of the coefficients that have no finite estimate."""
+    """Return the names of the coefficients that have no finite estimate."""
     unbounded = fit._unbounded()
     return [] if unbounded is None else np.array(fit.names)[unbounded].tolist()
 

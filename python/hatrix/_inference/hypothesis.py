@@ -43,7 +43,7 @@ class HypothesisTest:
 
 
 def wald_result(squares: float, count: int, df: float) -> HypothesisTest:
-    """A chi-squared test where `df` is infinite, and otherwise an F test."""
+    """Return a chi-squared test if `df` is infinite, and otherwise an F test."""
     mean_square = squares / count if count else math.nan
     pvalue = f_pvalue(mean_square, count, df)
     if df == math.inf:
@@ -52,7 +52,10 @@ def wald_result(squares: float, count: int, df: float) -> HypothesisTest:
 
 
 def nested_f_tests(rss: Sequence[float], df_resid: Sequence[int]) -> TableColumns:
-    """The columns of `hx.compare`, with the error variance of the last and largest fit."""
+    """Return the columns of `hx.compare` for F tests, with the largest fit's error variance.
+
+    The fits are in order of size, so the largest is the last.
+    """
     df = -np.diff(df_resid, prepend=np.nan)
     sum_sq = np.maximum(-np.diff(rss, prepend=np.nan), 0.0)
     variance = rss[-1] / df_resid[-1] if df_resid[-1] else math.nan
@@ -64,7 +67,7 @@ def nested_f_tests(rss: Sequence[float], df_resid: Sequence[int]) -> TableColumn
 
 
 def nested_likelihood_tests(logliks: Sequence[float], ranks: Sequence[int]) -> TableColumns:
-    """The same for likelihood-ratio tests."""
+    """Return the columns of `hx.compare` for likelihood-ratio tests."""
     df = np.diff(ranks, prepend=np.nan)
     statistic = np.where(df > 0, np.maximum(2 * np.diff(logliks, prepend=np.nan), 0.0), np.nan)
     pvalue = [
@@ -74,9 +77,10 @@ def nested_likelihood_tests(logliks: Sequence[float], ranks: Sequence[int]) -> T
 
 
 def wald_squares(loadings: Floats, departures: Floats, covariance: Covariance) -> float:
-    """d'V⁻¹d for the combinations in `loadings`, which must be independent.
+    """Return the Wald statistic d'V⁻¹d for the linearly independent rows of `loadings`.
 
-    V is never formed, so that nearly parallel restrictions keep their digits.
+    Here d holds the departures from the hypothesis, and V is their covariance. V is never formed,
+    so that nearly collinear restrictions lose no accuracy.
     """
     from scipy.linalg import solve_triangular
 
@@ -86,7 +90,7 @@ def wald_squares(loadings: Floats, departures: Floats, covariance: Covariance) -
 
 
 def whitened_squares(directions: Floats, effects: Floats, covariance: Covariance) -> float:
-    """The same for orthonormal `directions`."""
+    """Return the Wald statistic for restrictions whose `directions` are orthonormal."""
     variances = np.full(len(effects), covariance.dispersion)
     if covariance.meat is not None and len(effects):
         if covariance.is_unknown(directions).any():

@@ -1,4 +1,4 @@
-"""How much each row pulls on a fit, by the leave-one-out formulas of weighted least squares."""
+"""Measures of each row's influence, from the leave-one-out formulas of weighted least squares."""
 
 from __future__ import annotations
 
@@ -19,20 +19,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Influence:
-    """What `fit.influence()` returns: arrays with a value for each row used, as in R.
+    """The result of `fit.influence()`: arrays with a value for each row used, as in R.
 
-    With `freq`, they are those of one copy of the row. A row of leverage 1 gets NaN.
+    With `freq`, each value describes leaving out one copy of the row. A row of leverage 1 gets NaN.
     """
 
     _sample: Sample
     _solution: Solution
-    _weights: Floats | float  # of the last least-squares step, for one copy
-    _deviance: Floats  # residuals
+    # These are the weights of the last least-squares step, without `freq`.
+    _weights: Floats | float
+    _deviance: Floats  # These are the deviance residuals.
     _pearson: Floats
     _dispersion: float
     _is_dispersion_fixed: bool
     _hat: Floats
-    # The RSS without one row, for a row that holds so much of it that subtraction would cancel.
+    # This recomputes the RSS without a given row. It is for a row that holds so much of the RSS
+    # that subtracting its share would lose accuracy.
     _refined: Callable[[int], float] | None = None
 
     @lazy
@@ -62,7 +64,7 @@ class Influence:
 
     @lazy
     def deleted(self) -> Floats:
-        """The error of each row's prediction from the other rows; in a GLM, on the link scale."""
+        """Each row's error when predicted from the other rows. A GLM's is on the link scale."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._pearson / (np.sqrt(self._weights) * self._rest)
 
@@ -74,7 +76,7 @@ class Influence:
 
     @lazy
     def standardized(self) -> Floats:
-        """Deviance residuals over their standard errors: R's `rstandard`."""
+        """The deviance residuals divided by their standard errors, as R's `rstandard` gives."""
         return self._standardize(self._deviance)
 
     def _standardize(self, residuals: Floats) -> Floats:
@@ -82,27 +84,30 @@ class Influence:
 
     @lazy
     def studentized(self) -> Floats:
-        """The root of the fall in deviance when the row is left out: R's `rstudent`."""
+        """The studentized residuals, as R's `rstudent` gives.
+
+        Each is the signed square root of the fall in scaled deviance when its row is left out.
+        """
         fall = self._deviance**2 + self.leverage * self._pearson**2 / self._rest
         sigma = 1.0 if self._is_dispersion_fixed else self._sigma_without
-        with np.errstate(divide="ignore", invalid="ignore"):  # the other rows may fit exactly
+        with np.errstate(divide="ignore", invalid="ignore"):  # The other rows may fit exactly.
             return np.asarray(np.sign(self._deviance) * np.sqrt(fall) / sigma)
 
     @lazy
     def cooks_distance(self) -> Floats:
-        """Cook's statistic."""
+        """Cook's distance for each row."""
         share = self.leverage / self._rest / self._solution.rank
         return self._standardize(self._pearson) ** 2 * share
 
     @lazy
     def dffits(self) -> Floats:
-        """The change in the row's own fit, in standard errors."""
+        """The change in each row's fitted value when the row is left out, in standard errors."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._deviance * np.sqrt(self.leverage) / (self._sigma_without * self._rest)
 
     @lazy
     def covratio(self) -> Floats:
-        """The determinant of the covariance without the row, over that with it."""
+        """The ratio of the determinants of the coefficients' covariance without and with a row."""
         rank, df = self._solution.rank, self._sample.nobs - self._solution.rank
         with np.errstate(divide="ignore", invalid="ignore"):
             squares = self._deviance**2 / (self._sigma_without**2 * self._rest)
@@ -125,7 +130,7 @@ class Influence:
 
     @lazy
     def dfbetas(self) -> Floats:
-        """The same in standard errors."""
+        """The values of `dfbeta`, in standard errors of the coefficients."""
         changes = self._changes(None)
         with np.errstate(divide="ignore", invalid="ignore"):
             changes /= self._sigma_without[:, None]
@@ -140,7 +145,7 @@ class Influence:
         return changes
 
     def _has_large_dfbetas(self) -> Mask:
-        # No DFBETAS exceeds the row's DFFITS, so few rows need a look.
+        # No DFBETAS exceeds its row's DFFITS in size, so only rows with a large DFFITS are checked.
         flags = np.abs(self.dffits) > 1
         rows = np.flatnonzero(flags)
         limits = self._sigma_without[rows, None] * self._solution.unscaled_se

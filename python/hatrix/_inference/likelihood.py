@@ -1,4 +1,4 @@
-"""What follows from a fit's likelihood."""
+"""The log-likelihood of a fit, and the information criteria that follow from it."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ class GaussianFit(LikelihoodFit):
 
     @property
     def _log_determinant(self) -> float:
-        """The log-determinant of the errors' covariance matrix at a variance of 1."""
+        """The log-determinant of the errors' covariance matrix when σ² is 1."""
         return -self._sample.tally.log_weights
 
     def _loglik(self) -> float:

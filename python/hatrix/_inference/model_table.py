@@ -1,4 +1,4 @@
-"""Several fits side by side."""
+"""A table that shows several fits side by side."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class ModelTable:
     _facts: _Rows
 
     def to_text(self) -> str:
-        """Return it with aligned columns."""
+        """Return the table as text with aligned columns."""
         rows = [self._titles, *self._estimates, *self._facts]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
@@ -36,7 +36,7 @@ class ModelTable:
         return "\n".join([lines[0], rule, *lines[1:cut], rule, *lines[cut:], _LEGEND])
 
     def to_markdown(self) -> str:
-        """Return it as a pipe table."""
+        """Return the table in Markdown, as a pipe table."""
         head, *body = (
             f"| {' | '.join(map(_escape_markdown, row))} |"
             for row in (self._titles, *self._estimates, *self._facts)
@@ -45,7 +45,7 @@ class ModelTable:
         return "\n".join([head, rule, *body, "", _escape_markdown(_LEGEND)])
 
     def to_html(self) -> str:
-        """Return it as an HTML table."""
+        """Return the table in HTML."""
 
         def line(row: Sequence[str], tag: str) -> str:
             return f"<tr>{''.join(f'<{tag}>{escape_html(x)}</{tag}>' for x in row)}</tr>"
@@ -56,7 +56,7 @@ class ModelTable:
         return f"{table}<p>{escape_html(_LEGEND)}</p>"
 
     def to_latex(self) -> str:
-        """Return it as a ``tabular``, which needs no package."""
+        """Return the table as a LaTeX ``tabular``, which needs no package."""
         lines, count = [], len(self._titles)
         for rows in ((self._titles,), self._estimates, self._facts):
             lines += [" & ".join(map(_escape_latex, row)) + r" \\" for row in rows] + [r"\hline"]
@@ -76,7 +76,7 @@ def _escape_markdown(text: str) -> str:
 def _escape_latex(text: str) -> str:
     def escaped(match: re.Match[str]) -> str:
         sign = match[0]
-        if sign in "[*":  # which would be read as part of the line break before
+        if sign in "[*":  # LaTeX would read these as part of the preceding line break.
             return f"{{{sign}}}"
         return f"\\{_LATEX[sign]}{{}}" if sign in _LATEX else f"\\{sign}"
 

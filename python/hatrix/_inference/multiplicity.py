@@ -1,4 +1,4 @@
-"""P-values that allow for many tests."""
+"""Adjusts p-values for multiple testing."""
 
 from __future__ import annotations
 

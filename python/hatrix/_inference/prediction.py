@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False)
 class NewRows:
-    design: Design  # in the user's units
+    design: Design  # The columns are not shifted or scaled.
     offset: Floats | None = None
-    unknown: Mask | None = None  # the rows with a missing value or an unseen level
-    new: object = None  # the data as the user gave them; None for the rows of a sample
-    own_weights: Floats | None = None  # the precision weights of a sample's rows
+    unknown: Mask | None = None  # This marks rows with a missing value or an unseen level.
+    # This is the new data as the user gave it, or None for the rows of a sample.
+    new: object = None
+    own_weights: Floats | None = None  # These are the precision weights of a sample's rows.
 
     @staticmethod
     def of(sample: Sample) -> NewRows:

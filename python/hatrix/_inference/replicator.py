@@ -1,4 +1,4 @@
-"""What the bootstrap asks of a model."""
+"""The interface through which a model computes its own bootstrap replicates."""
 
 from __future__ import annotations
 
@@ -20,16 +20,19 @@ class Replicator(Protocol):
         """The number of replicates that `steps` computes in a fraction of a second."""
 
     def steps(self, part: slice) -> Floats:
-        """Return each replicate's working coefficients less the fit's; NaN where one fails."""
+        """Return each replicate's working coefficients minus the fit's, or NaN if it failed."""
 
     def covariances(self, steps: Floats, progress: bool | None) -> Iterator[tuple[slice, Floats]]:
         """Yield the covariance that each replicate estimates for itself, a batch at a time."""
 
     def variances(self, steps: Floats, loadings: Floats, progress: bool | None) -> Floats:
-        """Return the variances that those give to the combinations in the rows of `loadings`."""
+        """Return each replicate's estimated variance of each combination in `loadings`.
+
+        Each row of `loadings` is one linear combination of the whitened coefficients.
+        """
 
     def original_covariance(self) -> Floats:
-        """Return the same estimate of the covariance from the data themselves."""
+        """Return the covariance of the original data, by the estimator that replicates use."""
 
     def data(self, k: int) -> tuple[Floats, Floats]:
         """Return the weights and the response of replicate k, shifted as by `shifted_response`."""

@@ -101,7 +101,10 @@ def check_estimable(matrix: Floats, solution: Solution, names: Sequence[str]) ->
 
 
 def _as_matrix(hypothesis: Any, names: Sequence[str]) -> Floats:
-    """Columns that carry names go by them, and those left out are zero."""
+    """Convert a hypothesis to the matrix R.
+
+    Named columns are matched to the coefficients by name, and those left out are zero.
+    """
     labels = list(hypothesis.keys()) if hasattr(hypothesis, "keys") else []
     try:
         if not any(isinstance(label, str) for label in labels):
@@ -117,10 +120,10 @@ def _as_matrix(hypothesis: Any, names: Sequence[str]) -> Floats:
 
 
 def _replace_names(text: str, names: Sequence[str]) -> str:
-    """A name such as `C(g)[T.a, b]` is not Python, so names are replaced before parsing."""
+    """Replace the coefficients' names by placeholders, as `C(g)[T.a, b]` is not valid Python."""
 
     def pattern(name: str) -> str:
-        # The formula's parser respaces code, so `I(x**2)` is named `I(x ** 2)`.
+        # The formula's parser changes the spacing of code, so `I(x**2)` is named `I(x ** 2)`.
         tokens = re.findall(r"\w+|\S", name) if "(" in name else [name]
         return r"\s*".join("['\"]" if x in "'\"" else re.escape(x) for x in tokens)
 
@@ -130,14 +133,14 @@ def _replace_names(text: str, names: Sequence[str]) -> str:
             found = next((name for name in names if re.fullmatch(pattern(name), found)), "")
         return f" {_SLOT}{names.index(found)} " if found else match[0]
 
-    # A name that reads as a number needs its backticks.
+    # A name that looks like a number is only recognised between backticks.
     bare = [name for name in names if not re.fullmatch(r"[-+]?[\d.]*(e[-+]?\d+)?", name)]
     known = "|".join(map(pattern, sorted(bare, key=len, reverse=True))) or "(?!)"
     return re.sub(rf"`([^`]+)`|(?<![\w.])({known})(?![\w.])", slot, text)
 
 
 def _parse(text: str, names: Sequence[str]) -> list[Floats]:
-    """Each restriction as coefficients and a constant that sum to zero."""
+    """Return a vector (a, c) for each restriction in the text, such that a·β + c = 0."""
     code = _replace_names(text, names)
     problem = (
         f"cannot read the hypothesis {text!r}: write linear equations between commas, as in "

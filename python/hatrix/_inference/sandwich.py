@@ -1,4 +1,4 @@
-"""Robust covariances, from any model whose score in row i is a number times xᵢ."""
+"""Sandwich covariances, for any model whose score in row i is a multiple of xᵢ."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from hatrix._types import Floats
 
 
 def choose_kind(kind: str | None, cluster: object, lags: int | None) -> str:
-    """Check that the options belong together, before any work is done."""
+    """Return the kind of covariance, and refuse options that conflict before any work is done."""
     if kind is None:
         kind = "CR1" if cluster is not None else "HAC" if lags is not None else "classical"
     check_choice("cov", kind, _KINDS)
@@ -47,7 +47,7 @@ def robust_covariance(parts: Sandwich, kind: str, lags: int | None) -> Covarianc
 def _row_sums(
     scores_of: Callable[[Sample], Scores], basis: Floats, kind: str, part: Sample
 ) -> tuple[Floats, Floats, list[str]]:
-    """Return the meat, the projection on the rows of leverage 1, and those rows' names."""
+    """Return the meat, the projection onto the rows of leverage 1, and the names of those rows."""
     scores, power = checked_scores(scores_of(part), kind), {"HC2": 1, "HC3": 2}.get(kind, 0)
     meat, saturated = core.row_meat(
         scores.design, basis, scores.values, scores.weights, part.freq, power
@@ -81,7 +81,8 @@ def _serial(parts: Sandwich, lags: int | None) -> Covariance:
     if (repeated := parts.sample.repeats("HAC")) is not None:
         design, values = design.take(repeated), values[repeated]
     if lags is None:
-        # The sum of the slopes' scores, or the intercept's if it is alone, in the user's units.
+        # The lags are chosen from the sum of the slopes' scores, in the units of the user's
+        # columns. A model with only an intercept uses the intercept's score.
         chosen = np.zeros(len(solution.coef))
         chosen[solution.kept[parts.layout.intercept and solution.rank > 1 :]] = 1.0
         total = core.multiply(design, (chosen / solution.scale)[:, None])[:, 0]
@@ -93,7 +94,7 @@ def _serial(parts: Sandwich, lags: int | None) -> Covariance:
 
 
 def _newey_west_lags(series: Floats) -> int:
-    """The plug-in bandwidth of Newey and West (1994) for Bartlett weights."""
+    """Return the plug-in bandwidth of Newey and West (1994) for Bartlett weights."""
     n = len(series)
     lags = np.arange(min(int(4 * (n / 100) ** (2 / 9)), n - 1) + 1)
     products = np.array([np.einsum("i,i", series[lag:], series[: n - lag]) for lag in lags])

@@ -1,4 +1,4 @@
-"""What a model hands to the robust covariances."""
+"""The scores and sums of squares that a model supplies for its covariances."""
 
 from __future__ import annotations
 
@@ -18,15 +18,17 @@ from hatrix._types import Floats
 
 
 class Scores(NamedTuple):
-    """A model's estimating equations at the estimate, over some rows.
+    """The terms of a model's estimating equations for some rows, evaluated at the estimate.
 
-    One copy of row i has the score values[i] times row i of `design`.
+    The score of row i is values[i] times row i of `design`, before `freq` is applied.
     """
 
-    design: Design  # in working units; columns beyond the coefficients are ignored
+    # The design is in working units. Any columns beyond the coefficients are ignored.
+    design: Design
     values: Floats
-    weights: Floats | None  # those under which the solution's basis is orthonormal, without `freq`
-    residuals: Floats | None = None  # of a linear model only, which CR2 and CR3 need
+    # These are the weights W for which the whitened design has Z'WZ = I. They exclude `freq`.
+    weights: Floats | None
+    residuals: Floats | None = None  # Only a linear model gives these. CR2 and CR3 need them.
 
     @staticmethod
     def of_residuals(design: Design, residuals: Floats, weights: Floats | None) -> Scores:
@@ -37,22 +39,23 @@ class Scores(NamedTuple):
 class LeastSquares(NamedTuple):
     """The sums of squares of a fit by ordinary or weighted least squares."""
 
-    effects: Floats  # the shifted response in whitened coordinates
-    explained: float  # by the columns after the intercept
+    effects: Floats  # This is Z'Wy, for the whitened design Z and the shifted response y.
+    explained: float  # This is the sum of squares that the columns after the intercept explain.
     rss: float
-    variance: float  # of an error of weight 1
+    variance: float  # This is the error variance of a row of weight 1.
 
 
 @dataclass(eq=False)
 class Sandwich:
-    """What a robust covariance is made from."""
+    """The ingredients of a sandwich covariance."""
 
     sample: Sample
     solution: Solution
     layout: Layout
-    scores: Callable[[Sample], Scores]  # of all rows, or of one chunk
-    bread: Floats | None  # the inverse Hessian in whitened coordinates; None is the identity
-    df: float  # of the model's classical tests
+    scores: Callable[[Sample], Scores]  # This gives the scores of all rows, or of one chunk.
+    # This is the inverse Hessian in whitened coordinates. None stands for the identity matrix.
+    bread: Floats | None
+    df: float  # These are the degrees of freedom of the model's classical tests.
 
     def wrapped(self, meat: Floats) -> Floats:
         return meat if self.bread is None else self.bread @ meat @ self.bread
@@ -74,7 +77,7 @@ def checked_scores(scores: Scores, kind: str) -> Scores:
 
 
 def inverse_hessian(design: Design, basis: Floats, curvature: Floats) -> Floats | None:
-    """(Σ curvatureᵢ·zᵢzᵢ')⁻¹ in whitened coordinates, or None if it is not positive definite."""
+    """Return (Σ curvatureᵢ·zᵢzᵢ')⁻¹ for the whitened rows zᵢ, or None if not positive definite."""
     hessian = core.row_meat(design, basis, None, None, curvature, 0).meat
     values, vectors = np.linalg.eigh(hessian)
     if not (values > 1e-12 * values.max(initial=0.0)).all():

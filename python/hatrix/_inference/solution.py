@@ -25,23 +25,28 @@ from hatrix._types import Floats, Integers, Mask, lazy
 
 @dataclass(eq=False)
 class Solution:
-    coef: Floats  # NaN where aliased
-    working_coef: Floats  # zero where aliased
-    unscaled_se: Floats  # the classical standard errors at a dispersion of 1
-    basis: Floats  # columns × rank
-    root: Floats  # rank × columns: X_working = Z @ root
+    coef: Floats  # An aliased column has NaN.
+    working_coef: Floats  # An aliased column has zero.
+    unscaled_se: Floats  # These are the classical standard errors at a dispersion of 1.
+    basis: Floats  # Its shape is (columns, rank), and Z = X_working @ basis.
+    root: Floats  # Its shape is (rank, columns), and X_working = Z @ root.
     kept: Integers
     all_shifts: Floats
     all_scales: Floats
     fingerprint: int
-    training: Design | Elsewhere  # a response may follow the predictors, here and in the units
-    origin: float = 0.0  # the predictor is origin + X_working @ working_coef
-    is_minimum_norm: bool = False  # without full rank, and yet with no aliased coefficient
-    is_centred: bool = False  # the shifts belong to the model, and no intercept takes them up
+    # These are the training rows. The response may be a last column, and then `all_shifts` and
+    # `all_scales` end with its shift and scale.
+    training: Design | Elsewhere
+    origin: float = 0.0  # The linear predictor is origin + X_working @ working_coef.
+    # If set, the design lacks full rank but no coefficient is dropped as aliased.
+    is_minimum_norm: bool = False
+    # If set, the model is defined on the centred columns, and has no intercept to absorb the
+    # shifts.
+    is_centred: bool = False
 
     @staticmethod
     def of(solved: Solved, training: Design | Elsewhere, origin: float = 0.0) -> Solution:
-        """Return what a kernel found, together with the rows that it was found from."""
+        """Combine a kernel's result with the rows that it was fitted to."""
         return Solution(*solved, training, origin)
 
     def state(self) -> State:
@@ -107,7 +112,7 @@ class Solution:
 
     @property
     def intercept_shifts(self) -> Floats:
-        """The shift of each column that the intercept takes up."""
+        """The shift of each column that is absorbed by the intercept."""
         return 0 * self.shift if self.is_centred else self.shift
 
     @property
@@ -119,14 +124,14 @@ class Solution:
         return len(self.kept)
 
     def verify(self) -> None:
-        """Check, in one pass, that the borrowed data are still those that were fitted."""
+        """Check, in one pass, that the user's data have not changed since the fit."""
         if isinstance(self.training, Design):
             self.check_fingerprint(core.fingerprint(self.design))
         else:
             self.training.verify()
 
     def check_fingerprint(self, found: int) -> None:
-        """The same, for a pass that took the fingerprint on its way."""
+        """Check that the data have not changed, given a hash that another pass computed."""
         if not isinstance(self.training, Design):
             self.training.verify()
         elif found != self.fingerprint:
@@ -142,11 +147,11 @@ class Solution:
 
     @property
     def residual_factors(self) -> Floats:
-        """What [X, y] in working units is multiplied by."""
+        """The vector v for which [X, y] @ v, in working units, gives the residuals."""
         return np.append(-self.working_coef, 1 / self.all_scales[-1])
 
     def residuals(self) -> Floats:
-        """Of a design that ends with its response. The caller has verified the data."""
+        """Return the residuals. The design must end with the response, and have been verified."""
         return core.multiply(self.design, self.residual_factors[:, None])[:, 0]
 
     def column_sums(self, sample: Sample) -> Floats:
@@ -155,32 +160,32 @@ class Solution:
 
     @lazy
     def offsets(self) -> Floats:
-        """The multiple of the working intercept that shifting takes from each column."""
+        """The multiple of the working intercept column that centring subtracts from each column."""
         offsets: Floats = self.intercept_shifts * self.scale / self.scale[0]
         return offsets
 
     @lazy
     def unit_loadings(self) -> Floats:
-        """Each coefficient over its scale, as a combination of the whitened coordinates."""
+        """The matrix that maps whitened coefficients to `coef / scale`."""
         loadings = self.basis.copy(order="K")
         loadings[0] -= self.offsets @ self.basis
         return loadings
 
     def loadings(self, combinations: Floats) -> Floats:
-        """The same for combinations of the coefficients, one in each row."""
+        """Express linear combinations of `coef`, one in each row, in whitened coordinates."""
         return self.in_working_units(combinations) @ self.basis
 
     def in_working_units(self, combinations: Floats) -> Floats:
         return (combinations - combinations[:, :1] * self.intercept_shifts) * self.scale
 
     def moved_to(self, working_coef: Floats, origin: float) -> Solution:
-        """The same design with other coefficients. An `origin` needs an intercept."""
+        """Return a copy with other coefficients. A nonzero `origin` needs an intercept."""
         moved = replace(self, working_coef=working_coef, origin=origin)
         moved.coef = np.where(np.isnan(self.coef), np.nan, moved.user_coefs(working_coef))
         return moved
 
     def user_coefs(self, working: Floats) -> Floats:
-        """Working coefficients, or a row of them for each of many fits, in the user's units."""
+        """Convert working coefficients to the user's units. A matrix has a row for each fit."""
         coefs = working * self.scale
         coefs[..., 0] += self.origin - coefs @ self.intercept_shifts
         return coefs
@@ -190,19 +195,19 @@ class Solution:
         return replace(self, training=Gone())
 
     def rewhitened(self, root: Floats, basis: Floats) -> Solution:
-        """The same design under other weights, or with other rows."""
+        """Return a copy with the factorisation that other weights or other rows give."""
         moved = replace(self, root=root, basis=basis)
         errors = self.scale * np.linalg.norm(moved.unit_loadings, axis=1)
         return replace(moved, unscaled_se=np.where(np.isnan(self.coef), np.nan, errors))
 
     def user_root(self) -> Floats:
-        """The root of the design in the user's units."""
+        """Return the matrix R for which R'R = X'WX, with X in the user's units."""
         root: Floats = (self.root + self.root[:, :1] * self.offsets) / self.scale
         return root
 
     @lazy
     def dependencies(self) -> tuple[Integers, Floats]:
-        """The columns that add no rank, and how each is made of the kept ones in working units."""
+        """The redundant columns, and each as a combination of the kept ones, in working units."""
         from scipy.linalg import solve_triangular
 
         others = np.setdiff1d(np.arange(len(self.coef)), self.kept)
@@ -212,7 +217,7 @@ class Solution:
         return others, parts
 
     def null_space(self) -> Floats:
-        """In working units, with a column for each design column that adds no rank."""
+        """Return a basis of the working design's null space, one vector per redundant column."""
         if self.is_minimum_norm and np.tril(self.root[:, self.kept], -1).any():
             # The root of a ridge or principal component fit is not triangular.
             axes = np.linalg.svd(self.root)[2][self.rank :].T
@@ -223,7 +228,7 @@ class Solution:
         return null
 
     def undetermined(self, working: Design, total_weight: float) -> Mask:
-        """The rows whose prediction would change with the choice of aliased columns."""
+        """Mark the rows whose prediction depends on which collinear columns were dropped."""
         null = self.null_space()
         sizes = np.linalg.norm(self.root, axis=0) / np.sqrt(total_weight)
         rounding = np.abs(null).T @ (1e-7 * sizes + 1e-12 * np.abs(self.shift * self.scale))
@@ -236,13 +241,16 @@ def column_sums(design: Design, weights: Floats) -> Floats:
 
 
 def factor_design(design: Design, weights: Floats | None = None) -> Solution:
-    """The rank and dependencies of a design, with no response."""
+    """Factorise a design without a response, to find its rank and its collinear columns."""
     padded = design.with_column(np.zeros(design.source_rows))
     return Solution.of(core.least_squares(padded, weights, "auto").solved, padded)
 
 
 def blank_solution(sample: Sample, design: Design, keeps: bool = True) -> Solution:
-    """Working units for [X, y], with no fit. With `keeps`, it takes the data's fingerprint."""
+    """Choose the shifts and scales of [X, y], and return a Solution with zero coefficients.
+
+    If `keeps` is set, the data are also hashed, so that a later change to them can be detected.
+    """
     try:
         shifts, scales = core.working_units(design)
     except core.NonFiniteData:

@@ -17,8 +17,9 @@ from hatrix._types import Floats, Integers
 
 
 class _Sums(NamedTuple):
-    ways: list[tuple[Integers, Floats]]  # the clusters that occur, and a row of sums for each
-    squares: float  # of the scores' values
+    # For each grouping, this holds the clusters that occur and a row of summed scores for each.
+    ways: list[tuple[Integers, Floats]]
+    squares: float  # This is the sum of the squares of `Scores.values`.
     weight: float
 
     @staticmethod
@@ -49,7 +50,7 @@ class _Sums(NamedTuple):
 def streamed_meats(
     sample: StreamedSample, scores_of: Callable[[Sample], Scores], basis: Floats
 ) -> tuple[list[tuple[Floats, int]], float]:
-    """Return the meat and the number of clusters of each way, and the scores' mean square."""
+    """Return each grouping's meat and number of clusters, and the mean square of the scores."""
     sums = sample.total(partial(_Sums.of, scores_of, read_clusters(sample)), _Sums.merged)
     whitened = [totals[:, : len(basis)] @ basis for _, totals in sums.ways]
     return [(z.T @ z, len(z)) for z in whitened], sums.squares / sums.weight

@@ -12,7 +12,7 @@ LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """What `fit.summary()` returns. It prints as text, and renders as HTML in a notebook."""
+    """The result of `fit.summary()`. It prints as text, and renders as HTML in a notebook."""
 
     _heading: tuple[str, ...]
     # The first row holds the titles, and the last column the stars. A smoother has no table.
@@ -71,7 +71,11 @@ def format_pvalue(value: float) -> str:
 
 
 def format_column(values: Sequence[float], digits: int = 4) -> list[str]:
-    """Align the decimal points, with `digits` significant in the smallest, where that is short."""
+    """Format numbers with their decimal points aligned.
+
+    The smallest number gets `digits` significant digits, unless that would make the column too
+    wide.
+    """
     sizes = [abs(x) for x in values if math.isfinite(x) and x != 0]
     decimals = max(digits - 1 - math.floor(math.log10(min(sizes, default=1))), 0)
     width = decimals + max(math.floor(math.log10(max(sizes, default=1))) + 1, 1)
@@ -82,7 +86,7 @@ def format_column(values: Sequence[float], digits: int = 4) -> list[str]:
 def coefficient_table(
     names: Sequence[str], columns: Sequence[Sequence[float]], letter: str
 ) -> tuple[tuple[str, ...], ...]:
-    """`columns` are the estimates, standard errors, statistics and p-values."""
+    """Format a table from `columns` of estimates, standard errors, statistics and p-values."""
     coef, se, statistic, pvalue = columns
     titles = ("", "Estimate", "Std. Error", f"{letter} value", f"Pr(>|{letter}|)", "")
     rows = zip(

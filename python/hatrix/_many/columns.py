@@ -1,4 +1,4 @@
-"""A matrix with a model for each column, projected on one shared design."""
+"""Reads a matrix that gets one model per column, and projects it on the design they share."""
 
 from __future__ import annotations
 
@@ -25,13 +25,14 @@ from hatrix._types import Array, Floats, Mask
 if TYPE_CHECKING:
     import pandas as pd
 
-# A sum of squares that a projection shrinks by more than this is found by the full solver instead.
+# If projection shrinks a column's sum of squares by more than this factor, the subtraction loses
+# too much accuracy, and the full solver is used for that column instead.
 MOST_CANCELLATION = 2e4
 
 
 class Columns(NamedTuple):
     what: str
-    parts: tuple[Array, ...]  # one matrix, or a frame's columns
+    parts: tuple[Array, ...]  # This is one matrix, or each column of a data frame.
     keys: pd.Index[Any]
 
     @staticmethod
@@ -55,7 +56,7 @@ class Columns(NamedTuple):
         return Columns(what, parts, keys)
 
     def beside(self, sample: Sample, given: Any) -> Design:
-        """In the rows that the sample uses."""
+        """Return these columns as a design, restricted to the rows that the sample uses."""
         source = sample.source
         if len(self.parts[0]) != source.n_rows:
             raise DataError(
@@ -79,7 +80,7 @@ class Columns(NamedTuple):
 
 
 def independent_design(fit: ParametricFit) -> Design:
-    """The shared design without its aliased columns, which a warning names."""
+    """Return the shared design without its aliased columns, and warn if there are any."""
     design, kept = fit._sample.design, fit._solution.kept
     warn_aliased(fit)
     if len(kept) == len(fit.coef):
@@ -93,15 +94,25 @@ def independent_design(fit: ParametricFit) -> Design:
 
 @dataclass(eq=False)
 class Permuter(ABC):
-    """Projects the columns on directions among the rows, and so gives max-T's null distribution."""
+    """Computes the permutation distribution of the largest statistic, for the max-T adjustment.
+
+    Each permutation needs only the inner products of the columns with a few vectors of length n,
+    which are called directions here.
+    """
 
     sample: Sample
     columns: Design
     weights: Floats | None
-    frame: Floats  # the shared design with the weights' roots, made orthonormal
+    # This is an orthonormal basis of the shared design, after each row is multiplied by the square
+    # root of its weight.
+    frame: Floats
 
     def project(self, directions: Floats) -> Projection:
-        """With an intercept the columns are shifted, which only its own direction shows."""
+        """Return the weighted inner products of the columns with the directions.
+
+        If the model has an intercept, the columns are shifted first. That changes only their inner
+        product with the intercept's own direction.
+        """
         left = directions if self.weights is None else directions * np.sqrt(self.weights)[:, None]
         return core.project_columns(self.columns, left, self.weights, self.sample.encoder.intercept)
 
@@ -113,8 +124,12 @@ class Permuter(ABC):
 
     @abstractmethod
     def statistics(self, name: str | None) -> tuple[Callable[[Array], Floats], int]:
-        """A function from orders of the rows to a row of statistics each, which rise with |t|;
-        and the number of directions that it projects on for each order."""
+        """Return a function that computes the statistics, and its directions per permutation.
+
+        The function takes permutations of the rows, and returns a row of statistics for each. The
+        statistics increase with |t|. The second value is the number of directions that it projects
+        on for each permutation.
+        """
 
     def run(
         self,
@@ -124,7 +139,7 @@ class Permuter(ABC):
         rng: np.random.Generator,
         shown: bool | None,
     ) -> tuple[Floats, Floats]:
-        """The observed statistics, and the largest in each permutation."""
+        """Return the observed statistics, and the largest statistic in each permutation."""
         n, null = len(self.frame), np.empty(total)
         with Progress(total, "permutations", shown) as bar, np.errstate(all="ignore"):
             statistics, depth = self.statistics(name)
@@ -145,6 +160,6 @@ def orthonormal(solution: Solution, weights: Floats | None) -> Floats:
 
 
 def less_projection(vectors: Floats, frame: Floats) -> Floats:
-    # Not by BLAS, whose threads would go on spinning beside the next kernel.
+    # This avoids BLAS, whose idle threads would keep spinning while the next kernel runs.
     along = core.project_columns(Design.of(vectors), frame, None, False).along
     return vectors - core.multiply(Design.of(frame), along)

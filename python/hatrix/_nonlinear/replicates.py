@@ -17,7 +17,7 @@ from hatrix._types import Floats, Integers
 
 @dataclass(eq=False)
 class NonlinearRefits(Refits):
-    problem: Problem  # with each row repeated `freq` times
+    problem: Problem  # Each row is repeated `freq` times.
     scale: Floats  # The bootstrap works with the parameters divided by this.
 
     @staticmethod

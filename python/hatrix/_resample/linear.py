@@ -91,7 +91,7 @@ class LinearReplicator:
 
     @lazy
     def _refits(self) -> CoreRefits:
-        """The same replicates, refitted one by one where a matrix product is not enough."""
+        """A replicator that refits each replicate, for use where a matrix product is not enough."""
         fit, rows = self.fit, Rows(self.fit._sample)
         plan = with_gaussian_errors(fit, rows, plan_of(fit, rows, self.scheme))
         y, weights = shifted_response(fit, rows), rows.of(fit._sample.weights)

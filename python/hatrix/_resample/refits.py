@@ -95,7 +95,7 @@ class WeightedRefits(Refits):
     """Calls the model's own `fit` with each replicate's weights, if it has no faster way."""
 
     fit: ParametricFit
-    sample: Sample  # with each row repeated `freq` times
+    sample: Sample  # Each row is repeated `freq` times.
 
     @staticmethod
     def of(fit: ParametricFit, scheme: Scheme) -> WeightedRefits:

@@ -1,4 +1,4 @@
-"""The file: an uncompressed zip of one JSON document and the arrays that it refers to."""
+"""Reads and writes a saved fit: an uncompressed zip of a JSON document and its arrays."""
 
 from __future__ import annotations
 
@@ -39,7 +39,8 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
-    except OSError as error:  # Its message would name the draft, which the caller never saw.
+    # The message would name the temporary file, which the caller never saw.
+    except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
     finally:
         with suppress(FileNotFoundError, NotADirectoryError):
@@ -55,7 +56,7 @@ def _check_size(total: int, document: int) -> None:
 
 
 def read(path: str | os.PathLike[str], trusted: bool, restore: Callable[[Record], _T]) -> _T:
-    """Return what `restore` makes of the file's contents, brought up to the current format."""
+    """Read a file, upgrade its contents to the current format, and pass them to `restore`."""
     with open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         _check_size(size, 0)
@@ -74,7 +75,7 @@ def read(path: str | os.PathLike[str], trusted: bool, restore: Callable[[Record]
 def _state(archive: zipfile.ZipFile, size: int, trusted: bool) -> State:
     members = archive.infolist()
     if any(x.compress_type for x in members) or sum(x.file_size for x in members) > size:
-        raise ValueError("its members are compressed")
+        raise ValueError("the members of the zip archive are compressed")
     _check_size(size, archive.getinfo("fit.json").file_size)
     document = json.loads(archive.read("fit.json"))
     if document["hatrix"] > FORMAT:

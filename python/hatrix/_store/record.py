@@ -10,12 +10,12 @@ import numpy as np
 
 from hatrix._types import Array, Floats, Integers, Mask
 
-# What a fit hands over to be saved: dicts, lists, numbers, text and arrays.
+# A fit is saved from a dict that holds dicts, lists, numbers, text and arrays.
 State = dict[str, Any]
 
 
 class Record:
-    """One object of a saved fit. A key of the wrong type or shape raises a ValueError.
+    """One JSON object of a saved fit. A key of the wrong type or shape raises a ValueError.
 
     In a shape, None stands for any length.
     """
@@ -69,7 +69,7 @@ class Record:
         return self.array(key, "f", *shape).astype(float, copy=False)
 
     def integers(self, key: str, *shape: int | None, below: int | None = None) -> Integers:
-        """With `below`, the values are positions among that many things."""
+        """Return an array of integers. If `below` is given, each must be from 0 to `below` - 1."""
         values = self.array(key, "i", *shape)
         is_inside = below is None or bool(((values >= 0) & (values < below)).all())
         self.require(is_inside, key, f"from 0 to below {below}")
@@ -79,7 +79,10 @@ class Record:
         return self.array(key, "b", length)
 
     def array(self, key: str, kinds: str, *shape: int | None) -> Array:
-        """Return an array whose dtype is of one of NumPy's `kinds`. No shape stands for any."""
+        """Return an array whose dtype is of one of NumPy's `kinds`.
+
+        If no shape is given, any shape is accepted.
+        """
         array: Array = self._get(key, np.ndarray, "an array")
         self.require(array.dtype.kind in kinds, key, f"an array of NumPy's kind {kinds!r}")
         lengths = zip(shape, array.shape, strict=False)

@@ -1,6 +1,7 @@
 """Converts values to JSON and arrays, and back. Reading builds nothing but plain data.
 
-JSON's own values stand for themselves. Any other is an object with one key that starts with "$".
+A value that JSON can hold is written as it is. Any other value is written as an object with one
+key, which starts with "$".
 """
 
 from __future__ import annotations
@@ -91,7 +92,8 @@ class Writer:
             return {"$period": [str(value), value.freqstr]}
         if is_pandas(value, "Series"):
             return {"$series": self.value([value.tolist(), value.index.tolist()])}
-        if is_pandas(value, "Index") or hasattr(value, "_from_sequence"):  # or a pandas array
+        # The second test finds pandas arrays.
+        if is_pandas(value, "Index") or hasattr(value, "_from_sequence"):
             return {"$index": self.value([list(value)])}
         if isinstance(value, ModuleName):
             return {"$import": [value.name, ""]}
@@ -104,7 +106,7 @@ class Writer:
 
 
 def _address(function: Any) -> list[str] | None:
-    """The module and name that give this very function, if there are any."""
+    """Return the module and name by which this function can be imported, or None."""
     modules, name = [getattr(function, "__module__", None)], getattr(function, "__qualname__", "")
     if isinstance(function, np.ufunc):
         modules, name = ["numpy", "scipy.special"], function.__name__
@@ -165,7 +167,7 @@ def _pandas(name: str) -> Callable[[Any], Any]:
 def _times(content: Any) -> Any:
     unit, ticks = content
     if not re.fullmatch(r"[mM]8(\[\w+\])?", unit):
-        raise ValueError("times have an unknown unit")
+        raise ValueError("a date or time span has an unknown unit")
     return np.asarray(ticks, np.int64).astype(unit)[()]
 
 

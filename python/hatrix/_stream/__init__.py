@@ -1,1 +1,1 @@
-"""Data beyond memory: the same solvers, over summaries that are merged across chunks."""
+"""Fits data too large for memory, by giving the usual solvers summaries merged across chunks."""

@@ -1,4 +1,4 @@
-"""Clusters and folds, numbered alike in every chunk."""
+"""Numbers the clusters and folds so that every chunk uses the same codes."""
 
 from __future__ import annotations
 
@@ -17,9 +17,10 @@ from hatrix._types import Array, Integers, Seed
 
 
 class Grouping(NamedTuple):
-    given: object  # the names of columns, or None for the clusters that were read with the rows
+    # This names the columns. None stands for the clusters that were given with the fit.
+    given: object
     what: str
-    levels: list[list[Any]]  # of each way
+    levels: list[list[Any]]  # There is a list of levels for each grouping.
 
     @staticmethod
     def read(stream: Stream, given: object, what: str) -> Grouping:
@@ -36,7 +37,7 @@ class Grouping(NamedTuple):
     def labels(self, sample: Sample) -> list[Labels]:
         if self.given is None:
             return list(sample.cluster_labels)
-        sample.read_clusters(self.given, self.what)  # none may be missing
+        sample.read_clusters(self.given, self.what)  # This raises an error if a label is missing.
         return sample.source.clusters(self.given, self.what)
 
     def codes(self, sample: Sample) -> list[Integers]:
@@ -48,7 +49,7 @@ class Grouping(NamedTuple):
 
 
 def read_clusters(sample: StreamedSample, cluster: object = None) -> Grouping:
-    """Return the clusters that are named, or else those that the sample was last given."""
+    """Read the clusters that `cluster` names, or by default those last given for this sample."""
     given = sample.last_cluster if cluster is None else cluster
     grouping = Grouping.read(sample.stream, given, "cluster")
     if not grouping.levels:

@@ -1,4 +1,4 @@
-"""pyarrow datasets. Parquet's row groups are decoded and summarised side by side."""
+"""Reads pyarrow datasets. The row groups of Parquet files are processed in parallel."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from hatrix._table.columns import read_column
 from hatrix._threads import get_threads, threads
 
 _T = TypeVar("_T")
-# Fewer threads decode where their row groups would together hold more numbers than this.
+# The number of threads is reduced if the row groups that they decode at once would hold more
+# numbers than this.
 _MOST_DECODED = 2**25
 
 
@@ -28,7 +29,7 @@ class Dataset(Sequential):
         self.needs_hash = self._first_stamps is None
 
     def _stamps(self) -> list[tuple[int, ...]] | None:
-        """What the system knows of each file, if all are local. Any write changes it."""
+        """Return each file's inode, size and times, which any write changes; None unless local."""
         from pyarrow.fs import LocalFileSystem
 
         is_local = isinstance(getattr(self._data, "filesystem", None), LocalFileSystem)
@@ -51,10 +52,14 @@ class Dataset(Sequential):
         return map(_as_columns, batches)
 
     def _row_groups(self) -> list[Any]:
-        """Arrow's own scanner would run on without regard to its consumer."""
+        """Return the Parquet row groups, or an empty list if the dataset cannot be split so.
+
+        They are read one by one because Arrow's own scanner reads ahead however slowly its batches
+        are used.
+        """
         try:
             files = list(self._data.get_fragments())
-        except ValueError:  # it has a filter
+        except ValueError:  # The dataset has a filter.
             return []
         if not all(hasattr(file, "split_by_row_group") for file in files):
             return []
@@ -71,8 +76,9 @@ class Dataset(Sequential):
             use_threads=use_threads,
         )
         table = None
-        # From a local file, a page at a time is decoded while it is in cache. That sets aside the
-        # dataset's own options, which an encrypted file cannot do without.
+        # A local file is decoded one page at a time, while the page is in the CPU's cache. That
+        # overrides the dataset's own scan options. An encrypted file needs those, so it is read in
+        # the usual way.
         if not self.needs_hash and self._data.format.default_fragment_scan_options.equals(
             ParquetFragmentScanOptions()
         ):
@@ -114,7 +120,10 @@ class Dataset(Sequential):
 
 
 def _as_columns(batch: Any) -> dict[str, Any]:
-    """Plain numbers go straight to NumPy, without a copy or a frame library's overhead."""
+    """Convert a batch to a dict of columns.
+
+    Plain numbers go straight to NumPy, without a copy or a frame library's overhead.
+    """
     from pyarrow import types
 
     if batch is None:

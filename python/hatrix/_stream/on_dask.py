@@ -1,4 +1,4 @@
-"""Dask frames and arrays: tasks go to the partitions, and summaries come back by a tree."""
+"""Runs a task on each partition of a Dask frame or array, and merges the results in a tree."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ class Partitions(Source):
     def _task(self, task: Callable[[Chunk], Any], k: int, count: int) -> Any:
         from dask.delayed import delayed
 
-        # Inside a partial, Dask does not search the task's own data for keys.
+        # The task is wrapped in a partial, so that Dask does not search its data for graph keys.
         run = partial(_run, task, k, count, tuple(self._beside))
         parts = (self._parts[k], *(x[k] for x in self._beside.values()))
         return delayed(run, name=None, pure=False)(*parts)
@@ -68,15 +68,16 @@ class Partitions(Source):
 
 
 def _delayed_parts(collection: Any) -> list[Any]:
-    """Cut as the collection says, whichever of its columns are read."""
+    """Return the collection's partitions, with the same boundaries whichever columns are read."""
     from dask import config
 
     if hasattr(collection, "rechunk"):
         return list(collection.to_delayed().ravel())
-    # Tuning joins files, and the fewer columns are read, the more of them.
+    # Dask's tuning merges files into one partition, and merges more of them when fewer columns are
+    # read.
     with config.set({"optimization.tune.active": False}):
         parts = collection.to_delayed()
-    if len(parts) != collection.npartitions:  # a Dask that lacks that setting
+    if len(parts) != collection.npartitions:  # This version of Dask lacks that setting.
         parts = collection.to_delayed(optimize_graph=False)
     return list(parts)
 
@@ -111,7 +112,7 @@ def _merged(merge: Callable[[_T, _T], _T], *parts: _T) -> _T:
 
 
 def _thread_share(tasks: int) -> int:
-    """The threads that are this task's, if all of the pass's tasks ran at once."""
+    """Return the number of threads that one task may use if all the tasks run at once."""
     available = get_threads()
     with suppress(ImportError, ValueError):
         from distributed import get_worker

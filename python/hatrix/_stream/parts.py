@@ -1,4 +1,4 @@
-"""A task on one chunk, with the evidence that each pass saw the same rows."""
+"""Runs a task on one chunk, and records counts and hashes that show whether the data changed."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _T = TypeVar("_T")
 
 
 class Part(NamedTuple):
-    value: Any  # None if no row was left
+    value: Any  # This is the task's result, or None if no row was usable.
     tally: Tally
     content: int
     head_content: int
@@ -33,9 +33,9 @@ class Part(NamedTuple):
 class Job(NamedTuple):
     reader: Reader
     task: Callable[[Sample], Any]
-    head: int  # the place of the chunk whose content is kept apart
+    head: int  # This is the position of the first usable chunk, whose hash is also kept separately.
     hashes: bool
-    # Whether the task's value is an array that is finite only if all the chunk's numbers are.
+    # If set, the task returns an array that is finite only if all the chunk's numbers are.
     shows_bad_values: bool = False
 
     def run(self, chunk: Chunk) -> Part:
@@ -46,7 +46,8 @@ class Job(NamedTuple):
         return part._replace(warnings=[f"in chunk {chunk.place}: {text}" for text in warnings])
 
     def _screened(self, rows: Gathered, found: Any, place: int) -> Part:
-        # Most chunks have no missing value, and the hash or the task shows that in passing.
+        # Most chunks have no missing value, so the search for one is skipped at first. The hash or
+        # the task's result reveals one at no extra cost.
         if (self.hashes or self.shows_bad_values) and rows.is_whole_if_finite:
             with suppress(DataError, core.NonFiniteData):
                 part = self._part(self.reader.sample(rows, found), place, screens=True)
@@ -58,7 +59,8 @@ class Job(NamedTuple):
         return self._part(self.reader.sample(rows, found), place, screens=False)
 
     def _part(self, sample: Sample, place: int, screens: bool) -> Part:
-        content, sample.owns_response = 0, True  # nothing here outlives the task
+        # The response needs no copy, since nothing here outlives the task.
+        content, sample.owns_response = 0, True
         sample.chunk = place
         if self.hashes:
             design = sample.design.with_column(sample.response)

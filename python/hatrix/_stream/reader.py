@@ -1,4 +1,4 @@
-"""Reads every chunk with one recipe, and agrees on that recipe first."""
+"""Finds the factor levels and columns that all chunks share, and reads each chunk with them."""
 
 from __future__ import annotations
 
@@ -26,7 +26,8 @@ from hatrix._types import Integers
 
 
 class Levels(NamedTuple):
-    listed: list[Any] | None  # in the order that every chunk gave, if they all gave the same
+    # These are the levels in order, if every chunk listed the same ones. Otherwise it is None.
+    listed: list[Any] | None
     used: frozenset[Any]
 
     @staticmethod
@@ -48,13 +49,14 @@ class Levels(NamedTuple):
 
 
 class Look(NamedTuple):
-    """What a chunk shows of the variables, without its rows."""
+    """A description of the variables in some chunks, which is gathered before the fit."""
 
     variables: dict[Symbol, Variable]
-    levels: dict[Symbol | None, Levels]  # None is the response
+    levels: dict[Symbol | None, Levels]  # The key None stands for the response.
     n_used: int
-    width: int  # of an array
-    probes: list[list[Columns]]  # for each of the reader's `probed`, a row from each of some chunks
+    width: int  # This is the number of columns, if X is an array.
+    # For each expression in `Reader.probed`, this holds one row from each of several chunks.
+    probes: list[list[Columns]]
 
     def merged(self, other: Look) -> Look:
         if self.levels.keys() != other.levels.keys():
@@ -89,13 +91,15 @@ def naming(chunk: Chunk) -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """It travels to the chunks, so it holds no rows."""
+    """Turns a chunk into a sample. It is sent to wherever the chunks are, so it holds no rows."""
 
-    bound: Bound | None  # None for an array X
-    columns: frozenset[str] | None  # that each chunk must have, where no schema ensures it
+    bound: Bound | None  # This is the formula, or None if X is an array.
+    # Each chunk must have these columns. It is None if the source's schema ensures that.
+    columns: frozenset[str] | None
     intercept: bool
     missing: str
-    options: dict[str, Any]  # names of columns; those that come beside a chunk are None
+    # This names the column of each per-row option. An option that is passed separately has None.
+    options: dict[str, Any]
     cluster: Any
     two_level: bool
     encoder: Encoder | None = None
@@ -103,11 +107,14 @@ class Reader:
 
     @property
     def probed(self) -> list[Expression]:
-        """The code that one chunk cannot show to treat each row by itself."""
+        """The expressions that may depend on other rows, which one chunk alone cannot rule out."""
         return list(filter(needs_probing, self.bound.all_expressions if self.bound else ()))
 
     def gather(self, chunk: Chunk) -> tuple[Gathered, Any] | None:
-        """The chunk's rows, not yet screened, and its variables or matrix; None if it is empty."""
+        """Read a chunk's inputs, before incomplete rows are dropped, and its variables or matrix.
+
+        Return None if the chunk is empty.
+        """
         options = {x: chunk.beside.get(x, name) for x, name in self.options.items()}
         per_row = (options, chunk.beside.get("cluster", self.cluster), ())
         found: Any
@@ -177,7 +184,7 @@ class Reader:
             s: _emptied(x, look.levels[s].ordered(x.what)) if s in look.levels else x
             for s, x in look.variables.items()
         }
-        # Without factors no pass has counted the rows, and then there may be any number.
+        # Without factors, no pass has counted the rows yet, so their number is taken to be large.
         n_rows = look.n_used if look.levels else 10**9
         encoder = learn_terms(
             self.bound.formula, self.bound.expressions, variables, None, n_rows, ()
@@ -198,12 +205,12 @@ class Reader:
                 if not set(values.used(rows.selection)).issubset(encoder.levels[symbol]):
                     raise changed_source_error()
             elif values.shape[1:] != encoder.shapes[symbol]:
-                raise DataError(f"{variable.what} has another number of columns than before")
+                raise DataError(f"{variable.what} has more columns in some chunks than in others")
         return rows.sample(encoder, encoder.blocks(found), self.bound.text)
 
 
 def _emptied(variable: Variable, levels: list[Any]) -> Variable:
-    """Without its rows; a factor has one for each of `levels`."""
+    """Return the variable without its data. A factor keeps one row for each of `levels`."""
     values = variable.values
     if not isinstance(values, Labels):
         return replace(variable, values=values[:0].copy())

@@ -1,4 +1,4 @@
-"""Where chunks come from, and running a task on each of them."""
+"""The sources of chunks, each of which can run a task on every chunk."""
 
 from __future__ import annotations
 
@@ -39,8 +39,8 @@ class Chunks:
 
 class Chunk(NamedTuple):
     place: int
-    data: Any  # a frame, or rows of X
-    beside: dict[str, Any]  # y and per-row options that are not among its columns
+    data: Any  # This is a data frame, or some rows of X.
+    beside: dict[str, Any]  # This holds y and any per-row options that are not columns of `data`.
 
     def frame(self) -> Frame:
         if not is_frame(self.data):
@@ -49,25 +49,28 @@ class Chunk(NamedTuple):
 
 
 class Source(ABC):
-    # Whether the first chunk is cut alike on every pass.
+    # If set, the first chunk has the same rows on every pass.
     has_fixed_cuts = True
-    # Whether only its rows can show that it has changed.
+    # If set, a change in the data can only be detected by hashing the rows.
     needs_hash = True
 
     @abstractmethod
     def first(self, task: Callable[[Chunk], _T | None]) -> _T | None:
-        """What the task gives for the first chunk for which that is not None."""
+        """Run the task on the chunks in turn, and return the first result that is not None."""
 
     @abstractmethod
     def reduce(self, task: Callable[[Chunk], _T], merge: Callable[[_T, _T], _T]) -> _T | None:
-        """One pass. The order of merging depends only on the number of chunks."""
+        """Run the task on every chunk, and merge the results.
+
+        The order of merging depends only on the number of chunks.
+        """
 
     def keep_columns(self, names: list[str]) -> None:  # noqa: B027
-        """Later passes need only these and those named before, so others need not be read."""
+        """Note that later passes need only these columns and those named in earlier calls."""
 
 
 class Sequential(Source):
-    """Read by this process, one chunk at a time."""
+    """A source that this process reads itself, one chunk at a time."""
 
     def __init__(self, data: Any) -> None:
         self._data = data

@@ -30,12 +30,12 @@ _T = TypeVar("_T")
 
 
 class Head(NamedTuple):
-    """What the first chunk with rows fixes for them all."""
+    """The encoding, shifts and scales that the first usable chunk fixes for all chunks."""
 
     place: int
     content: int
     recipe: Recipe
-    header: Design  # [X, y] in working units, with no rows
+    header: Design  # This is the design [X, y] in working units, with no rows.
 
 
 def _head(reader: Reader, hashes: bool, chunk: Chunk) -> Head | None:
@@ -70,7 +70,7 @@ class Stream(Elsewhere):
         for name in columns:
             if name not in self._names:
                 raise Frame(dict.fromkeys(self._names, ())).no_such_column(name)
-        if self.head.recipe.formula is not None:  # a frame X is read whole
+        if self.head.recipe.formula is not None:  # Without a formula, every column is needed.
             self.source.keep_columns(columns)
 
     def run(
@@ -79,7 +79,7 @@ class Stream(Elsewhere):
         merge: Callable[[_T, _T], _T] = add,
         shows_bad_values: bool = False,
     ) -> _T:
-        """One pass."""
+        """Make one pass over the chunks, check that they have not changed, and merge results."""
         job = Job(self.reader, task, self.head.place, self.source.needs_hash, shows_bad_values)
         total = self.source.reduce(job.run, partial(merge_parts, merge))
         if total is None or total.value is None:
@@ -113,11 +113,11 @@ class StreamedSample(DetachedSample):
     def __init__(self, stream: Stream, last_cluster: object = None) -> None:
         vars(self).update(vars(stream.head.recipe))
         self.elsewhere = self.stream = stream
-        self.last_cluster = last_cluster  # the names given after the fit, if any were
+        self.last_cluster = last_cluster  # This names any clusters that were given after the fit.
 
     @property
     def tally(self) -> Tally:
-        """The counts come from the first pass, whatever that was for."""
+        """The counts of rows, which are a by-product of the first pass over the chunks."""
         if self.stream.seen is None:
             self.stream.run(_nothing)
         assert self.stream.seen is not None
@@ -164,7 +164,7 @@ def open_stream(
 ) -> StreamedSample:
     text = first if isinstance(first, str) else None
     data, per_row = first if text is None else second, {**options, "cluster": cluster}
-    if text is None and hasattr(data, "to_frame"):  # a Dask series
+    if text is None and hasattr(data, "to_frame"):  # The data are a Dask series.
         label = getattr(data, "name", None)
         data = data.to_frame(label if isinstance(label, str) else "x1")
     beside = {

@@ -1,7 +1,7 @@
-"""Plots, on matplotlib. Each takes ``ax=`` and returns the axes that it drew on.
+"""Plots, drawn with matplotlib. Each takes ``ax=`` and returns the axes that it drew on.
 
-Beyond 5,000 rows a cloud of points is drawn as its density, and the points in its thin parts are
-kept. Labels are positions in the data.
+Above 5,000 rows, a scatter plot is drawn as a density, and only the points in sparse regions are
+drawn singly. A point's label is its row's position in the data.
 """
 
 from hatrix.plot._curves import curve, profile, schoenfeld, survival

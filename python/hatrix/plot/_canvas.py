@@ -1,4 +1,4 @@
-"""What all plots share: axes, colours, clouds of points, trends and labels."""
+"""The parts that all plots share: axes, colours, scatter plots, trend lines and labels."""
 
 from __future__ import annotations
 
@@ -25,12 +25,12 @@ _DENSITY = LinearSegmentedColormap.from_list("hatrix", ["#c9dcee", INK, "#0a1f33
 
 
 def plain(text: object) -> str:
-    """Keep matplotlib from typesetting what stands between dollar signs."""
+    """Escape text so that matplotlib does not typeset what is between dollar signs as maths."""
     return str(text).replace("$", r"\$")
 
 
 def legend_entry(text: object) -> str:
-    """A legend skips a label that starts with an underscore."""
+    """Return a label that a legend will show even if it starts with an underscore."""
     return " " * str(text).startswith("_") + plain(text)
 
 
@@ -45,7 +45,7 @@ def axes(ax: Axes | None, x: str, y: str, title: str = "") -> Axes:
 
 
 def grid(ax: Any, rows: int, columns: int, size: tuple[float, float] = (4.5, 3.5)) -> Any:
-    """An array of axes of that shape."""
+    """Return an array of axes with the given numbers of rows and columns."""
     if ax is None:
         figsize = (size[0] * columns, size[1] * rows)
         return plt.subplots(rows, columns, figsize=figsize, layout="constrained", squeeze=False)[1]

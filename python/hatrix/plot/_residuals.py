@@ -27,7 +27,7 @@ def diagnostics(fit: Any, *, ax: Any = None) -> Any:
     >>> axes = hx.plot.diagnostics(hx.ols("mpg ~ wt", mtcars))
     """
     view = RowView(fit)
-    _ = view.standardized  # any refusal comes before a figure is opened
+    _ = view.standardized  # This raises any error before a figure is opened.
     panels = canvas.grid(ax, 2, 2)
     for draw, panel in zip((residuals, qq, scale_location, leverage), panels.flat, strict=True):
         draw(view, ax=panel)
@@ -37,7 +37,7 @@ def diagnostics(fit: Any, *, ax: Any = None) -> Any:
 def residuals(
     fit: Any, against: Any = "fitted", *, n_labels: int = 3, ax: Axes | None = None
 ) -> Axes:
-    """Draw the residuals, with their trend: against the fitted values, Tukey and Anscombe's plot.
+    """Draw the residuals and their trend, by default against the fitted values (Tukey–Anscombe).
 
     `against` is "fitted"; "order", which also states the autocorrelation; the name of a column or
     coefficient; or an array with a value for each row used.
@@ -91,7 +91,7 @@ def autocorrelation(fit: Any, lags: int | None = None, *, ax: Axes | None = None
 
 
 def qq(fit: Any, *, n_labels: int = 3, ax: Axes | None = None) -> Axes:
-    """Draw the standardized residuals against normal quantiles, with the quartiles' line.
+    """Draw a normal Q-Q plot of the standardized residuals, with a line through the quartiles.
 
     Examples
     --------
@@ -102,7 +102,7 @@ def qq(fit: Any, *, n_labels: int = 3, ax: Axes | None = None) -> Axes:
     ordered = np.sort(values[np.isfinite(values)])
     n = len(ordered)
     shown = np.arange(n)
-    if n > canvas.MOST_POINTS:  # both tails in full, and the middle thinned
+    if n > canvas.MOST_POINTS:  # Draw both tails in full, and only some points between them.
         inner = np.geomspace(500, n / 2, 500).astype(np.int64)
         shown = np.unique(np.r_[:500, inner, n - 1 - inner, n - 500 : n])
     shift = 3 / 8 if n <= 10 else 0.5
@@ -141,7 +141,7 @@ def histogram(fit: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def scale_location(fit: Any, *, n_labels: int = 3, ax: Axes | None = None) -> Axes:
-    """Draw the root of the standardized residuals' sizes against the fit. A level trend is good.
+    """Draw √|standardized residual| against the fitted values. A flat trend means equal variance.
 
     Examples
     --------

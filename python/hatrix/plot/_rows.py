@@ -1,4 +1,4 @@
-"""What the plots need of each kind of fit, row by row."""
+"""Gets the residuals, fitted values and leverages that the plots need from each kind of fit."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ class RowView:
 
     @lazy
     def residuals(self) -> Floats:
-        """With equal variances, if the model holds."""
+        """The residuals of the kind that has equal variances if the model holds."""
         kinds = {
             LinearFit: "pearson",
             SpectralFit: "pearson",
@@ -84,7 +84,7 @@ class RowView:
 
 
 def column_values(fit: ParametricFit, name: str) -> Floats:
-    """A column of the design, or else of the data, in the rows used."""
+    """Return the named column of the design, or else of the data, in the rows used."""
     sample = fit._sample
     fit._solution.verify()
     if name not in fit.names and sample.source.frame is not None:
@@ -96,7 +96,7 @@ def column_values(fit: ParametricFit, name: str) -> Floats:
 
 
 def term_variables(fit: ParametricFit, term: str | None = None) -> list[str]:
-    """The columns of the data behind one term, or behind all."""
+    """Return the names of the data's columns that one term uses, or that all terms use."""
     encoder = fit._sample.encoder
     terms = encoder.terms if term is None else [encoder.term(term)]
     names = [name for x in terms for name in sorted(x.variables)]

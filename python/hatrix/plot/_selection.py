@@ -1,4 +1,4 @@
-"""Plots of paths, error curves and searches."""
+"""Plots of coefficient paths, cross-validation curves and model selection."""
 
 from __future__ import annotations
 
@@ -117,7 +117,7 @@ def selection(result: BestSubsets | Stepwise, *, ax: Axes | None = None) -> Axes
         ax.plot(table[name] - table[name].min(), color=color, marker=".", label=label)
     ax.set_yscale("symlog", linthresh=10)
     top = ax.get_ylim()[1]
-    if 10 < top < 1000:  # the scale's own ticks are only 0 and the powers of ten
+    if 10 < top < 1000:  # By default this scale has ticks only at 0 and the powers of ten.
         ax.set_yticks([y for y in (0, 2, 4, 6, 8, 10, 20, 50, 100, 200, 500) if y <= top])
     elif top <= 10:
         ax.set_yscale("linear")
