@@ -8,16 +8,17 @@ import numpy as np
 
 from hatrix._types import Array, Floats, Integers
 
-# Numbers with no coding, or int32 level codes with one: for dummies, the column of each level
-# (-1 for the baseline); for other contrasts, a row of values for each level. The numbers may be a
-# SciPy matrix in compressed rows, with no repeated entries.
+# A factor is a pair (values, coding). Numeric values have no coding. Categorical values are int32
+# level codes. For dummy variables, their coding gives the column of each level, with -1 for the
+# baseline. For other contrasts, it has a row of values for each level. Numeric values may also be a
+# SciPy matrix in compressed sparse row (CSR) format, with no duplicate entries.
 Factor = tuple[Array, Array | None]
-# All products of one column from each factor. The empty block is the intercept.
+# A block holds all products of one column from each factor. The empty block is the intercept.
 Block = tuple[Factor, ...]
 
 
 class Design(NamedTuple):
-    """Columns that stay in the caller's memory."""
+    """A design matrix that refers to the caller's arrays, and does not copy them."""
 
     blocks: tuple[Block, ...]
     source_rows: int
@@ -27,13 +28,13 @@ class Design(NamedTuple):
 
     @staticmethod
     def of(*columns: Array | None) -> Design:
-        """Of arrays of numbers, with None for the intercept."""
+        """Build a design from numeric arrays, where None stands for the intercept."""
         blocks = tuple(() if x is None else ((x, None),) for x in columns)
         return Design(blocks, next(len(x) for x in columns if x is not None))
 
     @property
     def rows(self) -> Integers:
-        """The source row of each row."""
+        """The position of each of the design's rows in the caller's arrays."""
         return np.arange(self.source_rows) if self.selection is None else self.selection
 
     @property
@@ -41,11 +42,11 @@ class Design(NamedTuple):
         return self.source_rows if self.selection is None else len(self.selection)
 
     def with_column(self, values: Array) -> Design:
-        """Append a column that has a value for each source row."""
+        """Append a column that has a value for every row of the caller's arrays."""
         return Design((*self.blocks, ((values, None),)), self.source_rows, self.selection)
 
     def with_used(self, values: Floats) -> Design:
-        """Append a column that has a value for each row."""
+        """Append a column that has values only for the rows that the design uses."""
         if self.selection is None:
             return self.with_column(values)
         spread = np.zeros(self.source_rows)
@@ -53,11 +54,11 @@ class Design(NamedTuple):
         return self.with_column(spread)
 
     def in_units(self, shift: Floats, scale: Floats) -> Design:
-        """The same columns as (x - shift) * scale."""
+        """Return the design with each column x replaced by (x - shift) * scale."""
         return Design(self.blocks, self.source_rows, self.selection, shift, scale)
 
     def take(self, rows: Integers) -> Design:
-        """The given rows of this design, in that order."""
+        """Return a design with the given rows of this one, in that order."""
         return self._replace(selection=rows if self.selection is None else self.selection[rows])
 
 

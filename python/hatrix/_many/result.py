@@ -61,7 +61,7 @@ class ManyFits:
     """
 
     keys: pd.Index[Any]
-    _names: tuple[str, ...]  # the coefficients' names, of which a scan has none
+    _names: tuple[str, ...]  # These are the coefficients' names. A scan has none.
     _estimates: ManyEstimates
     _n_coef: int
     _has_dispersion: bool

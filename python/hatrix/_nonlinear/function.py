@@ -32,7 +32,7 @@ _OUT_OF_DOMAIN = (
 class Inputs:
     """A private float64 copy of x, laid out as the user's model takes it."""
 
-    values: Floats  # the rows are along `axis`
+    values: Floats  # The observations run along `axis`.
     axis: int
     labels: tuple[str, ...] | None  # the names of the columns, if x was a data frame
     is_pandas: bool  # whether the model takes a pandas frame, and not a dict of columns
@@ -129,7 +129,7 @@ class Function:
     names: tuple[str, ...]
     lower: Floats
     upper: Floats
-    derivatives: str = "central differences"  # or "complex step", or "given"
+    derivatives: str = "central differences"  # This may also be "complex step" or "given".
 
     @property
     def side(self) -> Side | None:

@@ -60,7 +60,7 @@ class LassoFit(CoefficientFit, Tuned):
     path: LassoPath
     _place: int  # the position of the chosen penalty on the path
     _curve: Curve
-    _sparse: Any = None  # a private copy of a sparse X, which takes the design's place
+    _sparse: Any = None  # A sparse X is held here, as a private copy, instead of in the design.
 
     _title = "Lasso"
 

@@ -68,7 +68,8 @@ class _InMemory(NamedTuple):
 @dataclass(eq=False)
 class Problem:
     sample: Sample
-    sparse: Any  # a private CSR array over all source rows, which takes the design's place
+    # A sparse X is held here instead of in the design, as a private CSR copy of all its rows.
+    sparse: Any
     family: Family
     solution: Solution  # Only its shifts and scales of the columns are used.
     settings: PathSettings

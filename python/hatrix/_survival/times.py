@@ -67,7 +67,8 @@ class RiskRows(NamedTuple):
     """
 
     times: Times
-    copies: Integers | None  # the row used that each row here is a copy of; None without `freq`
+    # With `freq`, rows are repeated, and this gives the original of each. Otherwise it is None.
+    copies: Integers | None
     counts: Floats | None  # how many observations each row here stands for
 
     @staticmethod
