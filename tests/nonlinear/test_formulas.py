@@ -201,3 +201,11 @@ def test_only_a_trusted_file_calls_other_functions(tmp_path):
                 new.writestr(name, old.read(name).replace(b"(k + conc)", text.encode()))
         with pytest.raises(hx.DataError, match=message):
             hx.load(edited)
+
+
+def test_a_callers_function_replaces_a_known_one(tmp_path):
+    plogis = saturating
+    fit = hx.nls("rate ~ plogis(conc, v, k)", DATA, start=START)
+    close(fit.coef, hx.nls(FORMULA, DATA, start=START).coef, 1e-7)
+    fit.save(tmp_path / "fit")
+    close(hx.load(tmp_path / "fit", trusted=True).predict(NEW), plogis(NEW.conc, *fit.coef))

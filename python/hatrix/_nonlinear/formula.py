@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections import ChainMap
 from collections.abc import Callable, Mapping
@@ -18,10 +19,11 @@ from hatrix._data.sample import Sample
 from hatrix._data.screening import Input, no_rows_error, screen
 from hatrix._design import Design
 from hatrix._errors import DataError, calling_frame, listing, warn
+from hatrix._formula.callees import library_of
 from hatrix._formula.expression import Scope
 from hatrix._inference.prediction import NewRows
-from hatrix._nonlinear.elementary import Elementary
-from hatrix._nonlinear.syntax import Operand, compile_side, split_sides
+from hatrix._nonlinear.elementary import Elementary, known_functions
+from hatrix._nonlinear.syntax import Compiled, Operand, compile_side, split_sides
 from hatrix._options import check_choice
 from hatrix._store.record import Record, State
 from hatrix._store.values import UntrustedError
@@ -55,7 +57,7 @@ class Side:
         text: str, parameters: tuple[str, ...], frame: Frame, variables: Mapping[str, Any]
     ) -> Side:
         """Decide what each name refers to, and copy what it takes from the caller."""
-        compiled, constants = compile_side(text), {}
+        compiled, constants = compile_side(text, _redefined(variables)), {}
         for name, level in compiled.operands:
             if name in frame or (name in parameters and level is None):
                 continue
@@ -80,10 +82,14 @@ class Side:
             )
         return Side(text, parameters, constants, functions)
 
+    @property
+    def _compiled(self) -> Compiled:
+        return compile_side(self.text, frozenset(self.functions))
+
     @lazy
     def columns(self) -> list[Operand]:
         others = {*self.parameters, *self.constants}
-        return [x for x in compile_side(self.text).operands if x.name not in others]
+        return [x for x in self._compiled.operands if x.name not in others]
 
     @property
     def only_column(self) -> str | None:
@@ -93,7 +99,7 @@ class Side:
 
     def __call__(self, x: Floats, *parameters: Any) -> Any:
         """Evaluate the side. `x` has a row for each column, or is a vector if there is only one."""
-        compiled, columns = compile_side(self.text), iter(np.atleast_2d(x))
+        compiled, columns = self._compiled, iter(np.atleast_2d(x))
         scalars = self.constants | dict(zip(self.parameters, parameters, strict=True))
         return compiled.function(
             *[self.functions[name] for name in compiled.calls],
@@ -144,12 +150,18 @@ class Side:
             saved.part("constants"),
             saved.part("functions"),
         )
-        for name in compile_side(text).calls:
+        for name in compile_side(text, frozenset(functions.state)).calls:
             if not saved.trusted:
                 raise UntrustedError(name)
             functions.require(callable(functions.state.get(name)), name, "a function")
         constants = {name: float(numbers.number(name)) for name in numbers.state}
         return Side(text, parameters, constants, dict(functions.state))
+
+
+def _redefined(variables: Mapping[str, object]) -> frozenset[str]:
+    """Return the names of known functions for which the caller has written another function."""
+    found = ((name, variables[name]) for name in known_functions() if name in variables)
+    return frozenset(name for name, x in found if inspect.isfunction(x) and not library_of(x))
 
 
 def _look_up(name: str, frame: Frame, variables: Mapping[str, Any]) -> Any:
@@ -193,7 +205,7 @@ def read_formula(
     frame, caller = Frame(data), calling_frame()[0]
     variables = ChainMap(caller.f_locals, caller.f_globals)
     texts = split_sides(formula)
-    _check_parameters(parameters, *texts, frame)
+    _check_parameters(parameters, texts, frame, _redefined(variables))
     if frame.n_rows == 0:
         raise no_rows_error([], 0)
     left = Side.bind(texts[0], (), frame, variables)
@@ -219,8 +231,10 @@ def read_formula(
     )
 
 
-def _check_parameters(parameters: tuple[str, ...], left: str, right: str, frame: Frame) -> None:
-    on_left, on_right = ({x.name for x in compile_side(side).operands} for side in (left, right))
+def _check_parameters(
+    parameters: tuple[str, ...], sides: tuple[str, str], frame: Frame, own: frozenset[str]
+) -> None:
+    on_left, on_right = ({x.name for x in compile_side(side, own).operands} for side in sides)
     if both := [name for name in parameters if name in frame]:
         raise DataError(
             f"{both[0]!r} is both a parameter in start and a column of the data; rename the "

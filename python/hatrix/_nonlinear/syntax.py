@@ -61,9 +61,9 @@ def split_sides(formula: str) -> tuple[str, str]:
 
 
 @lru_cache(maxsize=256)
-def compile_side(text: str) -> Compiled:
-    """Compile the text. This runs none of it, and does not depend on what its names refer to."""
-    compiler = _Compiler(text)
+def compile_side(text: str, own: frozenset[str] = frozenset()) -> Compiled:
+    """Compile the text, and run none of it. The functions in `own` replace any known ones."""
+    compiler = _Compiler(text, own)
     try:
         tree = ast.parse(_TOKEN.sub(compiler.translate, text).strip(), mode="eval")
         body = compiler.visit(tree.body)
@@ -81,8 +81,8 @@ def compile_side(text: str) -> Compiled:
 class _Compiler(ast.NodeVisitor):
     """Builds a new syntax tree, in which every name is one that it made itself."""
 
-    def __init__(self, text: str) -> None:
-        self._text = text
+    def __init__(self, text: str, own: frozenset[str]) -> None:
+        self._text, self._own = text, own
         self._names: dict[str, str] = {}  # This maps each placeholder to the name in the text.
         self.known: dict[str, Any] = {"__builtins__": {}}
         self.calls: dict[str, str] = {}
@@ -169,7 +169,7 @@ class _Compiler(ast.NodeVisitor):
         named = {self._names.get(x.arg or "", ""): self.visit(x.value) for x in node.keywords}
         if len(named) < len(node.keywords) or not all(map(str.isidentifier, named)):
             raise self.error(f"{name} has an argument with a repeated or unknown name")
-        if function := known_functions().get(_MODULE.sub("", name)):
+        if name not in self._own and (function := known_functions().get(_MODULE.sub("", name))):
             if not _accepts(function, len(given), named):
                 raise self.error(f"{name} does not take these arguments")
             callee = self._known(function)
