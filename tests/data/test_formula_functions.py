@@ -207,3 +207,9 @@ def test_the_attributes_that_a_file_may_use_without_trust():
         "cos tan arcsin arccos arctan sinh cosh tanh arcsinh maximum minimum clip where isnan pi e "
         "inf nan isin between isna notna fillna shift treatment SAS sum helmert diff poly".split()
     )
+
+
+def test_a_vectorized_function_is_the_users_own():
+    with pytest.warns(UserWarning, match="they count as missing"):
+        fit = fit_with("f(x)", f=np.vectorize(lambda v: 0.0 if np.isnan(v) else v))
+    assert_is_fit_on(fit, D.x)

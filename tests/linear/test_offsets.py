@@ -126,6 +126,7 @@ def test_bootstrap(name, method):
         lambda fit: fit.with_cov("CR2", "carb").vcov,
         lambda fit: hx.lack_of_fit(fit).statistic,
         lambda fit: hx.brown_forsythe(fit, "am").statistic,
+        lambda fit: hx.brown_forsythe(fit).statistic,
         lambda fit: hx.best_subset(fit).table()[["rss", "cp", "adj_r2"]],
         lambda fit: hx.permutation_test(fit, None, 99, 1).pvalue,
         lambda fit: hx.permutation_test(fit, "gear", 99, 1).pvalue,
@@ -232,3 +233,18 @@ def test_chunks(cov):
     close(fit.r2, net.r2)
     close(pickle.loads(pickle.dumps(fit)).predict(NEW), whole.predict(NEW))
     close(*(hx.bootstrap(x, "wild", 19, seed=1).draws for x in (fit, net)))
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ("wt * offset(z)", "must stand alone"),
+        ("offset(z) * wt", "must stand alone"),
+        ("(wt + offset(z))^2", "must stand alone"),
+        ("wt - offset(z)", r"write \+ offset\(-z\)"),
+        ("wt + offset(z, hp)", r"offset\(\) takes 1 positional argument"),
+    ],
+)
+def test_an_offset_is_neither_crossed_nor_removed(terms, message):
+    with pytest.raises(hx.DataError, match=message):
+        hx.ols(f"mpg ~ {terms}", CARS)

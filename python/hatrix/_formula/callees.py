@@ -126,7 +126,7 @@ def identify(function: object, name: str, follows_dot: bool) -> Callee:
     A user's function that shares an entry's name treats missing values and the order of rows as
     that entry does, so that a user's `fillna` or `shift` works. Nothing else is assumed about it.
     """
-    library = _library(function)
+    library = library_of(function)
     with suppress(KeyError, TypeError):  # A callable object need not be hashable.
         return Callee(_entries()[function], library or "hatrix")
     entry = attribute_entry(name)
@@ -139,8 +139,10 @@ def identify(function: object, name: str, follows_dot: bool) -> Callee:
     return Callee(entry, None)
 
 
-def _library(function: object) -> str | None:
+def library_of(function: object) -> str | None:
     """Return the library that defines a function, or None if it is the user's own."""
+    if isinstance(function, np.vectorize):
+        return None
     module = (
         getattr(function, "__globals__", {}).get("__name__")  # A wrapper may copy `__module__`.
         or getattr(function, "__module__", None)

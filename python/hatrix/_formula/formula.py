@@ -138,9 +138,12 @@ def _read(text: str, columns: tuple[str, ...]) -> Formula:
             for k, term in zip(places, sorted((right[k] for k in places), key=len), strict=True):
                 right[k] = term
 
-    offsets = [x for term in right for x in term if x.is_code and x.text.startswith("offset(")]
-    if any((offset,) not in right for offset in offsets):
+    offsets = [x for term in right for x in term if _is_offset(x)]
+    if any(len(term) > 1 and any(map(_is_offset, term)) for term in right):
         raise DataError("offset() must stand alone in a formula, not in an interaction")
+    typed = {x.token for x in _nodes(tree.args[1]) if _kind(x) == "python"}
+    if sum(code.startswith("offset(") for code in typed) > len(offsets):
+        raise DataError("an offset cannot be subtracted as a term; write + offset(-z) instead")
     terms = tuple(term for term in right if term and term[0] not in offsets)
     names = [
         aliases.show(x.token, quoted=False) for x in _nodes(tree.args[1]) if _kind(x) == "name"
@@ -149,6 +152,10 @@ def _read(text: str, columns: tuple[str, ...]) -> Formula:
     removed = tuple(name for name in names if name not in used)
     cbind = _cbind_arguments(left_terms[0].factors[0].expr, aliases) if response.is_code else None
     return Formula(response, terms, () in right, tuple(offsets), removed, cbind)
+
+
+def _is_offset(symbol: Symbol) -> bool:
+    return symbol.is_code and symbol.text.startswith("offset(")
 
 
 def _cbind_arguments(code: str, aliases: _Aliases) -> tuple[Symbol, ...] | None:

@@ -53,6 +53,10 @@ def _poly(x: Floats, degree: int = 1, raw: bool = False, *, _state: dict[str, An
     return poly(x, degree, raw, _state=_state)
 
 
+def offset(values: object) -> object:
+    return values
+
+
 def _lag(values: Any, offset: int = 1) -> Any:
     return values.shift(offset)
 
@@ -70,7 +74,7 @@ def known_names() -> dict[str, Any]:
         "np": np,
         "C": categorical,
         "I": lambda values: values,
-        "offset": lambda values: values,
+        "offset": offset,
         "lag": _lag,
         "poly": _poly,
         "bs": b_spline,

@@ -100,7 +100,8 @@ def brown_forsythe(fit: LeastSquaresFit, groups: Any = None) -> HypothesisTest:
     ----------
     fit : LinearFit
     groups : str or array, optional
-        By default, the rows with fitted values above their median, and the others.
+        By default, the rows whose fitted values, less any offset, are above their median, and
+        the others.
 
     Examples
     --------
@@ -112,7 +113,7 @@ def brown_forsythe(fit: LeastSquaresFit, groups: Any = None) -> HypothesisTest:
     repeats = fit._sample.repeats(what)
     rows = slice(None) if repeats is None else repeats
     if groups is None:
-        fitted = fit.fitted[rows]
+        fitted = (fit.fitted - fit._sample.options.get("offset", 0.0))[rows]
         middle = np.median(fitted)
         upper = fitted > middle if fitted.max() > middle else fitted >= middle
         labels = upper.astype(np.int32)[:, None]

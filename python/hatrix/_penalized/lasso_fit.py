@@ -217,10 +217,9 @@ class LassoFit(CoefficientFit, Tuned):
     @classmethod
     def _restored(cls, saved: Record) -> Fields:
         fields, statistics = super()._restored(saved), saved.part("statistics")
+        raw = restore_path(statistics.part("path"), len(fields["_solution"].coef))
         return fields | {
-            "path": path_of(
-                fields["_sample"], fields["_solution"], restore_path(statistics.part("path"))
-            ),
+            "path": path_of(fields["_sample"], fields["_solution"], raw),
             "_place": statistics.count("place"),
             "_curve": Curve.restore(statistics.part("tuning")),
         }

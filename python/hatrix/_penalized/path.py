@@ -115,12 +115,12 @@ def path_state(raw: RawPath) -> State:
     }
 
 
-def restore_path(saved: Record) -> RawPath:
+def restore_path(saved: Record, n_columns: int) -> RawPath:
     values, deviance = saved.floats("values", None), saved.floats("deviance", None)
     return RawPath(
         penalties=saved.floats("penalties", None),
         starts=saved.integers("starts", len(deviance) + 1, below=len(values) + 1),
-        support=saved.integers("support", len(values)),
+        support=saved.integers("support", len(values), below=n_columns + 1),
         values=values,
         deviance=deviance,
         held_out=np.zeros(len(deviance)),
