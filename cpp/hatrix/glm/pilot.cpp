@@ -1,5 +1,6 @@
 #include "hatrix/glm/pilot.h"
 
+#include "hatrix/core/algebra.h"
 #include "hatrix/core/inspect.h"
 
 namespace hatrix {
@@ -38,7 +39,7 @@ std::optional<Pilot> fit_pilot(const Design& design, const Family& family, const
   if (state->termination != Termination::converged) return std::nullopt;
   const double factor = static_cast<double>(design.rows()) / static_cast<double>(rows.size());
   const Matrix information = factor * state->at.gram;
-  return Pilot{information, information * state->coef, factor * state->at.totals.objective};
+  return Pilot{information, times(information, state->coef), factor * state->at.totals.objective};
 }
 
 std::optional<NewtonState> start_from_pilot(const Irls& irls, const Likelihood& likelihood,

@@ -1,11 +1,14 @@
 #include "hatrix/irls/newton.h"
 
+#include "hatrix/core/algebra.h"
+
 namespace hatrix {
 
 bool Restrictions::hold_at(const Vector& coef) const {
   if (targets.size() == 0) return true;
+  const Vector gap = Vector(times(matrix, coef)) - targets;
   const Vector size = matrix.rowwise().norm() * coef.norm();
-  return ((matrix * coef - targets).array().abs() <= 1e-13 * size.array() + 1e-300).all();
+  return (gap.array().abs() <= 1e-13 * size.array() + 1e-300).all();
 }
 
 void minimize(Objective& objective, NewtonRules& rules, const Restrictions& restrictions,
@@ -46,9 +49,9 @@ NewtonStep newton_step(const Factorization& information, const Vector& score, co
     const Factorization across = factor_rows(normals, count, Vector::Zero(count));
     // The projection is applied twice, since the first may lose many digits to cancellation.
     for (int round = 0; round < 2; ++round) {
-      const Vector gap =
-          restrictions.targets - restrictions.matrix * (coef + f.coefficients(effects));
-      effects += normals * across.coefficients(across.whiten(gap));
+      const Vector reached = times(restrictions.matrix, Vector(coef + f.coefficients(effects)));
+      const Vector gap = restrictions.targets - reached;
+      effects += Vector(times(normals, across.coefficients(across.whiten(gap))));
     }
   }
   return {f.coefficients(effects), effects.norm()};

@@ -1,5 +1,6 @@
 #include "hatrix/survival/cox.h"
 
+#include "hatrix/core/algebra.h"
 #include "hatrix/resample/models.h"
 
 namespace hatrix {
@@ -58,8 +59,8 @@ class CoxRefitter final : public Refitter {
     const Matrix scores = residuals.transpose();
     Vector weights(data.rows());
     for (Index i = 0; i < data.rows(); ++i) weights[i] = part.weights[i] / data.count(i);
-    const Matrix half = model.derivatives().information * plan.basis;
-    return {plan.basis.transpose() * half,
+    const Matrix half = times(model.derivatives().information, plan.basis);
+    return {transpose_times(plan.basis, half),
             replicate_meat(plan, data, dense_design(scores), weights)};
   }
 

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "hatrix/core/algebra.h"
 #include "hatrix/core/parallel.h"
 #include "hatrix/inference/sandwich.h"
 
@@ -75,9 +76,9 @@ Matrix replicate_meat(const ResamplePlan& plan, const Resample& data, const Desi
     codes[i] = scheme.clusters[data.original_row(i)];
     shares[i] *= std::sqrt(data.count(i));
   }
-  const Matrix sums = plan.basis.transpose() *
-                      cluster_scores(design, as_values(shares), codes, scheme.cluster_count);
-  return sums * sums.transpose();
+  const Matrix sums = transpose_times(
+      cluster_scores(design, as_values(shares), codes, scheme.cluster_count), plan.basis);
+  return transpose_times(sums, sums);
 }
 
 ReplicateSandwich RowRefitter::sandwich(const ResamplePlan& plan, const Resample& data,
@@ -96,7 +97,7 @@ ReplicateSandwich RowRefitter::sandwich(const ResamplePlan& plan, const Resample
 bool has_lost_direction(const ResamplePlan& plan, const Factorization& factorization) {
   // The sum, over whitened directions, of the replicate's variance over the full fit's.
   return factorization.kept != plan.irls.kept() ||
-         !((plan.root * factorization.basis()).squaredNorm() < 1e8);
+         !(times(plan.root, factorization.basis()).squaredNorm() < 1e8);
 }
 
 Matrix refit_replicates(const ResamplePlan& plan, const Refitter& model, RowRange replicates) {
@@ -119,8 +120,8 @@ Matrix replicate_covariances(const ResamplePlan& plan, const Refitter& model, Ro
     const ReplicateSandwich parts = model.sandwich(plan, data, coefs.col(k), classical);
     const auto f = factor_gram(parts.hessian, rank, kStepAmplification);
     if (!f) return;
-    const Matrix bread = f->inverse * f->inverse.transpose();
-    const Matrix covariance = bread * parts.meat * bread;
+    const Matrix bread = times(f->inverse, Matrix(f->inverse.transpose()));
+    const Matrix covariance = times(times(bread, parts.meat), bread);
     covariances.col(k) = covariance.reshaped();
   });
   return covariances;

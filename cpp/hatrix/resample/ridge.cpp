@@ -1,3 +1,4 @@
+#include "hatrix/core/algebra.h"
 #include "hatrix/irls/newton.h"
 #include "hatrix/irls/penalized.h"
 #include "hatrix/resample/models.h"
@@ -106,7 +107,7 @@ class RidgeRefitter final : public RowRefitter {
     const Matrix gram = data.irls().evaluate({}, squares.model(), Depth::gram).gram;
     Matrix rows = plan.basis;
     for (const auto& entry : penalty_root(squares, data, gram)) rows.row(entry.row) *= entry.value;
-    parts.hessian += rows.transpose() * rows;
+    parts.hessian += transpose_times(rows, rows);
     return parts;
   }
 
