@@ -111,10 +111,10 @@ class Design {
   [[nodiscard]] Index source_row(Index row) const {
     return selection_.empty() ? row : selection_[row];
   }
-  // Columns that `pack` needs in its `scratch` panel.
+  // The number of columns that `pack` needs in its `scratch` panel.
   [[nodiscard]] Index scratch_cols() const { return scratch_cols_; }
 
-  // The relative rounding of each column that is stored with less precision than float64, or 0.
+  // Returns each column's relative rounding error if it is stored as float32, and otherwise 0.
   [[nodiscard]] Vector storage_rounding() const;
 
   [[nodiscard]] Design scaled(Scaling scaling) const;
@@ -139,9 +139,10 @@ class Design {
   std::vector<Block> blocks_;
   Index rows_;
   Indices selection_;
-  std::shared_ptr<const std::vector<std::int64_t>> own_selection_;  // of a subset
+  std::shared_ptr<const std::vector<std::int64_t>>
+      own_selection_;  // A subset owns its list of rows.
   Scaling scaling_;
-  std::vector<Index> ends_;  // of each block's columns
+  std::vector<Index> ends_;  // one past the last column of each block
   Index scratch_cols_ = 0;
 };
 

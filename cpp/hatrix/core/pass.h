@@ -57,7 +57,7 @@ class PanelReader {
     return column.data();
   }
 
-  // The same for the square roots of `values`.
+  // Copies the square roots of `values` in the same way.
   double* read_roots(RowValues values, PanelColumn& column) const {
     read(values, column);
     for (Index i = 0; i < range_.size(); ++i) column[i] = std::sqrt(column[i]);
@@ -84,8 +84,9 @@ class PanelReader {
   Index end_ = 0;
 };
 
-// How a pass is cut. A chunk has many more rows than `summary_rows`, the height of the summary
-// that it yields, so that merging costs little.
+// Cuts a pass into chunks of rows. Each chunk yields a summary, such as a Gram matrix, that is
+// about as large as `summary_rows` rows of data. A chunk has many more rows, so that merging costs
+// little.
 class Chunks {
  public:
   Chunks(Index rows, double work_per_row, Index summary_rows)

@@ -1,4 +1,4 @@
-// Products of a design, in its working units, with small matrices: a number or a few for each row.
+// Products of a design, shifted and scaled, with small matrices. Each gives a few numbers a row.
 // A matrix with fewer rows than the design has columns multiplies the leading ones.
 #pragma once
 
@@ -6,19 +6,19 @@
 
 namespace hatrix {
 
-// out = X·factors.
+// Sets `out` to X·factors.
 void multiply(const Design& design, const Matrix& factors, MatrixRef out);
 
 // Returns AB for large matrices. Unlike `times` it can be interrupted, and a triangular B costs
 // half.
 Matrix tiled_product(const Matrix& a, const Matrix& b);
 
-// out[i] = zᵢ'·middle·zᵢ, where zᵢ' is row i of X·basis. `middle` is symmetric, or empty for
+// Sets out[i] to zᵢ'·middle·zᵢ, where zᵢ' is row i of X·basis. `middle` is symmetric, or empty for
 // the identity.
 void quadratic_forms(const Design& design, const Matrix& basis, const Matrix& middle,
                      std::span<double> out);
 
-// The whole of √W·X. For designs with fewer rows than columns, where it is the smaller summary.
+// Returns all of √W·X. With fewer rows than columns, that is smaller than the Gram matrix.
 Matrix materialize(const Design& design, RowValues weights);
 
 }  // namespace hatrix

@@ -29,18 +29,18 @@ class Columns {
   // `square` or `subtract`.
   virtual void focus(const ColumnSet& set, bool singly) = 0;
 
-  // `weights` sum to 1.
+  // Returns each column's weighted mean and mean square. The weights must sum to 1.
   [[nodiscard]] virtual Moments moments(const Vector& weights) const = 0;
-  // X'·values, over all columns.
+  // Returns X'·values over all columns, or over those of the set.
   [[nodiscard]] virtual Matrix correlate_all(const Matrix& values) const = 0;
   [[nodiscard]] virtual Vector correlate(const ColumnSet& set, const Vector& values) const = 0;
-  // X·coef, with a coefficient for each column of the set.
+  // Returns X·coef, with a coefficient for each column of the set.
   [[nodiscard]] virtual Vector combine(const ColumnSet& set, const Vector& coef) const = 0;
-  // The columns of the set's weighted Gram matrix, from `first` on.
+  // Returns the columns of the set's weighted Gram matrix, from `first` on.
   [[nodiscard]] virtual Matrix gram(const ColumnSet& set, Index first,
                                     const Vector& weights) const = 0;
 
-  // x'·values, x'Wx, and values -= factor·Wx.
+  // For column j as x, these return x'·values and x'Wx, and subtract factor·Wx from `values`.
   [[nodiscard]] virtual double dot(Index j, const Vector& values) const = 0;
   [[nodiscard]] virtual double square(Index j, const Vector& weights) const = 0;
   virtual void subtract(Index j, double factor, const Vector& weights, Vector& values) const = 0;
