@@ -7,8 +7,6 @@
 namespace hatrix {
 namespace {
 
-constexpr Index kMostSweeps = 30;
-
 // Reduces the lower triangle of A to a tridiagonal matrix T by Householder reflections, in place,
 // and returns Q such that A = QTQ'. Eigen's own reduction takes ten times as long to compile.
 Matrix tridiagonalize(Matrix& a) {
@@ -47,18 +45,15 @@ Matrix times(const MatrixView& a, const MatrixView& b) { return a * b; }
 Matrix transpose_times(const MatrixView& a, const MatrixView& b) { return a.transpose() * b; }
 
 Spectrum eigendecompose(Matrix symmetric) {
-  const Index size = symmetric.cols();
   // The test of convergence assumes that the largest entry is about 1.
   const double scale = std::max(symmetric.cwiseAbs().maxCoeff(), kEpsilon);
   symmetric /= scale;
-  Spectrum spectrum{Vector(size), tridiagonalize(symmetric)};
-  Vector below(size - 1);
-  for (Index k = 0; k < size; ++k) spectrum.values[k] = symmetric(k, k);
-  for (Index k = 1; k < size; ++k) below[k - 1] = symmetric(k, k - 1);
-  Eigen::internal::computeFromTridiagonal_impl(spectrum.values, below, kMostSweeps, true,
-                                               spectrum.vectors);
-  spectrum.values *= scale;
-  return spectrum;
+  const Matrix q = tridiagonalize(symmetric);
+  Vector below(symmetric.cols() - 1);
+  for (Index k = 0; k < below.size(); ++k) below[k] = symmetric(k + 1, k);
+  Eigen::SelfAdjointEigenSolver<Matrix> solver;
+  solver.computeFromTridiagonal(symmetric.diagonal(), below);
+  return {scale * solver.eigenvalues(), times(q, solver.eigenvectors())};
 }
 
 }  // namespace hatrix

@@ -1,11 +1,10 @@
 // The Eigen aliases of the whole core. Matrices are column-major float64.
 #pragma once
 
+#include <Eigen/Core>
 #include <cstdint>
 #include <limits>
 #include <span>
-
-#include "hatrix/core/eigen.h"
 
 namespace hatrix {
 
