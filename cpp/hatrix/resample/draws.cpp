@@ -113,8 +113,11 @@ void Draw::generate(RowRange units, Index total, double* out) {
       each([&] { return random.uniform(); });
       const Index padded = round_up(count, kLanes);
       std::fill(out + count, out + padded, 1.0);
-      Eigen::Map<Eigen::ArrayXd> values(out, padded);
-      values = -values.log();
+      // With a fixed size, every entry takes the vector code, whatever the address of `out`.
+      for (Index i = 0; i < padded; i += kLanes) {
+        Eigen::Map<Eigen::Array<double, kLanes, 1>> values(out + i);
+        values = -values.log();
+      }
       break;
     }
     case SchemeKind::rademacher:

@@ -1,3 +1,5 @@
+#include <numeric>
+
 #include "hatrix/core/algebra.h"
 #include "hatrix/irls/newton.h"
 #include "hatrix/irls/penalized.h"
@@ -32,7 +34,7 @@ class ReplicateSquares {
   // Scales the penalty's root by each column's standard deviation, given X'WX. A column that is
   // constant in this replicate keeps a positive penalty, which holds its coefficient at 0.
   void standardize(const Irls& irls, const Matrix& gram, SparseRows& root) const {
-    const double total = Eigen::Map<const Vector>(weights_.data(), std::ssize(weights_)).sum();
+    const double total = std::accumulate(weights_.begin(), weights_.end(), 0.0);
     const Vector sums = column_sums(irls, gram);
     for (Index j = irls.design().has_intercept() ? 1 : 0; j < gram.cols(); ++j) {
       const double square = gram(j, j) / total;
