@@ -175,3 +175,32 @@ def test_a_fit_unpickled_at_odd_addresses(mtcars):
         lambda x: hx.bootstrap(x, "bayesian", 20, seed=1).draws,
     ):
         np.testing.assert_array_equal(use(moved), use(fit))
+
+
+@pytest.mark.parametrize("work", ["hx.bootstrap(fit, n_resamples=10**5)", "hx.lasso(X, y)"])
+def test_exit_while_a_daemon_thread_fits(work):
+    code = f"""if True:
+        import threading, time, numpy as np, hatrix as hx
+        X = np.random.default_rng(0).normal(size=(50_000, 20))
+        fit, y, started = hx.ols(X[:, 1:], X[:, 0]), X.sum(axis=1), threading.Event()
+        hx.bootstrap(fit, n_resamples=2), hx.lasso(X[:99], y[:99])
+        def work():
+            started.set()
+            while True:
+                {work}
+        threading.Thread(target=work, daemon=True).start()
+        started.wait()
+        time.sleep(0.3)"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("model", [hx.ols, hx.ridge, hx.robust, hx.glm])
+def test_one_seed_gives_the_same_bits_wherever_memory_lies(model):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(301, 3))
+    y, draws, ballast = X[:, 0] + rng.normal(size=301), set(), []
+    for _ in range(20):
+        ballast.append(np.empty(rng.integers(10, 700)))
+        draws.add(hx.bootstrap(model(X, y), "bayesian", 5, seed=1).draws.tobytes())
+    assert len(draws) == 1

@@ -1,8 +1,12 @@
 #include "bindings/convert.h"
 
 #include <algorithm>
+#include <chrono>
+#include <cstring>
+#include <exception>
 #include <functional>
 #include <string_view>
+#include <thread>
 #include <unordered_map>
 
 namespace hatrix::bindings {
@@ -31,14 +35,6 @@ Scalar to_scalar(const py::dtype& dtype) {
   if (size == 4) return is_signed ? Scalar::i32 : Scalar::u32;
   if (size == 2) return is_signed ? Scalar::i16 : Scalar::u16;
   return is_signed ? Scalar::i8 : Scalar::u8;
-}
-
-// Returns an array's contents as type T, converted if need be. They last until the call returns.
-template <class T>
-std::span<const T> borrow_as(const py::handle& values) {
-  const auto converted = values.cast<Array<T>>();
-  py::detail::loader_life_support::add_patient(converted);
-  return to_span(converted);
 }
 
 // Borrows from one of SciPy's matrices in compressed rows.
@@ -94,7 +90,51 @@ Vector to_column_values(const py::handle& values, const Design& design) {
   return Eigen::Map<const Vector>(numbers.data(), design.cols());
 }
 
+int thread_count() {
+  return thread_source == nullptr ? 1 : py::handle(thread_source)().cast<int>();
+}
+
+void check_signals() {
+  with_gil([] {
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  });
+}
+
+// If a daemon thread asks for the GIL while Python exits, Python ends that thread by unwinding its
+// stack, and that would abort the process. Here the thread sleeps instead until the process ends.
+#ifdef __GNUC__
+[[gnu::noinline]]
+#endif
+void take_gil(const std::function<void()>& take) {
+  struct Sleeper {
+    bool has_gil = false;
+    ~Sleeper() {
+      // NOLINTNEXTLINE(bugprone-infinite-loop)
+      while (!has_gil) std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+  } sleeper;
+  take();
+  sleeper.has_gil = true;
+}
+
 }  // namespace
+
+py::handle keep_copy(const py::handle& source, const py::array& converted) {
+  // Never released, for the same reason as `thread_source`. The GIL guards it.
+  static PyObject* const copies = PyDict_New();
+  const auto table = py::reinterpret_borrow<py::dict>(copies);
+  const py::tuple key = py::make_tuple(reinterpret_cast<std::uintptr_t>(source.ptr()),
+                                       converted.dtype(), converted.size());
+  if (table.contains(key)) {
+    // A kernel may be reading the earlier copy, so it stays in place, with the present contents.
+    py::array earlier = table[key].cast<py::tuple>()[0];
+    std::memcpy(earlier.mutable_data(), converted.data(), converted.nbytes());
+    return earlier.ptr();
+  }
+  const py::cpp_function forget([table, key](const py::handle&) { table.attr("pop")(key); });
+  table[key] = py::make_tuple(converted, py::weakref(source, forget));
+  return converted.ptr();
+}
 
 void require(bool condition, const char* message) {
   if (!condition) throw py::value_error(message);
@@ -188,13 +228,23 @@ py::array to_numpy(const std::vector<Index>& indices) {
 
 void set_thread_source(const py::function& source) { thread_source = source.inc_ref().ptr(); }
 
-int thread_count() {
-  return thread_source == nullptr ? 1 : py::handle(thread_source)().cast<int>();
+ReleasedGil::ReleasedGil() : scope_(thread_count(), &check_signals), state_(PyEval_SaveThread()) {}
+
+ReleasedGil::~ReleasedGil() {
+  take_gil([this] { PyEval_RestoreThread(state_); });
 }
 
-void check_signals() {
-  const py::gil_scoped_acquire acquire;
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+void with_gil(const std::function<void()>& call) {
+  PyGILState_STATE state{};
+  take_gil([&] { state = PyGILState_Ensure(); });
+  std::exception_ptr failure;
+  try {
+    call();
+  } catch (const std::exception&) {
+    failure = std::current_exception();
+  }
+  PyGILState_Release(state);
+  if (failure) std::rethrow_exception(failure);
 }
 
 }  // namespace hatrix::bindings

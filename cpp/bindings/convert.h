@@ -6,6 +6,7 @@
 #include <pybind11/pybind11.h>
 
 #include <algorithm>
+#include <functional>
 #include <string>
 #include <string_view>
 
@@ -79,14 +80,22 @@ std::span<const T> to_span(const Array<T>& values) {
   return {values.data(), static_cast<std::size_t>(values.size())};
 }
 
-// The contents of an array that needs no conversion. They last until the call from Python returns.
+// Returns a converted copy of `source` that lasts as long as `source` does.
+py::handle keep_copy(const py::handle& source, const py::array& converted);
+
+// The contents of an array, as type T. They last as long as the array does.
+template <class T>
+std::span<const T> borrow_as(const py::handle& values) {
+  const Array<T> converted(py::reinterpret_borrow<py::object>(values));
+  if (converted.is(values)) return to_span(converted);
+  return to_span(py::reinterpret_borrow<Array<T>>(keep_copy(values, converted)));
+}
+
+// The same, for an array that needs no conversion, though it may need to be aligned.
 template <class T>
 std::span<const T> borrow(const py::handle& values) {
   require(py::isinstance<Array<T>>(values), "expected a contiguous array of another dtype");
-  const Array<T> aligned(py::reinterpret_borrow<py::object>(values));
-  // pybind11's own converters keep their temporaries this way. It has no public equivalent.
-  if (!aligned.is(values)) py::detail::loader_life_support::add_patient(aligned);
-  return to_span(aligned);
+  return borrow_as<T>(values);
 }
 
 // The same, or an empty span for None.
@@ -111,14 +120,27 @@ Enum choice(const py::handle& name, std::initializer_list<std::string_view> name
 
 // The function that `without_gil` asks for the number of threads.
 void set_thread_source(const py::function& source);
-int thread_count();
-void check_signals();
+
+// Releases the GIL while it lives, and lets the kernels on this thread hear Ctrl-C.
+class ReleasedGil {
+ public:
+  ReleasedGil();
+  ReleasedGil(const ReleasedGil&) = delete;
+  ReleasedGil& operator=(const ReleasedGil&) = delete;
+  ~ReleasedGil();
+
+ private:
+  ExecutionScope scope_;
+  PyThreadState* state_;
+};
 
 template <class Kernel>
 auto without_gil(const Kernel& kernel) {
-  const ExecutionScope scope(thread_count(), &check_signals);
-  const py::gil_scoped_release release;
+  const ReleasedGil released;
   return kernel();
 }
+
+// Calls back into Python from a kernel, on any thread.
+void with_gil(const std::function<void()>& call);
 
 }  // namespace hatrix::bindings

@@ -19,10 +19,7 @@ PathOptions to_path_options(const py::tuple& source, Index cols) {
       to_limits(source),
       {}};
   if (const py::handle tick = field(source, "tick"); !tick.is_none()) {
-    options.tick = [tick] {
-      const py::gil_scoped_acquire acquire;
-      tick();
-    };
+    options.tick = [tick] { with_gil([&] { tick(); }); };
   }
   return options;
 }
