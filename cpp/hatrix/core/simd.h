@@ -1,5 +1,6 @@
 // `Vec`: the widest vector of doubles that this module's instruction set has.
-// The only file that knows about instruction sets; the arithmetic is Eigen's packet math.
+// This is the only file that knows about instruction sets. On x86-64 the arithmetic is the CPU's
+// intrinsics, and elsewhere it is that of Eigen's arrays of a fixed size.
 #pragma once
 
 #include <algorithm>
@@ -16,9 +17,22 @@
 
 namespace hatrix {
 
-namespace packet = Eigen::internal;
+// NOLINTBEGIN(portability-simd-intrinsics): each has a portable branch beside it.
 
-inline constexpr int kLanes = packet::packet_traits<double>::size;
+#if defined(EIGEN_VECTORIZE_AVX512)
+using Packet = __m512d;
+#define HATRIX_X86(operation) _mm512_##operation##_pd
+#elif defined(EIGEN_VECTORIZE_AVX)
+using Packet = __m256d;
+#define HATRIX_X86(operation) _mm256_##operation##_pd
+#elif defined(EIGEN_VECTORIZE_SSE2)
+using Packet = __m128d;
+#define HATRIX_X86(operation) _mm_##operation##_pd
+#else
+using Packet = Eigen::Array2d;
+#endif
+
+inline constexpr int kLanes = sizeof(Packet) / sizeof(double);
 #if defined(EIGEN_VECTORIZE_AVX512) || defined(__aarch64__)
 inline constexpr int kRegisters = 32;
 #else
@@ -31,26 +45,62 @@ inline constexpr bool kFusedMultiplyAdd = false;
 #endif
 
 struct Vec {
-  using Packet = packet::packet_traits<double>::type;
+  using Array = Eigen::Array<double, kLanes, 1>;
   Packet lanes;
 
   Vec() : Vec(0.0) {}
-  Vec(double value) : lanes(packet::pset1<Packet>(value)) {}
-  Vec(Packet value) : lanes(value) {}
+  Vec(const Packet& value) : lanes(value) {}
+#ifdef HATRIX_X86
+  Vec(double value) : lanes(HATRIX_X86(set1)(value)) {}
+  static Vec load(const double* from) { return HATRIX_X86(loadu)(from); }
+  void store(double* to) const { HATRIX_X86(storeu)(to, lanes); }
+#else
+  Vec(double value) : lanes(value, value) {}
+  static Vec load(const double* from) { return Packet(Packet::Map(from)); }
+  void store(double* to) const { Packet::Map(to) = lanes; }
+#endif
 
-  static Vec load(const double* from) { return packet::ploadu<Packet>(from); }
-  void store(double* to) const { packet::pstoreu(to, lanes); }
-  [[nodiscard]] double sum() const { return packet::predux(lanes); }
+  // Eigen computes the less common functions. The compiler keeps such an array in a register.
+  HATRIX_INLINE static Vec of(const Array& values) { return load(values.data()); }
+  [[nodiscard]] HATRIX_INLINE Array array() const {
+    Array values;
+    store(values.data());
+    return values;
+  }
+  [[nodiscard]] HATRIX_INLINE double sum() const { return array().sum(); }
+  [[nodiscard]] HATRIX_INLINE Vec abs() const { return of(array().abs()); }
+  [[nodiscard]] HATRIX_INLINE Vec sqrt() const { return of(array().sqrt()); }
+  [[nodiscard]] HATRIX_INLINE Vec exp() const { return of(array().exp()); }
+  [[nodiscard]] HATRIX_INLINE Vec min(Vec other) const { return of(array().min(other.array())); }
+  [[nodiscard]] HATRIX_INLINE Vec max(Vec other) const { return of(array().max(other.array())); }
 };
 
-HATRIX_INLINE Vec operator+(Vec a, Vec b) { return packet::padd(a.lanes, b.lanes); }
-HATRIX_INLINE Vec operator-(Vec a, Vec b) { return packet::psub(a.lanes, b.lanes); }
-HATRIX_INLINE Vec operator*(Vec a, Vec b) { return packet::pmul(a.lanes, b.lanes); }
-HATRIX_INLINE Vec operator/(Vec a, Vec b) { return packet::pdiv(a.lanes, b.lanes); }
-HATRIX_INLINE Vec operator-(Vec a) { return packet::pnegate(a.lanes); }
+#ifdef HATRIX_X86
+HATRIX_INLINE Vec operator+(Vec a, Vec b) { return HATRIX_X86(add)(a.lanes, b.lanes); }
+HATRIX_INLINE Vec operator-(Vec a, Vec b) { return HATRIX_X86(sub)(a.lanes, b.lanes); }
+HATRIX_INLINE Vec operator*(Vec a, Vec b) { return HATRIX_X86(mul)(a.lanes, b.lanes); }
+HATRIX_INLINE Vec operator/(Vec a, Vec b) { return HATRIX_X86(div)(a.lanes, b.lanes); }
+#else
+HATRIX_INLINE Vec operator+(Vec a, Vec b) { return Packet(a.lanes + b.lanes); }
+HATRIX_INLINE Vec operator-(Vec a, Vec b) { return Packet(a.lanes - b.lanes); }
+HATRIX_INLINE Vec operator*(Vec a, Vec b) { return Packet(a.lanes * b.lanes); }
+HATRIX_INLINE Vec operator/(Vec a, Vec b) { return Packet(a.lanes / b.lanes); }
+#endif
+HATRIX_INLINE Vec operator-(Vec a) { return Vec(-0.0) - a; }
 
 // a·b + c, with one rounding where kFusedMultiplyAdd holds.
-HATRIX_INLINE Vec mul_add(Vec a, Vec b, Vec c) { return packet::pmadd(a.lanes, b.lanes, c.lanes); }
+HATRIX_INLINE Vec mul_add(Vec a, Vec b, Vec c) {
+#if defined(HATRIX_X86) && defined(EIGEN_VECTORIZE_FMA)
+  return HATRIX_X86(fmadd)(a.lanes, b.lanes, c.lanes);
+#elif defined(__aarch64__)
+  Vec result;
+  vst1q_f64(result.lanes.data(), vfmaq_f64(vld1q_f64(c.lanes.data()), vld1q_f64(a.lanes.data()),
+                                           vld1q_f64(b.lanes.data())));
+  return result;
+#else
+  return a * b + c;
+#endif
+}
 
 // Asks for a cache line to be brought into L2. It never faults.
 HATRIX_INLINE void prefetch([[maybe_unused]] const void* address) {
@@ -69,8 +119,6 @@ HATRIX_INLINE void prefetch_near([[maybe_unused]] const void* address) {
   _mm_prefetch(static_cast<const char*>(address), _MM_HINT_T0);
 #endif
 }
-
-// NOLINTBEGIN(portability-simd-intrinsics): each has a portable branch beside it.
 
 // kLanes signed bytes, as genotypes and other small counts are stored.
 HATRIX_INLINE Vec load_bytes(const char* from) {
@@ -119,7 +167,7 @@ HATRIX_INLINE void add_sums(const std::array<Vec, 4>& vectors, double* to) {
 // Transposes a square of kLanes × kLanes numbers held in registers.
 HATRIX_INLINE void transpose(std::array<Vec, kLanes>& square) {
 #if defined(EIGEN_VECTORIZE_AVX512)
-  // Three rounds of eight shuffles; Eigen's version goes through half-width registers.
+  // This takes three rounds of eight shuffles.
   std::array<Vec, kLanes> pairs;
   std::array<Vec, kLanes> quads;
   for (int k = 0; k < 8; k += 2) {
@@ -134,11 +182,21 @@ HATRIX_INLINE void transpose(std::array<Vec, kLanes>& square) {
     square[k] = _mm512_shuffle_f64x2(quads[k].lanes, quads[k + 4].lanes, 0x88);
     square[k + 4] = _mm512_shuffle_f64x2(quads[k].lanes, quads[k + 4].lanes, 0xDD);
   }
+#elif defined(EIGEN_VECTORIZE_AVX)
+  std::array<Vec, kLanes> pairs;
+  for (int k = 0; k < 4; k += 2) {
+    pairs[k] = _mm256_unpacklo_pd(square[k].lanes, square[k + 1].lanes);
+    pairs[k + 1] = _mm256_unpackhi_pd(square[k].lanes, square[k + 1].lanes);
+  }
+  for (int k = 0; k < 2; ++k) {
+    square[k] = _mm256_permute2f128_pd(pairs[k].lanes, pairs[k + 2].lanes, 0x20);
+    square[k + 2] = _mm256_permute2f128_pd(pairs[k].lanes, pairs[k + 2].lanes, 0x31);
+  }
+#elif defined(EIGEN_VECTORIZE_SSE2)
+  square = {_mm_unpacklo_pd(square[0].lanes, square[1].lanes),
+            _mm_unpackhi_pd(square[0].lanes, square[1].lanes)};
 #else
-  packet::PacketBlock<Vec::Packet, kLanes> block;
-  for (int k = 0; k < kLanes; ++k) block.packet[k] = square[k].lanes;
-  packet::ptranspose(block);
-  for (int k = 0; k < kLanes; ++k) square[k] = block.packet[k];
+  std::swap(square[0].lanes[1], square[1].lanes[0]);
 #endif
 }
 

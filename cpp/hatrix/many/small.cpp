@@ -75,7 +75,7 @@ void SmallSolver::factor() {
     }
     root_.set(j, j, rest);
     if (j == p_) break;
-    const Vec pivot = 1.0 / Vec(packet::psqrt(rest.lanes));
+    const Vec pivot = 1.0 / rest.sqrt();
     inverse_.set(j, j, pivot);
     for (Index i = 0; i < j; ++i) {
       Vec sum;
@@ -105,7 +105,7 @@ void SmallSolver::solve() {
   amplification.store(amplification_.data());
   terms.store(terms_.data());
   if (design_.has_intercept()) unshift();
-  for (Index i = 0; i < p_; ++i) errors_.set(i, 0, packet::psqrt(errors_(i).lanes));
+  for (Index i = 0; i < p_; ++i) errors_.set(i, 0, errors_(i).sqrt());
 }
 
 void SmallSolver::unshift() {

@@ -48,16 +48,16 @@ class NormalTail {
 
 // The kernel's mass below u.
 HATRIX_INLINE Vec kernel_integral(Kernel kernel, Vec u, const NormalTail& tail) {
-  const auto least = [](Vec a, Vec b) -> Vec { return packet::pmin(a.lanes, b.lanes); };
   if (kernel == Kernel::gaussian) {
-    const Vec beyond = tail.at(least(packet::pabs(u.lanes), NormalTail::kLongest));
-    return packet::pselect(packet::pcmp_lt(u.lanes, Vec().lanes), beyond.lanes,
-                           (1.0 - beyond).lanes);
+    const Vec beyond = tail.at(u.abs().min(NormalTail::kLongest));
+    // This is 1 if u is positive, and 0 if not. It is between them only where `beyond` is a half.
+    const Vec is_above = (u * 1e100).max(0.0).min(1.0);
+    return mul_add(1.0 - 2.0 * is_above, beyond, is_above);
   }
-  u = -least(-least(u, 1.0), 1.0);
+  u = u.min(1.0).max(-1.0);
   if (kernel == Kernel::uniform) return (1.0 + u) * 0.5;
   if (kernel == Kernel::epanechnikov) return 0.5 + u * (3.0 - u * u) * 0.25;
-  const Vec cube = u * u * packet::pabs(u.lanes);
+  const Vec cube = u * u * u.abs();
   return 0.5 + 70.0 / 81 * u * (1.0 + cube * (-0.75 + cube * (3.0 / 7 - cube * 0.1)));
 }
 

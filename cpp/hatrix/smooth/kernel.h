@@ -14,10 +14,10 @@ inline constexpr double kGaussianReach = 8.9;
 
 // K(u)/K(0), inside its support. A Gaussian is multiplied by exp(lift).
 HATRIX_INLINE Vec kernel_shape(Kernel kernel, Vec u, double lift = 0.0) {
-  if (kernel == Kernel::gaussian) return packet::pexp(mul_add(u * u, -0.5, lift).lanes);
+  if (kernel == Kernel::gaussian) return mul_add(u * u, -0.5, lift).exp();
   if (kernel == Kernel::uniform) return 1.0;
-  const Vec power = kernel == Kernel::tricube ? u * u * packet::pabs(u.lanes) : u * u;
-  const Vec rest = packet::pmax((1.0 - power).lanes, Vec().lanes);
+  const Vec power = kernel == Kernel::tricube ? u * u * u.abs() : u * u;
+  const Vec rest = (1.0 - power).max(0.0);
   return kernel == Kernel::tricube ? rest * rest * rest : rest;
 }
 
