@@ -43,7 +43,7 @@ Factor to_sparse_factor(const py::handle& matrix, Index source_rows) {
           "a factor's values must be an array, or a sparse matrix in compressed rows");
   Factor factor;
   factor.width = field(matrix, "shape").cast<py::tuple>()[1].cast<std::int32_t>();
-  factor.compressed = {borrow_as<std::int64_t>(field(matrix, "indptr")),
+  factor.compressed = {borrow_as<Index>(field(matrix, "indptr")),
                        borrow_as<std::int32_t>(field(matrix, "indices")),
                        borrow_as<double>(field(matrix, "data"))};
   const auto& [starts, columns, values] = factor.compressed;
@@ -181,8 +181,8 @@ Design to_design(const py::tuple& design) {
   const py::object chosen = field(design, "selection");
   Indices selection;
   if (!chosen.is_none()) {
-    selection = borrow<std::int64_t>(chosen);
-    const auto inside = [&](std::int64_t row) { return row >= 0 && row < source_rows; };
+    selection = borrow<Index>(chosen);
+    const auto inside = [&](Index row) { return row >= 0 && row < source_rows; };
     require(std::ranges::all_of(selection, inside), "a selected row is out of range");
   }
   Design unscaled(blocks, chosen.is_none() ? source_rows : std::ssize(selection), selection);

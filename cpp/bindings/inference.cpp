@@ -63,7 +63,7 @@ void bind_inference(py::module_& module) {
   module.def("adjusted_cluster_meat",
              [](const py::tuple& source, const ColumnMajor& basis_array,
                 const py::array& residual_array, const py::object& weight_array,
-                const py::object& count_array, const Array<std::int64_t>& start_array, bool cr3) {
+                const py::object& count_array, const Array<Index>& start_array, bool cr3) {
                const Design design = to_design(source);
                const Matrix basis = to_factors(basis_array, design);
                const RowValues residuals = to_row_values(residual_array, design);

@@ -49,7 +49,7 @@ void bind_many(py::module_& module) {
 
   module.def("fit_columns",
              [](const py::tuple& first, const py::tuple& middle, const py::tuple& last,
-                const Array<std::int64_t>& chosen_array, const py::object& shared,
+                const Array<Index>& chosen_array, const py::object& shared,
                 const Array<double>& start_array, Index kept) {
                const Design before = to_design(first);
                const Design columns = to_design(middle);

@@ -20,7 +20,7 @@ Scheme to_scheme(const py::tuple& source) {
   scheme.clusters = borrow_if_given<std::int32_t>(field(source, "clusters"));
   scheme.pool = borrow_if_given<double>(field(source, "pool"));
   scheme.sizes = borrow_if_given<double>(field(source, "sizes"));
-  scheme.strata = borrow_if_given<std::int64_t>(field(source, "strata"));
+  scheme.strata = borrow_if_given<Index>(field(source, "strata"));
 
   const auto covers = [&](const auto& values) { return std::ssize(values) == scheme.rows; };
   const SchemeKind kind = scheme.kind;

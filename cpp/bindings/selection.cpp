@@ -5,7 +5,7 @@
 namespace hatrix::bindings {
 namespace {
 
-Indices to_positions(const Array<std::int64_t>& array, Index count) {
+Indices to_positions(const Array<Index>& array, Index count) {
   const Indices positions = to_span(array);
   require(std::ranges::all_of(positions, [&](Index k) { return k >= 0 && k < count; }),
           "a position is out of range");
@@ -18,8 +18,8 @@ void bind_selection(py::module_& module) {
   module.def("held_out_residuals", [](const py::tuple& source, const ColumnMajor& basis_array,
                                       const py::array& residual_array,
                                       const py::array& weight_array,
-                                      const Array<std::int64_t>& order_array,
-                                      const Array<std::int64_t>& start_array) {
+                                      const Array<Index>& order_array,
+                                      const Array<Index>& start_array) {
     const Design design = to_design(source);
     const Matrix basis = to_factors(basis_array, design);
     const RowValues residuals = to_row_values(residual_array, design);
@@ -36,7 +36,7 @@ void bind_selection(py::module_& module) {
 
   // The matrix is changed in place.
   module.def("extend_triangle", [](py::array matrix, Index rank,
-                                   const Array<std::int64_t>& candidate_array, double tolerance) {
+                                   const Array<Index>& candidate_array, double tolerance) {
     require(borrow<double>(matrix).data() == matrix.data() && matrix.ndim() == 2 && rank >= 0 &&
                 rank <= matrix.shape(0),
             "expected an aligned matrix with at least `rank` rows");

@@ -151,30 +151,29 @@ void bind_survival(py::module_& module) {
         {{"loglik", loglik}, {"expected", expected}, {"rows", rows}, {"log_increments", logs}});
   });
 
-  module.def("accumulate_curves", [](const Array<double>& value_array,
-                                     const Array<std::int64_t>& starts, const py::str& name) {
-    Vector values = to_vector(value_array);
-    const auto kind = choice<Accumulation>(name, {"sum", "product", "log_sum"});
-    require_runs(to_span(starts), values.size());
-    without_gil([&] { accumulate_curves(values, to_span(starts), kind); });
-    return to_numpy(values);
-  });
+  module.def("accumulate_curves",
+             [](const Array<double>& value_array, const Array<Index>& starts, const py::str& name) {
+               Vector values = to_vector(value_array);
+               const auto kind = choice<Accumulation>(name, {"sum", "product", "log_sum"});
+               require_runs(to_span(starts), values.size());
+               without_gil([&] { accumulate_curves(values, to_span(starts), kind); });
+               return to_numpy(values);
+             });
 
-  module.def(
-      "evaluate_steps",
-      [](const Array<double>& knots, const Array<double>& values, const Array<std::int64_t>& starts,
-         const Array<std::int32_t>& strata, const Array<double>& times, double first) {
-        require(values.size() == knots.size(), "expected a value for each knot");
-        require_runs(to_span(starts), knots.size());
-        require_codes(to_span(strata), starts.size() - 1);
-        Array<double> table({strata.size(), times.size()});
-        const auto out = to_output(table);
-        without_gil([&] {
-          evaluate_steps(to_span(knots), to_span(values), to_span(starts), to_span(strata),
-                         to_span(times), first, out);
-        });
-        return table;
-      });
+  module.def("evaluate_steps",
+             [](const Array<double>& knots, const Array<double>& values, const Array<Index>& starts,
+                const Array<std::int32_t>& strata, const Array<double>& times, double first) {
+               require(values.size() == knots.size(), "expected a value for each knot");
+               require_runs(to_span(starts), knots.size());
+               require_codes(to_span(strata), starts.size() - 1);
+               Array<double> table({strata.size(), times.size()});
+               const auto out = to_output(table);
+               without_gil([&] {
+                 evaluate_steps(to_span(knots), to_span(values), to_span(starts), to_span(strata),
+                                to_span(times), first, out);
+               });
+               return table;
+             });
 
   module.def("concordance", [](const py::tuple& survival, const Array<std::int32_t>& ranks) {
     const SurvivalData data = to_survival_data(survival, ranks.size());

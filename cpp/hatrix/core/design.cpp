@@ -127,7 +127,7 @@ Design Design::scaled(Scaling scaling) const {
   return copy;
 }
 
-Indices Design::source_rows(RowRange range, std::array<std::int64_t, kPanelRows>& buffer) const {
+Indices Design::source_rows(RowRange range, std::array<Index, kPanelRows>& buffer) const {
   if (!selection_.empty()) return selection_.subspan(range.begin, range.size());
   std::iota(buffer.begin(), buffer.begin() + range.size(), range.begin);
   return Indices(buffer).first(range.size());
@@ -162,7 +162,7 @@ Design Design::column_run(Index first, Index count) const {
 }
 
 Design Design::subset(Indices rows) const {
-  auto positions = std::make_shared<std::vector<std::int64_t>>(rows.size());
+  auto positions = std::make_shared<std::vector<Index>>(rows.size());
   for (std::size_t i = 0; i < rows.size(); ++i) (*positions)[i] = source_row(rows[i]);
   Design copy = *this;
   copy.rows_ = std::ssize(rows);

@@ -126,7 +126,7 @@ class Design {
   [[nodiscard]] Design column_run(Index first, Index count) const;
 
   // Returns the source rows of at most kPanelRows rows, which it may write to `buffer`.
-  Indices source_rows(RowRange range, std::array<std::int64_t, kPanelRows>& buffer) const;
+  Indices source_rows(RowRange range, std::array<Index, kPanelRows>& buffer) const;
   // Packs at most kPanelRows rows of the sources, in working units, with every column dense.
   void pack(Indices source_rows, Panel& panel, Panel& scratch) const;
 
@@ -139,8 +139,7 @@ class Design {
   std::vector<Block> blocks_;
   Index rows_;
   Indices selection_;
-  std::shared_ptr<const std::vector<std::int64_t>>
-      own_selection_;  // A subset owns its list of rows.
+  std::shared_ptr<const std::vector<Index>> own_selection_;  // A subset owns its list of rows.
   Scaling scaling_;
   std::vector<Index> ends_;  // one past the last column of each block
   Index scratch_cols_ = 0;

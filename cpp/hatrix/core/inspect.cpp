@@ -41,7 +41,7 @@ std::uint64_t scramble(std::uint64_t bits) {
 
 Scaling sample_scaling(const Design& design) {
   const Index count = std::min(design.rows(), std::clamp<Index>(design.rows() / 16, 9, 127));
-  std::vector<std::int64_t> rows(count);
+  std::vector<Index> rows(count);
   for (Index i = 0; i < count; ++i) rows[i] = (2 * i + 1) * design.rows() / (2 * count);
   const Design sample = design.subset(rows);
 

@@ -26,7 +26,7 @@ class PanelReader {
   bool next() {
     if (range_.end >= end_) return false;
     range_ = following();
-    std::array<std::int64_t, kPanelRows> buffer;
+    std::array<Index, kPanelRows> buffer;
     pack(design_.source_rows(range_, buffer));
     design_.look_ahead(following(), lookahead_);
     return true;

@@ -8,6 +8,7 @@
 
 namespace hatrix {
 
+// Every position and count is an Index, never a std::int64_t, which is another type on macOS.
 using Index = Eigen::Index;
 using Matrix = Eigen::MatrixXd;
 using Vector = Eigen::VectorXd;
@@ -16,7 +17,7 @@ using MatrixView = Eigen::Ref<const Matrix>;
 
 // One number for each row of a design. Where it is optional, empty stands for all ones.
 using RowValues = std::span<const double>;
-using Indices = std::span<const std::int64_t>;
+using Indices = std::span<const Index>;
 using Codes = std::span<const std::int32_t>;
 
 inline RowValues as_values(const Vector& vector) {

@@ -17,7 +17,7 @@ std::optional<Pilot> fit_pilot(const Design& design, const Family& family, const
   // The sample is made of runs of adjacent rows. Long runs are read fastest, but sorted data need
   // many runs to be represented.
   const Index run = design.rows() >= 100 * kPilotStride * kPanelRows ? kPanelRows : kRowStep;
-  std::vector<std::int64_t> rows;
+  std::vector<Index> rows;
   for (Index first = 0; first + run <= design.rows(); first += run * kPilotStride) {
     for (Index i = first; i < first + run; ++i) rows.push_back(i);
   }

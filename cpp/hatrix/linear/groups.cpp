@@ -21,9 +21,9 @@ std::vector<Matrix> group_grams(const Design& design, RowValues weights, Codes c
       return part;
     }
     // A group's rows wait until they fill a panel, so all groups read the same stretch of memory.
-    std::vector<std::vector<std::int64_t>> waiting(count);
+    std::vector<std::vector<Index>> waiting(count);
     const auto flush = [&](Index group) {
-      std::vector<std::int64_t>& rows = waiting[group];
+      std::vector<Index>& rows = waiting[group];
       buffer.fill(0.0);
       for (std::size_t i = 0; i < rows.size(); ++i) {
         if (!weights.empty()) buffer[i] = weights[rows[i]];

@@ -21,8 +21,8 @@ void fit_columns(const Design& before, const Design& columns, const Design& afte
     const Design column = columns.columns(chosen.subspan(k, 1));
     const Matrix values = materialize(column, {});
     if (values.array().isInf().any()) throw NonFiniteData();
-    std::vector<std::int64_t> rows;
-    std::vector<std::int64_t> sources;
+    std::vector<Index> rows;
+    std::vector<Index> sources;
     for (Index i = 0; i < column.rows(); ++i) {
       if (std::isnan(values(i, 0))) continue;
       rows.push_back(i);

@@ -31,7 +31,7 @@ class GroupedRows {
 
   [[nodiscard]] bool is_scattered() const { return !order_.empty(); }
 
-  [[nodiscard]] Indices of(Index group, std::vector<std::int64_t>& buffer) const {
+  [[nodiscard]] Indices of(Index group, std::vector<Index>& buffer) const {
     const Index size = starts_[group + 1] - starts_[group];
     if (!order_.empty()) return Indices(order_).subspan(starts_[group], size);
     buffer.resize(size);
@@ -41,7 +41,7 @@ class GroupedRows {
 
  private:
   std::vector<Index> starts_;
-  std::vector<std::int64_t> order_;
+  std::vector<Index> order_;
 };
 
 }  // namespace
@@ -54,7 +54,7 @@ void fit_groups(const Design& design, Codes codes, const ManyModel& model, ManyE
   parallel_for(ceil_div(count, batch), work * (model.family ? 400 : 40), [&](Index task) {
     std::optional<SmallSolver> small;
     if (!model.family && design.cols() <= kPanelRows) small.emplace(design, model.data.weights);
-    std::vector<std::int64_t> buffer;
+    std::vector<Index> buffer;
     const Index end = std::min(count, (task + 1) * batch);
     for (Index first = task * batch; first < end; first += kLanes) {
       if (first % 32 < kLanes) checkpoint();

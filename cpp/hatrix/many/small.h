@@ -46,7 +46,7 @@ class SmallSolver {
   Lanes gram_, root_, inverse_, shift_, coef_, errors_;
   std::array<double, kLanes> amplification_{}, terms_{};
   std::array<Index, kLanes> counts_{};  // 0 where the group was declined at once
-  std::array<std::int64_t, kPanelRows> sources_{};
+  std::array<Index, kPanelRows> sources_{};
 };
 
 }  // namespace hatrix

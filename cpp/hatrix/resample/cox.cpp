@@ -65,8 +65,8 @@ class CoxRefitter final : public Refitter {
   }
 
  private:
-  static std::vector<std::int64_t> drawn_rows(const Resample& data, bool repeats) {
-    std::vector<std::int64_t> rows;
+  static std::vector<Index> drawn_rows(const Resample& data, bool repeats) {
+    std::vector<Index> rows;
     for (Index i = 0; i < data.rows(); ++i) {
       rows.insert(rows.end(), repeats ? std::llround(data.count(i)) : 1, data.original_row(i));
     }

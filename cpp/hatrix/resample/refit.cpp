@@ -36,7 +36,7 @@ Resample::Resample(const ResamplePlan& plan, Index replicate) : irls_(plan.irls)
   // This loop has no branch, because the processor could not predict one.
   for (std::size_t i = 0; i < values.size(); ++i) {
     const double value = values[i];
-    chosen_[count] = static_cast<std::int64_t>(i);
+    chosen_[count] = static_cast<Index>(i);
     values[count] = value;
     count += static_cast<std::size_t>(value > 0);
   }

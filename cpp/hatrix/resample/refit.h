@@ -41,7 +41,7 @@ class Resample {
 
  private:
   Irls irls_;
-  std::vector<std::int64_t> chosen_;
+  std::vector<Index> chosen_;
   std::vector<double> counts_;
   std::vector<double> response_;
 };

@@ -137,10 +137,10 @@ RobustResult interior_point(const RobustProblem& problem, double q, const Vector
 void move_to_vertex(const RobustProblem& problem, double q, Vector& coef) {
   const Vector residuals = problem.residuals(coef);
   const Index count = std::min(problem.rows(), 20 * problem.rank() + 200);
-  std::vector<std::int64_t> nearest(problem.rows());
+  std::vector<Index> nearest(problem.rows());
   std::iota(nearest.begin(), nearest.end(), 0);
   std::ranges::partial_sort(nearest, nearest.begin() + count, {},
-                            [&](std::int64_t i) { return std::abs(residuals[i]); });
+                            [&](Index i) { return std::abs(residuals[i]); });
   const Subproblem near(problem, Indices(nearest).first(count));
   Interpolator vertex(coef, typical_sizes(near.x, problem.irls.kept()));
   for (Index k = 0; k < count && !vertex.complete(); ++k) vertex.offer(near.x.row(k), near.y[k]);

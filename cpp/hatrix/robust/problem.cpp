@@ -109,9 +109,9 @@ Vector typical_sizes(const Matrix& x, const std::vector<Index>& kept) {
   return sizes;
 }
 
-std::vector<std::int64_t> spread_rows(Index rows, Index count, std::uint64_t seed) {
+std::vector<Index> spread_rows(Index rows, Index count, std::uint64_t seed) {
   count = std::min(count, rows);
-  std::vector<std::int64_t> chosen(count);
+  std::vector<Index> chosen(count);
   Random random(seed, 0, 1);
   for (Index k = 0; k < count; ++k) {
     const Index begin = k * rows / count;

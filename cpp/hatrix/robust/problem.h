@@ -85,7 +85,7 @@ double typical_size(const Vector& values);
 Vector typical_sizes(const Matrix& x, const std::vector<Index>& kept);
 
 // Draws up to `count` distinct rows in increasing order, one from each of that many equal blocks.
-std::vector<std::int64_t> spread_rows(Index rows, Index count, std::uint64_t seed);
+std::vector<Index> spread_rows(Index rows, Index count, std::uint64_t seed);
 
 // The k-th smallest value, counting from 0.
 double order_statistic(Vector values, Index k);

@@ -61,7 +61,7 @@ std::optional<RobustResult> QuantileSolver::solve_band(double q, Vector pilot, I
     side = static_cast<double>(side > high) - static_cast<double>(side < low);
 
   for (int fixes = 0; fixes < kMaxFixes; ++fixes) {
-    std::vector<std::int64_t> rows;
+    std::vector<Index> rows;
     for (Index i = 0; i < n; ++i) {
       if (sides[i] == 0) rows.push_back(i);
     }

@@ -62,11 +62,11 @@ RobustScatter scatter_of(const Design& design, Indices chosen, double median, Ve
 }
 
 // Returns the `count` rows with the smallest squares, in order. Among ties, the first are taken.
-std::vector<std::int64_t> nearest_rows(const Vector& squares, Index count) {
+std::vector<Index> nearest_rows(const Vector& squares, Index count) {
   const double last = order_statistic(squares, count - 1);
   Index ties =
       count - std::ranges::count_if(as_values(squares), [&](double x) { return x < last; });
-  std::vector<std::int64_t> rows;
+  std::vector<Index> rows;
   for (Index i = 0; i < squares.size(); ++i) {
     if (squares[i] < last || (squares[i] == last && ties-- > 0)) rows.push_back(i);
   }
@@ -79,14 +79,14 @@ RobustScatter robust_scatter(const Design& design, Index coverage, double median
   Vector squares(design.rows());
   quadratic_forms(design, Matrix::Identity(design.cols(), design.cols()), {},
                   {squares.data(), std::size_t(squares.size())});
-  std::vector<std::int64_t> chosen;
+  std::vector<Index> chosen;
   for (int step = 0; step < kMostConcentrations; ++step) {
-    std::vector<std::int64_t> nearest = nearest_rows(squares, coverage);
+    std::vector<Index> nearest = nearest_rows(squares, coverage);
     if (nearest == chosen) break;
     chosen = std::move(nearest);
     scatter_of(design, chosen, median, squares);
   }
-  for (const std::int64_t i : chosen) squares[i] = 0.0;
+  for (const Index i : chosen) squares[i] = 0.0;
   chosen.clear();
   for (Index i = 0; i < squares.size(); ++i) {
     if (squares[i] <= cutoff) chosen.push_back(i);

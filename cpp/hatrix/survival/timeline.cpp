@@ -8,7 +8,7 @@
 namespace hatrix {
 namespace {
 
-using RowList = std::vector<std::int64_t>;
+using RowList = std::vector<Index>;
 
 // A stable counting sort. The keys are integers from 0.
 template <class Key>

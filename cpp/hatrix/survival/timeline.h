@@ -43,7 +43,7 @@ struct Timeline {
   // Puts values in the timeline's order. If `values` is empty, every row gets `otherwise`.
   [[nodiscard]] Vector sorted(RowValues values, double otherwise) const;
 
-  std::vector<std::int64_t> order;  // The position in the data of each sorted row.
+  std::vector<Index> order;  // The position in the data of each sorted row.
   std::vector<std::int32_t> first_step;
   std::vector<std::int32_t> end_step;
   // The rows with delayed entry that leave the risk set before their stratum ends, in the order in
