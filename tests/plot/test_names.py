@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import rc_context
 from matplotlib.text import Text
 
 import hatrix as hx
@@ -76,3 +77,13 @@ def test_names_stay_text(name):
 
 def test_a_label_is_escaped_and_otherwise_whole():
     assert plot.added_variable(linear(), A).get_xlabel() == r"\$\odda_\$ <%& | others"
+
+
+@pytest.mark.parametrize("name", ["coefficients", "partial_residual", "path", "selection"])
+def test_names_stay_text_without_mathtext(name):
+    with rc_context({"text.parse_math": False}):
+        figure = NAMED[name]().figure
+        figure.canvas.draw()
+    shown = [text for text in figure.findobj(Text) if "odd" in text.get_text()]
+    assert shown
+    assert all(text.get_parse_math() for text in shown)  # Only then is the backslash dropped.

@@ -101,3 +101,68 @@ def test_fitted_line_with_an_offset():
     rates = hx.glm("carb ~ wt + offset(log(hp))", cars, family="poisson")
     x, y = hx.plot.fitted_line(rates, at={"hp": 100}).lines[-1].get_data()
     close(y, 100 * np.exp(rates.coef[0] + rates.coef[1] * x))
+
+
+@pytest.mark.parametrize("n", [40, 3000])
+@pytest.mark.parametrize("share", [0.5, 0.9])
+def test_the_trend_of_two_groups_joins_their_means(n, share):
+    x, y = simulate(n, 1)
+    fit, group = hx.ols(x, y), (np.arange(n) >= share * n).astype(float)
+    places, heights = plot.residuals(fit, group).lines[-1].get_data()
+    close(places, [0, 1])
+    close(heights, [fit.residuals()[group == k].mean() for k in (0, 1)])
+
+
+def test_the_leverage_legend_covers_nothing(mtcars):
+    ax = plot.leverage(hx.ols("mpg ~ hp", mtcars))
+    ax.figure.canvas.draw()
+    box = ax.get_legend().get_window_extent()
+    assert ax.bbox.y1 - 1e-6 <= box.y0 < box.y1 <= ax.title.get_window_extent().y0
+
+
+def test_a_separated_coefficient_is_named_and_not_drawn():
+    with pytest.warns(hx.SeparationWarning):
+        fit = hx.glm("y ~ g", {"y": [0, 0, 1, 3], "g": [1, 1, 0, 0]}, family="poisson")
+    ax = plot.coefficients(fit)
+    assert ax.get_yticklabels()[0].get_text() == "g (separated)"
+    assert np.isnan(ax.lines[0].get_xdata()).all()
+    with pytest.raises(hx.DataError, match="separated"):
+        plot.confidence_ellipse(fit, "Intercept", "g")
+
+
+def test_no_argument_is_ignored(mtcars):
+    fit, cox = hx.ols("mpg ~ wt + hp", mtcars), hx.cox("mpg ~ wt", mtcars, event="am")
+    test = hx.permutation_test(fit, seed=1)
+    for words, call in [
+        ("level= out", lambda: plot.survival(cox, {"wt": [3]}, 0.8)),
+        ("for a Cox fit", lambda: plot.survival(hx.kaplan_meier(mtcars.mpg, mtcars.am), 0.8)),
+        ("level= out", lambda: plot.distribution(test, level=0.8)),
+        ("name= out", lambda: plot.distribution(test, "wt")),
+        ("out of at=", lambda: plot.fitted_line(fit, "wt", at={"wt": 3})),
+        ("n_labels", lambda: plot.qq(fit, n_labels=-1)),
+    ]:
+        with pytest.raises((TypeError, ValueError), match=words):
+            call()
+    with pytest.warns(hx.HatrixWarning, match="without an interval"):
+        plot.survival(cox, {"wt": [3]}, 0.95)
+
+
+def test_labels_say_what_is_drawn(mtcars):
+    fit = hx.ols("mpg ~ wt + hp", mtcars, weights="cyl")
+    assert plot.residuals(fit).get_ylabel() == "Weighted residual"
+    assert plot.fitted_line(fit, "wt", at={"hp": 100}).get_title() == "At hp = 100"
+    curves = hx.kaplan_meier(mtcars.mpg, np.ones(32), strata=np.arange(32) % 21)
+    assert curves.plot().get_title() == "The first 20 of 21 curves"
+
+
+def test_a_row_counts_as_often_as_its_freq(mtcars):
+    fit = hx.ols("mpg ~ wt", mtcars, freq="carb")
+    copies = np.sort(np.repeat(fit.influence().standardized, mtcars.carb))
+    ax = plot.qq(fit)
+    close(points(ax), [stats.norm.ppf((np.arange(90) + 0.5) / 90), copies])
+    close(ax.lines[0].get_xy1()[1], np.quantile(copies, 0.25))
+    heights, edges, _ = plot.histogram(fit).patches[0].get_data()
+    close(heights, np.histogram(copies, edges, density=True)[0])
+    places, trend = plot.residuals(fit, "am").lines[-1].get_data()
+    groups = [mtcars.am == k for k in places]
+    close(trend, [np.average(fit.residuals()[k], weights=mtcars.carb[k]) for k in groups])

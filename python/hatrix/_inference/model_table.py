@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from hatrix._inference.base import CoefficientFit
-from hatrix._inference.summary import escape_html, stars
+from hatrix._inference.markup import escape_html, escape_latex, escape_markdown, one_line
+from hatrix._inference.summary import format_number, stars
 from hatrix._options import check_count
 
-_FACTS = {"R-squared": "r2", "Log-likelihood": "loglik", "AIC": "aic"}
+# Each fact has an attribute and its fewest decimals. Likelihoods are read by their differences.
+_FACTS = {"R-squared": ("r2", 0), "Log-likelihood": ("loglik", 1), "AIC": ("aic", 1)}
 _LEGEND = "Standard errors in parentheses. *** p < 0.001, ** p < 0.01, * p < 0.05, . p < 0.1"
-_LATEX = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum"}
-_LATEX |= {"<": "textless", ">": "textgreater", "|": "textbar"}
+_MEANINGS = {
+    "aliased": "the column is collinear with earlier ones, so it has no estimate",
+    "separated": "the likelihood rises without a maximum, so there is no finite estimate",
+    "no s.e.": "the method or its covariance gives no standard error on these data",
+}
 _Rows = tuple[tuple[str, ...], ...]
 
 
@@ -26,6 +30,7 @@ class ModelTable:
     _titles: tuple[str, ...]
     _estimates: _Rows
     _facts: _Rows
+    _notes: tuple[str, ...] = (_LEGEND,)
 
     def to_text(self) -> str:
         """Return the table as text with aligned columns."""
@@ -33,16 +38,16 @@ class ModelTable:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         rule, cut = "-" * max(map(len, lines)), 1 + len(self._estimates)
-        return "\n".join([lines[0], rule, *lines[1:cut], rule, *lines[cut:], _LEGEND])
+        return "\n".join([lines[0], rule, *lines[1:cut], rule, *lines[cut:], *self._notes])
 
     def to_markdown(self) -> str:
         """Return the table in Markdown, as a pipe table."""
         head, *body = (
-            f"| {' | '.join(map(_escape_markdown, row))} |"
+            f"| {' | '.join(map(escape_markdown, row))} |"
             for row in (self._titles, *self._estimates, *self._facts)
         )
         rule = "|---" * len(self._titles) + "|"
-        return "\n".join([head, rule, *body, "", _escape_markdown(_LEGEND)])
+        return "\n\n".join(["\n".join([head, rule, *body]), *map(escape_markdown, self._notes)])
 
     def to_html(self) -> str:
         """Return the table in HTML."""
@@ -53,34 +58,60 @@ class ModelTable:
         body = "".join(line(row, "td") for row in (*self._estimates, *self._facts))
         head = line(self._titles, "th")
         table = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
-        return f"{table}<p>{escape_html(_LEGEND)}</p>"
+        return f"{table}<p>{'<br>'.join(map(escape_html, self._notes))}</p>"
 
     def to_latex(self) -> str:
-        """Return the table as a LaTeX ``tabular``, which needs no package."""
+        """Return the table as a LaTeX ``tabular``, which needs no package.
+
+        pdflatex sets Western European letters, unaccented Greek ones and common mathematical signs.
+        For other characters use xelatex, with a font that has them.
+        """
         lines, count = [], len(self._titles)
         for rows in ((self._titles,), self._estimates, self._facts):
-            lines += [" & ".join(map(_escape_latex, row)) + r" \\" for row in rows] + [r"\hline"]
-        legend = rf"\multicolumn{{{count}}}{{l}}{{\footnotesize {_escape_latex(_LEGEND)}}}"
+            lines += [" & ".join(map(escape_latex, row)) + r" \\" for row in rows] + [r"\hline"]
+        notes = " \\\\\n".join(
+            rf"\multicolumn{{{count}}}{{l}}{{\footnotesize {escape_latex(x)}}}" for x in self._notes
+        )
         return "\n".join(
-            [rf"\begin{{tabular}}{{{'l' * count}}}", r"\hline", *lines, legend, r"\end{tabular}"]
+            [rf"\begin{{tabular}}{{{'l' * count}}}", r"\hline", *lines, notes, r"\end{tabular}"]
         )
 
     __str__ = __repr__ = to_text
     _repr_html_ = to_html
 
 
-def _escape_markdown(text: str) -> str:
-    return re.sub(r"[\\`*_\[\]<>|$&~]", r"\\\g<0>", " ".join(text.splitlines()))
+def coefficient_flaws(fit: Any) -> dict[str, str]:
+    """Return "aliased", "separated" or "no s.e." for each coefficient that lacks a number."""
+    errors = zip(fit.names, getattr(fit, "se", ()), strict=False)
+    return (
+        {name: "no s.e." for name, se in errors if math.isnan(se)}
+        | dict.fromkeys(getattr(fit, "separated", ()), "separated")
+        | dict.fromkeys(getattr(fit, "aliased", ()), "aliased")
+    )
 
 
-def _escape_latex(text: str) -> str:
-    def escaped(match: re.Match[str]) -> str:
-        sign = match[0]
-        if sign in "[*":  # LaTeX would read these as part of the preceding line break.
-            return f"{{{sign}}}"
-        return f"\\{_LATEX[sign]}{{}}" if sign in _LATEX else f"\\{sign}"
+def _cells(fit: Any, digits: int) -> dict[str, tuple[str, str]]:
+    """Return each coefficient's estimate and standard error, or the reason why it has none."""
+    se, pvalue = (getattr(fit, x, [math.nan] * len(fit.coef)) for x in ("se", "pvalue"))
+    cells, flaws = {}, coefficient_flaws(fit)
+    for name, coef, error, p in zip(fit.names, fit.coef, se, pvalue, strict=True):
+        estimate = f"{format_number(coef, digits)} {stars(p)}".rstrip()
+        if name not in flaws:
+            cells[name] = estimate, "" if math.isnan(error) else f"({format_number(error, digits)})"
+        else:
+            cells[name] = (estimate, "(no s.e.)") if flaws[name] == "no s.e." else (flaws[name], "")
+    return cells
 
-    return re.sub(r"[\\~^<>|&%$#_{}]|^[\[*]", escaped, text)
+
+def _notes(titled: Mapping[Any, Any]) -> list[str]:
+    flaws = {flaw for fit in titled.values() for flaw in coefficient_flaws(fit).values()}
+    notes = [f"{flaw}: {meaning}" for flaw, meaning in _MEANINGS.items() if flaw in flaws]
+    for title, fit in titled.items():
+        if not getattr(fit, "converged", True) and not getattr(fit, "separated", ()):
+            notes.append(f"{title}: the fit did not converge; see its summary")
+        if fit._layout.is_selected:
+            notes.append(f"{title}: the terms were chosen on these data, which p-values ignore")
+    return notes
 
 
 def model_table(fits: Sequence[Any] | Mapping[str, Any], digits: int = 4) -> ModelTable:
@@ -90,7 +121,8 @@ def model_table(fits: Sequence[Any] | Mapping[str, Any], digits: int = 4) -> Mod
     ----------
     fits : list of fits, or a dict of them by title
     digits : int
-        Significant digits.
+        Significant digits. Whole digits are never rounded away, and the log-likelihood and AIC
+        keep at least one decimal.
 
     Examples
     --------
@@ -119,32 +151,24 @@ def model_table(fits: Sequence[Any] | Mapping[str, Any], digits: int = 4) -> Mod
     )
     if not titled or not all(isinstance(fit, CoefficientFit) for fit in titled.values()):
         raise TypeError("model_table takes a list of fits that have coefficients")
-    form, models = f"#.{check_count('digits', digits, 1)}g", list(titled.values())
+    digits, models = check_count("digits", digits, 1), list(titled.values())
 
-    def number(value: float, template: str = "{}") -> str:
-        return "" if math.isnan(value) else template.format(format(value, form).rstrip("."))
+    def fact(fit: Any, name: str, decimals: int) -> str:
+        value = getattr(fit, name, math.nan)
+        return "" if math.isnan(value) else format_number(value, digits, decimals)
 
-    def cells(fit: Any) -> dict[str, tuple[str, str]]:
-        se, pvalue = (getattr(fit, x, [math.nan] * len(fit.coef)) for x in ("se", "pvalue"))
-        return {
-            name: (f"{number(coef) or 'NaN'} {stars(p)}".rstrip(), number(error, "({})"))
-            for name, coef, error, p in zip(fit.names, fit.coef, se, pvalue, strict=True)
-        }
-
-    columns = [cells(fit) for fit in models]
+    columns = [_cells(fit, digits) for fit in models]
     estimates = [
         (label, *(column.get(name, ("", ""))[k] for column in columns))
         for name in dict.fromkeys(name for column in columns for name in column)
-        for k, label in enumerate((name, ""))
+        for k, label in enumerate((one_line(name), ""))
     ]
     facts = [
-        ("Response", *(fit._sample.response_name for fit in models)),
+        ("Response", *(one_line(fit._sample.response_name) for fit in models)),
         ("Observations", *(f"{fit.nobs:,}" for fit in models)),
-        *(
-            (x, *(number(getattr(fit, name, math.nan)) for fit in models))
-            for x, name in _FACTS.items()
-        ),
+        *((label, *(fact(fit, *how) for fit in models)) for label, how in _FACTS.items()),
         ("Covariance", *(getattr(fit, "cov", "") for fit in models)),
     ]
     shown = tuple(row for row in facts if any(row[1:]))
-    return ModelTable(("", *map(str, titled)), tuple(estimates), shown)
+    titles, notes = (one_line(str(x)) for x in titled), map(one_line, _notes(titled))
+    return ModelTable(("", *titles), tuple(estimates), shown, (_LEGEND, *notes))

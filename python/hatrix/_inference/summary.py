@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from hatrix._inference.markup import escape_html, one_line
+
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
 
@@ -24,10 +26,11 @@ class Summary:
         return ["---", LEGEND] if self._table and self._table[0][-2].startswith("Pr(") else []
 
     def __str__(self) -> str:
-        widths = [max(map(len, column)) for column in zip(*self._table, strict=True)]
+        texts = [[one_line(cell) for cell in row] for row in self._table]
+        widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
         rows = [
             "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]) + f" {stars}"
-            for name, *cells, stars in self._table
+            for name, *cells, stars in texts
         ]
         table = ["Coefficients:", *rows, *self._legend, ""] if rows else []
         lines = [*self._heading, "", *table, *self._notes]
@@ -52,14 +55,6 @@ class Summary:
         )
 
 
-def escape_html(text: str) -> str:
-    from html import escape
-
-    # A notebook would typeset what stands between two dollar signs, unless they are in
-    # different elements.
-    return escape(text).replace("$", "<span>$</span>")
-
-
 def stars(pvalue: float) -> str:
     return next((mark for limit, mark in _STARS if pvalue < limit), "")
 
@@ -68,6 +63,13 @@ def format_pvalue(value: float) -> str:
     if math.isnan(value):
         return "NaN"
     return "<2e-16" if value < 2e-16 else f"{value:#.3g}"
+
+
+def format_number(value: float, digits: int = 4, decimals: int = 0) -> str:
+    """Format a number with at least `digits` significant digits and `decimals` decimal places."""
+    if 10.0 ** min(digits - decimals, 15) - 0.5 <= abs(value) < 1e15:
+        return f"{value:.{decimals}f}"
+    return "NaN" if math.isnan(value) else f"{value:#.{digits}g}".rstrip(".")
 
 
 def format_column(values: Sequence[float], digits: int = 4) -> list[str]:

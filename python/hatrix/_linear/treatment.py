@@ -13,6 +13,7 @@ from hatrix._errors import DataError, listing
 from hatrix._inference.distributions import t_multiplier, two_sided_pvalue
 from hatrix._inference.hypothesis import HypothesisTest
 from hatrix._inference.prediction import NewRows
+from hatrix._inference.summary import format_number, format_pvalue
 from hatrix._linear.ols import fit_least_squares
 from hatrix._options import check_level
 from hatrix._reading import read_beside
@@ -33,6 +34,7 @@ class TreatmentEffect(HypothesisTest):
     estimate: float
     se: float
     nobs: int
+    _contrast: str = ""  # This names the arms, if they were given as labels.
 
     def conf_int(self, level: float = 0.95) -> Floats:
         """Return the effect's confidence interval.
@@ -48,11 +50,15 @@ class TreatmentEffect(HypothesisTest):
             self.estimate + self.se * t_multiplier(level, self.df) * np.array([-1.0, 1.0])
         )
 
-    def __repr__(self) -> str:
-        return f"Effect: {self.estimate:.4g}, standard error {self.se:.4g}; {self}"
-
     def __str__(self) -> str:
-        return HypothesisTest.__str__(self)
+        df = f"{self.df:.2f}".rstrip("0").rstrip(".")
+        return (
+            f"{self.name}{self._contrast}: {format_number(self.estimate)}, standard error "
+            f"{format_number(self.se)}; t = {self.statistic:.4g} on {df} degrees of freedom, "
+            f"p-value: {format_pvalue(self.pvalue)}"
+        )
+
+    __repr__ = __str__
 
 
 def treatment_effect(
@@ -76,10 +82,11 @@ def treatment_effect(
     Examples
     --------
     >>> hx.treatment_effect(mtcars.mpg, mtcars.am)
-    Effect: 7.245, standard error 1.923; Difference in means: 3.767 on 18.3322516384 degrees of
-    freedom, p-value: 0.00137
+    Difference in means: 7.245, standard error 1.923; t = 3.767 on 18.33 degrees of freedom,
+    p-value: 0.00137
     """
-    sample, table = read_beside(covariates, y, {"treated": _numbered(treated)}, missing)
+    numbers, labels = _numbered(treated)
+    sample, table = read_beside(covariates, y, {"treated": numbers}, missing)
     levels = np.unique(table["treated"]).tolist()
     if len(levels) != 2:
         raise DataError(
@@ -97,16 +104,19 @@ def treatment_effect(
     estimate = float(means[1] - means[0])
     pvalue = float(two_sided_pvalue(np.array(estimate / se), df))
     name = "Difference in means" if width == 1 else "Lin's adjustment"
-    return TreatmentEffect(estimate / se, pvalue, df, name, estimate, se, sample.nobs)
+    contrast = f" ({labels[int(levels[1])]} - {labels[int(levels[0])]})" if labels else ""
+    return TreatmentEffect(estimate / se, pvalue, df, name, estimate, se, sample.nobs, contrast)
 
 
-def _numbered(treated: Any) -> Any:
+def _numbered(treated: Any) -> tuple[Any, list[Any]]:
+    """Return the arms as numbers, and the labels that those stand for, if there are any."""
     column = as_vector(read_column(treated, "treated"), "treated")
     if try_numbers(column) is not None:
-        return treated
-    codes = as_labels(column, "treated").codes
-    numbers = np.where(codes < 0, np.nan, codes)
-    return type(treated)(numbers, treated.index) if hasattr(treated, "iloc") else numbers
+        return treated, []
+    labels = as_labels(column, "treated")
+    numbers = np.where(labels.codes < 0, np.nan, labels.codes)
+    indexed = type(treated)(numbers, treated.index) if hasattr(treated, "iloc") else numbers
+    return indexed, list(labels.levels)
 
 
 def _arm(sample: Sample, members: Mask, name: str) -> tuple[float, float, int]:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hatrix._errors import warn
+from hatrix._options import check_count
 from hatrix._smooth.loess import loess
 from hatrix._types import Floats, Integers
 
@@ -20,6 +22,8 @@ __all__ = ["Axes"]
 
 INK, ACCENT, GUIDE = "#1f5c99", "#d1495b", "#777777"
 MOST_POINTS = 5000
+# Text from `plain` is drawn as it was typed under these properties, whatever the user's rcParams.
+AS_TEXT: dict[str, Any] = {"parse_math": True, "usetex": False}
 _BINS = 120
 _DENSITY = LinearSegmentedColormap.from_list("hatrix", ["#c9dcee", INK, "#0a1f33"])
 
@@ -34,12 +38,28 @@ def legend_entry(text: object) -> str:
     return " " * str(text).startswith("_") + plain(text)
 
 
+def legend(ax: Axes, **options: Any) -> None:
+    for text in ax.legend(frameon=False, **options).get_texts():
+        text.set(**AS_TEXT)
+
+
+def refuse_level(level: float | None, subject: str) -> None:
+    """Refuse a level for a plot that has no interval. The usual 0.95 only gets a warning."""
+    message = f"{subject} is drawn without an interval; leave level= out"
+    if level == 0.95:
+        warn(message)
+    elif level is not None:
+        raise ValueError(message)
+
+
 def axes(ax: Axes | None, x: str, y: str, title: str = "") -> Axes:
     if ax is None:
         ax = plt.subplots(figsize=(5.5, 4), layout="constrained")[1]
     elif not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes; got {type(ax).__name__}")
-    ax.set(xlabel=plain(x), ylabel=plain(y), title=plain(title))
+    ax.set_xlabel(plain(x), **AS_TEXT)
+    ax.set_ylabel(plain(y), **AS_TEXT)
+    ax.set_title(plain(title), **AS_TEXT)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -87,18 +107,25 @@ def _binned(values: Floats) -> tuple[Integers, Floats]:
     return bins, low + np.linspace(0, width, _BINS + 1)
 
 
-def trend(ax: Axes, x: Floats, y: Floats) -> None:
+def trend(ax: Axes, x: Floats, y: Floats, freq: Floats | None = None) -> None:
+    """Draw a local linear fit at observed values of x, so that it crosses a gap in a line."""
+    freq = None if freq is None else freq[np.isfinite(x) & np.isfinite(y)]
     x, y = _finite(x, y)
     if len(x) >= 8 and x.max() > x.min():
-        places = np.linspace(x.min(), x.max(), 100)
-        ax.plot(places, loess(x, y, 2 / 3, 1).predict(places), color=ACCENT)
+        seen = np.unique(x)
+        after = np.searchsorted(seen, np.linspace(seen[0], seen[-1], 100)[1:]).clip(
+            1, len(seen) - 1
+        )
+        by_rank = np.linspace(0, len(seen) - 1, 50).astype(np.int64)
+        places = seen[np.unique(np.r_[after - 1, after, by_rank])]
+        ax.plot(places, loess(x, y, 2 / 3, 1, freq=freq).predict(places), color=ACCENT)
 
 
 def label_extremes(
     ax: Axes, x: Floats, y: Floats, sizes: Floats, rows: Integers, count: int
 ) -> None:
     sizes = np.where(np.isfinite(x) & np.isfinite(y) & ~np.isnan(sizes), sizes, -np.inf)
-    count = min(count, int(np.count_nonzero(sizes > 0)))
+    count = min(check_count("n_labels", count, 0), int(np.count_nonzero(sizes > 0)))
     if count <= 0:
         return
     chosen = np.argpartition(-sizes, count - 1)[:count]

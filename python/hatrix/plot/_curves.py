@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from hatrix._inference.distributions import t_multiplier
+from hatrix._inference.model_table import coefficient_flaws
 from hatrix._nonlinear.fit import NonlinearFit
+from hatrix._options import check_level
 from hatrix._smooth.fit import Smoother
 from hatrix._survival import proportional
 from hatrix._survival.fit import CoxFit
@@ -27,6 +29,7 @@ def curve(fit: Any, level: float = 0.95, *, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = hx.plot.curve(hx.nls(lambda x, a, b: a * x**b, mtcars.wt, mtcars.mpg, [40, -1]))
     """
+    check_level(level)
     x = None
     if isinstance(fit, NonlinearFit):
         side = fit._model.function.side
@@ -54,9 +57,18 @@ def _thinned(size: int) -> Any:
 
 
 def survival(
-    result: KaplanMeier | CoxFit, new: Any = None, level: float = 0.95, *, ax: Axes | None = None
+    result: KaplanMeier | CoxFit,
+    new: Any = None,
+    level: float | None = None,
+    *,
+    strata: Any = None,
+    offset: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw Kaplan–Meier curves with their bands, or a Cox fit's curves for the rows of `new`.
+
+    `level`, 0.95 by default, is for the bands, which a Cox fit's curves lack. `new`, `strata` and
+    `offset` are those of `CoxFit.survival`. At most twenty curves are drawn.
 
     Examples
     --------
@@ -65,24 +77,31 @@ def survival(
     """
     curves: list[tuple[Any, Floats, Floats, Floats | None]] = []
     if isinstance(result, KaplanMeier):
-        bands = result.conf_int(level)
+        if any(x is not None for x in (new, strata, offset)):
+            raise TypeError("new, strata and offset are for a Cox fit; give a level as level=")
+        bands, count = result.conf_int(0.95 if level is None else level), len(result.strata)
         for k, label in enumerate(result.strata[:_MOST_CURVES] or [None]):
             rows = np.flatnonzero(result._counts.strata == k)
             rows = rows[_thinned(len(rows))]
             curves.append((label, result.time[rows], result.survival[rows], bands[rows]))
     elif isinstance(result, CoxFit) and new is not None:
+        canvas.refuse_level(level, "a Cox fit's survival curve")
         times = np.unique(result._baseline.time)
         times = times[_thinned(len(times))]
-        values = result.survival(new, times)[:_MOST_CURVES]
+        values = result.survival(new, times, strata=strata, offset=offset)
+        count, values = len(values), values[:_MOST_CURVES]
         labels = new.index if hasattr(new, "iloc") and new.ndim == 2 else range(len(values))
         curves = [(label, times, row, None) for label, row in zip(labels, values, strict=False)]
     else:
         raise TypeError("this plot takes the result of hx.kaplan_meier, or a Cox fit and new rows")
-    ax = canvas.axes(ax, "Time", "Survival")
-    for label, time, value, band in curves:
+    title = f"The first {_MOST_CURVES} of {count:,} curves" * (count > _MOST_CURVES)
+    ax = canvas.axes(ax, "Time", "Survival", title)
+    for k, (label, time, value, band) in enumerate(curves):
         time, color = np.r_[min(time[0], 0), time], INK if len(curves) == 1 else None
         entry = canvas.legend_entry(label)
         line = ax.step(time, np.r_[1, value], where="post", color=color, label=entry)[0]
+        if k >= 10:  # The default colours repeat after ten.
+            line.set_linestyle("--")
         if band is not None:
             lower, upper = np.vstack([[1, 1], band]).T
             ax.fill_between(
@@ -90,7 +109,7 @@ def survival(
             )
     ax.set_ylim(0, 1.02)
     if len(curves) > 1:
-        ax.legend(frameon=False)
+        canvas.legend(ax)
     return ax
 
 
@@ -123,9 +142,9 @@ def schoenfeld(fit: CoxFit, names: list[str] | str | None = None, *, ax: Any = N
         raise TypeError(f"this plot takes the result of hx.cox; got {type(fit).__name__}")
     fit._verify()
     columns, (residuals, times) = _chosen(fit, names), proportional.schoenfeld(fit, scaled=True)
-    panels = _panels(ax, max(len(columns), 1))
+    panels, flaws = _panels(ax, max(len(columns), 1)), coefficient_flaws(fit)
     for j, panel in zip(columns, panels.flat, strict=False):
-        canvas.axes(panel, "Time", f"Coefficient of {fit.names[j]}")
+        canvas.axes(panel, "Time", f"Coefficient of {fit.names[j]}", flaws.get(fit.names[j], ""))
         canvas.cloud(panel, times, residuals[:, j])
         canvas.guide(panel, fit.coef[j])
         canvas.trend(panel, times, residuals[:, j])
@@ -143,6 +162,7 @@ def profile(
     """
     if not isinstance(fit, NonlinearFit):
         raise TypeError(f"this plot takes the result of hx.nls; got {type(fit).__name__}")
+    check_level(level)
     tables = {j: fit.profile(fit.names[j], 1 - (1 - level) / 5) for j in _chosen(fit, names)}
     panels, limit = _panels(ax, max(len(tables), 1)), t_multiplier(level, fit.df_resid)
     for (j, table), panel in zip(tables.items(), panels.flat, strict=False):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from hatrix._glm.fit import GLMFit
 from hatrix._options import check_count
 from hatrix.plot import _canvas as canvas
 from hatrix.plot._canvas import ACCENT, GUIDE, INK, Axes
@@ -62,7 +63,7 @@ def residuals(
     ax = canvas.axes(ax, name, view.residual_name, title)
     canvas.cloud(ax, x, y)
     canvas.guide(ax)
-    canvas.trend(ax, x, y)
+    canvas.trend(ax, x, y, view.freq)
     canvas.label_extremes(ax, x, y, np.abs(y), view.rows, n_labels)
     return ax
 
@@ -99,9 +100,13 @@ def qq(fit: Any, *, n_labels: int = 3, ax: Axes | None = None) -> Axes:
     """
     view = _view(fit)
     values = view.standardized
-    ordered = np.sort(values[np.isfinite(values)])
-    n = len(ordered)
-    shown = np.arange(n)
+    known = np.isfinite(values)
+    ordered = np.sort(values[known])
+    ends = np.arange(1, len(ordered) + 1)  # This counts the observations up to each sorted row.
+    if view.freq is not None:
+        ends = view.freq[known][np.argsort(values[known])].cumsum().astype(np.int64)
+    n = int(ends[-1])
+    shown = np.arange(min(n, canvas.MOST_POINTS))
     if n > canvas.MOST_POINTS:  # Draw both tails in full, and only some points between them.
         inner = np.geomspace(500, n / 2, 500).astype(np.int64)
         shown = np.unique(np.r_[:500, inner, n - 1 - inner, n - 500 : n])
@@ -110,13 +115,19 @@ def qq(fit: Any, *, n_labels: int = 3, ax: Axes | None = None) -> Axes:
     def scores(ranks: Any) -> Any:
         return ndtri((ranks + 1 - shift) / (n + 1 - 2 * shift))
 
+    def ranked(ranks: Any) -> Any:
+        return ordered[np.searchsorted(ends, ranks, "right")]
+
     ax = canvas.axes(ax, "Normal quantile", _STANDARDIZED, "Normal Q-Q")
-    canvas.cloud(ax, scores(shown), ordered[shown])
-    first, second = zip(ndtri([0.25, 0.75]), np.quantile(ordered, [0.25, 0.75]), strict=True)
+    canvas.cloud(ax, scores(shown), ranked(shown))
+    below, part = np.divmod((n - 1) * np.array([0.25, 0.75]), 1)
+    quartiles = (1 - part) * ranked(below) + part * ranked(np.minimum(below + 1, n - 1))
+    first, second = zip(ndtri([0.25, 0.75]), quartiles, strict=True)
     ax.axline(first, second, color=ACCENT, linewidth=1)
-    if n_labels > 0:
-        far = np.flatnonzero(np.abs(values) >= np.sort(np.abs(ordered[shown]))[-min(n_labels, n)])
-        x, y = scores(np.minimum(np.searchsorted(ordered, values[far]), n - 1)), values[far]
+    if count := min(check_count("n_labels", n_labels, 0), len(ordered)):
+        far = np.flatnonzero(np.abs(values) >= np.partition(np.abs(ordered), -count)[-count])
+        y = values[far]
+        x = scores(ends[np.minimum(np.searchsorted(ordered, y), len(ordered) - 1)] - 1)
         canvas.label_extremes(ax, x, y, np.abs(y), view.rows[far], n_labels)
     return ax
 
@@ -128,10 +139,12 @@ def histogram(fit: Any, *, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = hx.plot.histogram(hx.ols("mpg ~ wt", mtcars))
     """
-    values = _view(fit).standardized
-    values = values[np.isfinite(values)]
+    view = _view(fit)
+    known = np.isfinite(view.standardized)
+    values, freq = view.standardized[known], None if view.freq is None else view.freq[known]
     ax = canvas.axes(ax, _STANDARDIZED, "Density")
-    heights, edges = np.histogram(values, min(int(2.5 * len(values) ** (1 / 3)), 200), density=True)
+    bins = min(int(2.5 * len(values) ** (1 / 3)), 200)
+    heights, edges = np.histogram(values, bins, weights=freq, density=True)
     ax.stairs(heights, edges, fill=True, color=INK, alpha=0.6)
     z = np.linspace(-4, 4, 200)
     ax.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=ACCENT)
@@ -151,7 +164,7 @@ def scale_location(fit: Any, *, n_labels: int = 3, ax: Axes | None = None) -> Ax
     x, y = view.fitted, np.sqrt(np.abs(view.standardized))
     ax = canvas.axes(ax, view.fitted_name, f"√|{_STANDARDIZED}|", "Scale and location")
     canvas.cloud(ax, x, y)
-    canvas.trend(ax, x, y)
+    canvas.trend(ax, x, y, view.freq)
     canvas.label_extremes(ax, x, y, y, view.rows, n_labels)
     return ax
 
@@ -172,7 +185,8 @@ def leverage(fit: Any, *, n_labels: int = 3, ax: Axes | None = None) -> Axes:
         y = measures._standardize(measures._pearson)
     saturated = np.count_nonzero(np.isnan(y))
     title = "Residuals and leverage" + f" ({saturated:,} at leverage 1)" * bool(saturated)
-    ax = canvas.axes(ax, "Leverage", _STANDARDIZED, title)
+    name = "Standardized Pearson residual" if isinstance(view.fit, GLMFit) else _STANDARDIZED
+    ax = canvas.axes(ax, "Leverage", name, title)
     canvas.cloud(ax, x, y)
     canvas.guide(ax)
     sizes = x * y**2 if measures is None else measures.cooks_distance
@@ -185,5 +199,8 @@ def leverage(fit: Any, *, n_labels: int = 3, ax: Axes | None = None) -> Axes:
             bound = np.sqrt(level * view.fit.rank * (1 - h) / h)
             lines = ax.plot(h, np.column_stack([bound, -bound]), style, color=ACCENT, linewidth=0.8)
             lines[0].set_label(f"Cook's distance {level:g}")
-        ax.legend(loc="lower right", fontsize=8, frameon=False)
+        # The legend goes between the title and the axes, where it can cover no row.
+        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+        canvas.legend(ax, fontsize=8, ncols=2, **above)
+        ax.set_title(title, pad=18)
     return ax

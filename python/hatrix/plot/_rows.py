@@ -18,8 +18,11 @@ from hatrix._nonlinear.fit import NonlinearFit
 from hatrix._penalized.lasso_fit import LassoFit
 from hatrix._penalized.spectral_fit import SpectralFit
 from hatrix._robust.fit import ResistantFit
+from hatrix._survival.fit import CoxFit
 from hatrix._table.columns import try_numbers
 from hatrix._types import Floats, Integers, lazy
+
+_WEIGHTED = (LinearFit, SpectralFit, NonlinearFit, LassoFit, ResistantFit)
 
 
 class RowView:
@@ -30,8 +33,18 @@ class RowView:
             )
         self.fit = fit
         self.rows: Integers = fit.rows
-        self.fitted_name = "Linear predictor" if isinstance(fit, GLMFit) else "Fitted value"
-        self.residual_name = "Deviance residual" if isinstance(fit, GLMFit) else "Residual"
+        self.freq: Floats | None = fit._sample.freq
+        self.fitted_name, self.residual_name = "Fitted value", "Residual"
+        if isinstance(fit, GLMFit):
+            self.fitted_name, self.residual_name = "Linear predictor", "Deviance residual"
+        elif isinstance(fit, CoxFit):
+            self.fitted_name, self.residual_name = "Relative hazard", "Martingale residual"
+        elif isinstance(fit, GLSFit):
+            self.residual_name = "Normalized residual"
+        elif isinstance(fit, LassoFit) and fit.family != "gaussian":
+            self.residual_name = "Deviance residual"
+        elif isinstance(fit, _WEIGHTED) and fit._sample.weights is not None:
+            self.residual_name = "Weighted residual"
 
     @lazy
     def fitted(self) -> Floats:

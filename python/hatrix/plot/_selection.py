@@ -8,6 +8,7 @@ import numpy as np
 
 from hatrix._data.folds import Tuned
 from hatrix._errors import DataError
+from hatrix._options import check_count
 from hatrix._penalized.path import LassoPath
 from hatrix._penalized.pca import PCA
 from hatrix._penalized.ridge_path import RidgePath
@@ -37,8 +38,11 @@ def path(result: LassoPath | RidgePath, *, n_labels: int = 8, ax: Axes | None = 
     order, names = np.argsort(result.penalties), result.names
     penalties, coef = result.penalties[order], result.coef[order]
     sizes = np.abs(coef).max(axis=0) * (np.array(names) != "Intercept")
-    ax = canvas.axes(ax, "Penalty", "Coefficient")
-    for k, j in enumerate(np.argsort(-sizes)[: min(np.count_nonzero(sizes), _MOST_LINES)]):
+    n_labels, count = check_count("n_labels", n_labels, 0), np.count_nonzero(sizes)
+    most = max(_MOST_LINES, n_labels)
+    title = f"The {most:,} largest of {count:,} coefficients" if count > most else ""
+    ax = canvas.axes(ax, "Penalty", "Coefficient", title)
+    for k, j in enumerate(np.argsort(-sizes)[: min(count, most)]):
         if k < n_labels:
             entry = canvas.legend_entry(names[j])
             ax.plot(penalties, coef[:, j], linewidth=1.4, label=entry, zorder=3)
@@ -47,7 +51,7 @@ def path(result: LassoPath | RidgePath, *, n_labels: int = 8, ax: Axes | None = 
     ax.set_xscale("log" if penalties[0] > 0 else "linear")
     canvas.guide(ax)
     if n_labels > 0 and sizes.any():
-        ax.legend(fontsize=8, frameon=False)
+        canvas.legend(ax, fontsize=8)
     return ax
 
 
@@ -88,7 +92,7 @@ def scree(result: PCA, *, ax: Axes | None = None) -> Axes:
     ax.stairs(shares, edges, fill=True, color=INK, alpha=0.6, label="Each")
     marker = "." if len(shares) < 40 else None
     ax.plot(edges[1:] - 0.5, shares.cumsum(), color=ACCENT, marker=marker, label="Total")
-    ax.legend(frameon=False, loc="center right")
+    canvas.legend(ax)
     _count_axis(ax)
     return ax
 
@@ -106,7 +110,7 @@ def selection(result: BestSubsets | Stepwise, *, ax: Axes | None = None) -> Axes
         ax.plot(steps["criterion"], color=INK, marker="o")
         signs = steps["action"].map({"start": "start", "add": "+", "drop": "−"})
         labels = [canvas.plain(text) for text in signs + steps["term"]]
-        ax.set_xticks(steps.index, labels, rotation=45, ha="right")
+        ax.set_xticks(steps.index, labels, rotation=45, ha="right", **canvas.AS_TEXT)
         return ax
     if not isinstance(result, BestSubsets):
         raise TypeError("this plot takes the result of hx.best_subset or hx.stepwise")
@@ -122,6 +126,6 @@ def selection(result: BestSubsets | Stepwise, *, ax: Axes | None = None) -> Axes
     elif top <= 10:
         ax.set_yscale("linear")
     ax.yaxis.set_major_formatter("{x:g}")
-    ax.legend(frameon=False)
+    canvas.legend(ax)
     _count_axis(ax)
     return ax

@@ -12,6 +12,7 @@ import numpy as np
 
 from hatrix._errors import DataError, listing
 from hatrix._inference.fit import ParametricFit
+from hatrix._inference.model_table import coefficient_flaws
 from hatrix._linear.fit import LinearFit
 from hatrix._linear.partial import partial_residuals
 from hatrix._robust.quantile_path import QuantilePath
@@ -77,11 +78,11 @@ def partial_residual(fit: LinearFit, term: str, *, ax: Axes | None = None) -> Ax
     order = order[np.linspace(0, len(x) - 1, min(len(x), 2000)).astype(int)]
     if levels is None:
         ax.plot(x[order], part[order], "--", color=GUIDE)
-        canvas.trend(ax, x, y)
+        canvas.trend(ax, x, y, fit._sample.freq)
     else:
         places, first = np.unique(x, return_index=True)
         ax.plot(places, part[first], "_", color=ACCENT, markersize=20)
-        ax.set_xticks(places, [canvas.plain(level) for level in levels])
+        ax.set_xticks(places, [canvas.plain(level) for level in levels], **canvas.AS_TEXT)
     return ax
 
 
@@ -94,11 +95,15 @@ def coefficients(
 ) -> Axes:
     """Draw coefficients with their intervals: those in `names`, or all but the intercept.
 
+    An aliased or separated coefficient has no point, and its label says why.
+
     Examples
     --------
     >>> ax = hx.plot.coefficients(hx.ols("mpg ~ wt + C(cyl)", mtcars))
     """
-    shown = [names] if isinstance(names, str) else names
+    if not isinstance(fit, ParametricFit):
+        raise TypeError(f"this plot takes a fit with standard errors; got {type(fit).__name__}")
+    shown = [names] if isinstance(names, str) else [] if names is None else list(names)
     shown = shown or [name for name in fit.names if name != "Intercept"] or fit.names
     if len(shown) > _MOST_COEFFICIENTS:
         raise DataError(f"at most {_MOST_COEFFICIENTS} coefficients can be read; pass names=")
@@ -109,9 +114,12 @@ def coefficients(
     ax = canvas.grid(ax, 1, 1, (5.5, max(2.5, 1 + 0.25 * len(shown))))[0, 0]
     ax = canvas.axes(ax, f"Coefficient, with its {100 * level:g}% interval", "")
     ax.hlines(places, lower, upper, color=INK)
-    ax.plot(fit.coef[columns], places, "o", color=INK)
+    flaws = coefficient_flaws(fit)
+    is_separated = [flaws.get(name) == "separated" for name in shown]
+    ax.plot(np.where(is_separated, np.nan, fit.coef[columns]), places, "o", color=INK)
     ax.axvline(0, color=GUIDE, linewidth=0.8, linestyle=":")
-    ax.set_yticks(places, [canvas.plain(name) for name in shown])
+    labels = [f"{name} ({flaws[name]})" if name in flaws else name for name in shown]
+    ax.set_yticks(places, [canvas.plain(label) for label in labels], **canvas.AS_TEXT)
     ax.set_ylim(len(shown) - 0.5, -0.5)
     return ax
 
@@ -170,6 +178,8 @@ def confidence_ellipse(
     --------
     >>> ax = hx.plot.confidence_ellipse(hx.ols("mpg ~ wt + hp", mtcars), "wt", "hp")
     """
+    if flaws := [f"{x!r} ({why})" for x, why in coefficient_flaws(fit).items() if x in (a, b)]:
+        raise DataError(f"there is no region for {' and '.join(flaws)}; choose other coefficients")
     points, pair = fit.confidence_ellipse(a, b, level), [fit._column(a), fit._column(b)]
     ax = canvas.axes(ax, a, b, f"{100 * level:g}% confidence region")
     ax.fill(*points.T, facecolor=(INK, 0.2), edgecolor=INK)
@@ -190,8 +200,8 @@ def fitted_line(
     """Draw the data and the fit along one variable, with its confidence and prediction bands.
 
     `x` is needed if the model has several variables. The others are held at the values in `at`, or
-    else at their medians or commonest levels. A linear fit with an offset is drawn as the response
-    less the offset.
+    else at their medians or commonest levels, as the title says. A linear fit with an offset is
+    drawn as the response less the offset.
 
     Examples
     --------
@@ -206,14 +216,16 @@ def fitted_line(
         variables += [column for column in term.columns.values() if column not in variables]
     if name is None or not {name, *(at or ())} <= set(variables):
         raise DataError(f"x and at must name some of the model's variables: {listing(variables)}")
+    if name in (at or ()):
+        raise DataError(f"{name!r} runs along the axis, so it cannot be held; take it out of at=")
     values = column_values(fit, name)
-    new = {other: _typical(fit, other) for other in variables if other != name} | (at or {})
-    new[name] = np.linspace(values.min(), values.max(), 200)
+    held = {other: _typical(fit, other) for other in variables if other != name} | (at or {})
+    new = held | {name: np.linspace(values.min(), values.max(), 200)}
     options: dict[str, Any] = (
         {"offset": 0} if offsets and (offsets.column or offsets.was_array) else {}
     )
     band = fit.predict_interval(new, level=level, **options)
-    ax = canvas.axes(ax, name, label)
+    ax = canvas.axes(ax, name, label, _held_title(options | (at or {}) | held))
     canvas.cloud(ax, values, sample.own_response(is_net) / sample.options.get("trials", 1.0))
     if isinstance(fit, LinearFit) and sample.weights is None:
         wide = fit.predict_interval(new, "prediction", level)
@@ -221,6 +233,12 @@ def fitted_line(
     ax.fill_between(new[name], band["lower"], band["upper"], color=ACCENT, alpha=0.2, linewidth=0)
     ax.plot(new[name], band["fit"], color=ACCENT)
     return ax
+
+
+def _held_title(held: dict[str, Any]) -> str:
+    shown = [f"{x} = {v:.6g}" if isinstance(v, float) else f"{x} = {v}" for x, v in held.items()]
+    more = f" and {len(shown) - 3:,} more" * (len(shown) > 3)
+    return f"At {', '.join(shown[:3])}{more}" if shown else ""
 
 
 def _typical(fit: ParametricFit, name: str) -> Any:
@@ -257,7 +275,9 @@ def scatter_matrix(data: Any, columns: Sequence[str] | None = None, *, ax: Any =
             both = np.isfinite(x) & np.isfinite(y)
             with np.errstate(invalid="ignore", divide="ignore"):
                 r = np.corrcoef(x[both], y[both])[0, 1] if both.sum() > 1 else np.nan
-            panel.text(0.5, 0.5, f"r = {r:.2f}", ha="center", va="center")
+            why = "constant" if both.sum() > 1 else "too few pairs"
+            text = f"no r:\n{why}" if np.isnan(r) else f"r = {r:.2f}"
+            panel.text(0.5, 0.5, text, ha="center", va="center", transform=panel.transAxes)
             panel.set_axis_off()
     return panels
 
@@ -266,6 +286,7 @@ def _numeric_columns(data: Any, names: Sequence[str] | None) -> dict[str, Floats
     if not is_frame(data):
         data = {f"x{j + 1}": x for j, x in enumerate(np.atleast_2d(as_matrix(data, "data").T))}
     frame = Frame(data)
+    names = [names] if isinstance(names, str) else [] if names is None else list(names)
     table = {name: try_numbers(frame.column(name)) for name in names or frame.names}
     if names and (text := [name for name, values in table.items() if values is None]):
         raise DataError(f"{listing(text)} is not numeric; leave it out")
