@@ -64,10 +64,7 @@ def warn(message: str, category: type[HatrixWarning] = HatrixWarning) -> None:
 
 
 def infinity_error(what: str, row: int) -> DataError:
-    return DataError(
-        f"{what} is infinite in row {row}; remove the row, or set the value to NaN and pass "
-        "missing='drop'"
-    )
+    return DataError(f"{what} is infinite in row {row}; correct the value, or remove the row")
 
 
 def changed_data_error() -> DataError:

@@ -11,7 +11,7 @@ import numpy as np
 from hatrix._data.detached import Elsewhere
 from hatrix._data.encoder import TermEncoder
 from hatrix._data.sample import Sample, Tally
-from hatrix._data.screening import Input, screen
+from hatrix._data.screening import Input, missing_input, screen
 from hatrix._design import Design
 from hatrix._errors import DataError, listing
 from hatrix._formula.variables import evaluate, refuse_hidden
@@ -104,9 +104,11 @@ def read_piece(sample: Sample, data: object, y: object, given: Mapping[str, obje
     elif given["offset"] is not None:
         raise DataError("the fit has no offset, so the new rows cannot have one; leave offset= out")
     inputs = [Input("the response", response), *(Input(*item) for item in options.items())]
-    incomplete = unknown | screen(inputs, n, "raise" if expression is None else "drop")
-    if expression is None and unknown.any():
-        raise DataError(f"X has a missing value in row {unknown.argmax()}; leave that row out")
+    incomplete = unknown | screen(inputs, n, "drop")
+    if expression is None and incomplete.any():
+        row = int(incomplete.argmax())
+        what = "X" if unknown[row] else missing_input(inputs, row)
+        raise DataError(f"{what} has a missing value in row {row}; leave that row out")
     used = np.flatnonzero(np.all([~incomplete, *positive], axis=0))
     whole = _stacked([design.with_column(response)])._replace(selection=used)
     return Piece(whole, {name: v[used] for name, v in options.items()}, int(incomplete.sum()))

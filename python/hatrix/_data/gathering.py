@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hatrix._data.encoder import Encoder
-from hatrix._data.offsets import Offsets
+from hatrix._data.offsets import Offsets, repeats
 from hatrix._data.sample import Sample
 from hatrix._data.screening import Input, no_rows_error, screen
 from hatrix._design import Block, Design
-from hatrix._errors import DataError, listing
+from hatrix._errors import DataError, listing, warn
 from hatrix._formula.dependence import depends_on_other_rows
 from hatrix._formula.expression import Expression, Scope
 from hatrix._formula.formula import Formula, Symbol, parse_formula
@@ -27,6 +27,7 @@ from hatrix._table.columns import (
     try_numbers,
 )
 from hatrix._table.frames import Frame
+from hatrix._table.label_checks import check_labels
 from hatrix._table.row_options import RowSource, check_weights, describe
 from hatrix._types import Array, Floats, Integers, Level
 
@@ -157,7 +158,7 @@ class Gathered:
     def set_response(self, column: Column, name: str, what: str) -> None:
         column = as_vector(column, what)
         if self.two_level and try_numbers(column) is None:
-            labels = as_labels(column, what)
+            labels = check_labels(as_labels(column, what), what)
             if self.outcomes is not None:
                 labels = labels.recoded(self.outcomes)
             self.outcomes = labels.levels
@@ -173,9 +174,9 @@ class Gathered:
     ) -> None:
         for name, value in beside:
             column = self.source.column(value, name)
-            numbers = try_numbers(column)
-            values = as_labels(column, name) if numbers is None else numbers
-            self.inputs.append(Input(describe(value, name), values))
+            numbers, what = try_numbers(column), describe(value, name)
+            values = check_labels(as_labels(column, what), what) if numbers is None else numbers
+            self.inputs.append(Input(what, values))
         for name, value in options.items():
             if name == "trials" and isinstance(value, Real):
                 value = np.full(self.source.n_rows, value)
@@ -200,8 +201,13 @@ class Gathered:
         Call `read_options` first. `y` is the response if the formula has none.
         """
         n_rows, counts = self.source.n_rows, self.counts()
+        given = self.options.get("offset")
         for expression in bound.offsets:
             self.add_offset(expression, evaluate(expression, read, n_rows, counts))
+        if bound.offsets and given is not None and repeats(2 * given, self.options["offset"]):
+            warn(
+                "offset= repeats the formula's offset(), so it counts twice; leave one of them out"
+            )
         if bound.response is None:
             self.read_response(y)
         elif bound.failures is not None:

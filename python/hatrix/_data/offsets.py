@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hatrix._data.screening import Input, screen
-from hatrix._errors import DataError
+from hatrix._errors import DataError, listing, warn
 from hatrix._formula.expression import Expression
 from hatrix._formula.variables import evaluate, refuse_hidden
 from hatrix._table.columns import as_numbers
@@ -38,4 +38,25 @@ class Offsets(NamedTuple):
             parts.append(as_numbers(variable.values, variable.what))
         total: Floats = np.sum(parts, axis=0, dtype=float)
         screen([Input("the offset", total)], n_rows, "drop")
+        if given is not None and self.column is None and not self.was_array:
+            self._check_addition(parts[0], parts[1:])
         return total
+
+    def _check_addition(self, given: Floats, own: list[Floats]) -> None:
+        """Report an `offset=` for new rows where the fit's whole offset is in its formula."""
+        terms = listing(x.symbol.text for x in self.terms)
+        if any(repeats(given, x) for x in (*own, np.sum(own, axis=0))):
+            raise DataError(
+                f"offset= repeats the formula's {terms}, which is read from the new rows, so it "
+                "would count twice; leave offset= out"
+            )
+        warn(
+            f"offset= is added to the formula's {terms}, and does not replace it; for another "
+            "offset, leave offset= out and change that column of the new rows"
+        )
+
+
+def repeats(given: Floats, term: Floats) -> bool:
+    """Whether two offsets are the same up to rounding, and not zero, where both are known."""
+    known = np.isfinite(given) & np.isfinite(term)
+    return bool(given[known].any()) and np.allclose(given[known], term[known], 1e-5, 0)

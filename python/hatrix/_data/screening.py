@@ -47,12 +47,16 @@ def screen(inputs: Sequence[Input], n_rows: int, missing: str) -> Mask:
         raise infinity_error(culprit.describe(row, infinite=True), row)
     if missing == "raise" and incomplete.any():
         row = int(incomplete.argmax())
-        culprit = next(item for item in inputs if _is_missing(item.values, row))
         raise DataError(
-            f"{culprit.describe(row, infinite=False)} has a missing value in row {row}; fill it "
-            f"in, or pass missing='drop' to leave out the {incomplete.sum():,} incomplete rows"
+            f"{missing_input(inputs, row)} has a missing value in row {row}; fill it in, or pass "
+            f"missing='drop' to leave out the {incomplete.sum():,} incomplete rows"
         )
     return incomplete
+
+
+def missing_input(inputs: Sequence[Input], row: int) -> str:
+    """Name the first input that is missing in this row."""
+    return next(x for x in inputs if _is_missing(x.values, row)).describe(row, infinite=False)
 
 
 def no_rows_error(inputs: Sequence[Input], n_rows: int) -> DataError:

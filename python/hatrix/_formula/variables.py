@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -23,12 +23,12 @@ from hatrix._table.columns import (
     read_column,
     try_numbers,
 )
+from hatrix._table.label_checks import check_labels
+from hatrix._table.text import are_dates, are_numbers, culprit, remedy_for_number
 from hatrix._types import Array, Floats, Level, Mask
 
 # A text column with more levels than this is taken for an identifier, unless it is wrapped in C().
 _MOST_IMPLICIT_LEVELS = 1000
-_NUMBER = re.compile(r"\s*[-+−(]?[$€£]?\s*(\d[\d,.'\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£)]?\s*")
-_PLACEHOLDERS = {"", "na", "n/a", "nan", "null", "none", "?", "-", ".", "#n/a", "missing"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,12 @@ def evaluate(
     expression: Expression, read: Callable[[str], Column], n_rows: int, counts: Floats | None = None
 ) -> Variable:
     """Evaluate a variable on the columns that `read` gives, and report rows that are in doubt."""
-    found = expression.evaluate(read, counts)
+    try:
+        found = expression.evaluate(read, counts)
+    except DataError as error:
+        if cause := _numbers_left_as_text(expression, read):
+            raise DataError(f"{error}. Note that {cause}") from None
+        raise
     variable, lacking = classify(expression.symbol, found.value), found.lacking
     if variable.values.shape[:1] != (n_rows,) or len(variable.values.shape) > 2:
         raise DataError(
@@ -94,6 +99,22 @@ def evaluate(
     return (
         replace(variable, values=_without(variable.values, lacking)) if lacking.any() else variable
     )
+
+
+def _numbers_left_as_text(expression: Expression, read: Callable[[str], Column]) -> str | None:
+    """Describe a column of numbers as text among those that the expression reads, if any."""
+    for name in expression.columns.values():
+        with suppress(DataError):
+            if try_numbers(column := read(name)) is None and len(column.shape) == 1:
+                labels = as_labels(column, name)
+                if are_numbers(labels.levels):
+                    return _describe_numbers(labels, f"column {name!r}")
+    return None
+
+
+def _describe_numbers(labels: Labels, what: str) -> str:
+    text = culprit(labels.levels)
+    return f"{what} holds numbers as text, and has {labels.cell(text)}; {remedy_for_number(text)}"
 
 
 def refuse_hidden(variables: Iterable[Variable], dropped: Mask | None = None) -> None:
@@ -156,9 +177,11 @@ def _text_labels(column: Column, what: str) -> Labels:
         if labels.declared or not odd:
             return labels
         if len(odd) < len(labels.levels):
+            text = culprit(labels.levels)
             raise DataError(
-                f"column {what} mixes text with other values, such as {odd[0]!r}; convert it with "
-                "pandas.to_numeric, or to text"
+                f"column {what} mixes text, such as {labels.cell(text)}, with other values, such "
+                f"as {labels.cell(odd[0])}; {remedy_for_number(text)}. If they are all labels, "
+                "convert the column to text"
             )
     raise DataError(
         f"column {what} holds {as_series(column).dtype} values that are neither real numbers nor "
@@ -168,27 +191,35 @@ def _text_labels(column: Column, what: str) -> Labels:
 
 
 def check_factor(variable: Variable, levels: list[Level], n_rows: int) -> None:
-    """Refuse, before any dummy is made, a factor that is unlikely to be meant as one."""
-    assert isinstance(variable.values, Labels)
+    """Report, before any dummy is made, a factor that is unlikely to be meant as it stands.
+
+    `levels` are those of the rows that are fitted.
+    """
+    labels = variable.values
+    assert isinstance(labels, Labels)
     wrapped = variable.coding is not None
     name = variable.symbol.text
     as_factor = f"C({name if name.isidentifier() or variable.symbol.is_code else f'`{name}`'})"
-    if not (wrapped or variable.values.declared):
-        text = [
-            x
-            for x in levels[:2000]
-            if isinstance(x, str) and x.strip().lower() not in _PLACEHOLDERS
-        ]
-        numeric = [x for x in text if _NUMBER.fullmatch(x)]
-        if numeric and len(numeric) >= (0.8 if len(text) >= 10 else 1) * len(text):
-            row = np.argmax(variable.values.codes == variable.values.levels.index(numeric[0]))
-            raise DataError(
-                f"{variable.what} holds numbers as text, such as {numeric[0]!r} in row {row}; "
-                f"convert it with pandas.to_numeric, or write {as_factor} if they are labels"
-            )
+    is_plain_text = not (wrapped or labels.declared)
+    if is_plain_text and are_dates(levels):
+        message = (
+            f"{variable.what} holds dates or times as text, such as "
+            f"{labels.cell(levels[len(levels) // 2])}, so each of its {len(levels):,} values is a "
+            "level of a factor; for a trend, parse them and convert them to numbers such as days "
+            f"since a start, or write {as_factor} if they are labels"
+        )
+        if len(levels) > _MOST_IMPLICIT_LEVELS:
+            raise DataError(message)
+        warn(message)
+    # A word in a row that is dropped still shows that the column holds labels.
+    elif is_plain_text and are_numbers(levels) and are_numbers(labels.levels):
+        cause = _describe_numbers(labels, variable.what)
+        raise DataError(f"{cause}. If the numbers are labels, write {as_factor}")
     if len(levels) > _MOST_IMPLICIT_LEVELS and (not wrapped or 2 * len(levels) > n_rows):
         remedy = "group its levels" if wrapped else f"write {as_factor} if you want them all"
         raise DataError(
             f"{variable.what} has {len(levels):,} levels in {n_rows:,} rows and looks like an "
             f"identifier, which would make a dummy for each; leave it out, or {remedy}"
         )
+    if variable.coding is None or variable.coding.levels is None:
+        check_labels(labels, variable.what, levels)

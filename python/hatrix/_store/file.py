@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import errno
 import json
 import os
+import stat
 import uuid
 import zipfile
 from collections.abc import Callable
@@ -32,12 +34,16 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
     _check_size(sum(len(data) + 200 for data in members.values()), len(members["fit.json"]))
     draft = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        with open(draft, "xb") as file:
+        old = _replaced(path)
+        mode = 0o666 if old is None else 0o600
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             with zipfile.ZipFile(file, "w") as archive:
                 for name, data in members.items():
                     archive.writestr(zipfile.ZipInfo(name), data)
             file.flush()
             os.fsync(file.fileno())
+        if old is not None:
+            _copy_access(old, draft)
         os.replace(draft, target)
     # The message would name the temporary file, which the caller never saw.
     except OSError as error:
@@ -45,6 +51,29 @@ def write(state: State, path: str | os.PathLike[str]) -> None:
     finally:
         with suppress(FileNotFoundError, NotADirectoryError):
             draft.unlink()
+
+
+def _replaced(path: str | os.PathLike[str]) -> os.stat_result | None:
+    """Return the status of the file that a save would replace. Refuse a pipe, device or socket."""
+    try:
+        old = os.stat(path)
+    except FileNotFoundError:
+        return None
+    if stat.S_ISDIR(old.st_mode):
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    if not stat.S_ISREG(old.st_mode):
+        raise OSError(errno.EINVAL, "Not a regular file; save the fit under another name")
+    return old
+
+
+def _copy_access(old: os.stat_result, draft: Path) -> None:
+    """Give the new file the old one's group, owner and permissions, as far as the system allows."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(draft, -1, old.st_gid)
+            os.chown(draft, old.st_uid, -1)
+    with suppress(OSError):  # Some file systems have no permissions.
+        os.chmod(draft, old.st_mode & 0o777)
 
 
 def _check_size(total: int, document: int) -> None:
@@ -63,7 +92,7 @@ def read(path: str | os.PathLike[str], trusted: bool, restore: Callable[[Record]
         try:
             with zipfile.ZipFile(file) as archive:
                 return restore(Record(_state(archive, size, trusted), trusted))
-        except DataError:
+        except (DataError, MemoryError):
             raise
         except Exception as error:  # A damaged file can break the reading at any step.
             raise DataError(

@@ -25,6 +25,8 @@ from hatrix._table.columns import is_pandas
 
 _SEQUENCES: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _DTYPES = {np.dtype(code).newbyteorder("<").str for code in "?bBhHiIqQfd"}
+# pandas 2.2 renamed these units of a period.
+_RENAMED_UNITS = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,8 @@ class Writer:
             return {"$bytes": value.hex()} if isinstance(value, bytes) else {"$decimal": str(value)}
         if isinstance(value, datetime.date):
             return {"$time" if isinstance(value, datetime.datetime) else "$date": value.isoformat()}
+        if isinstance(value, datetime.time):
+            return {"$clock": value.isoformat()}
         if isinstance(value, datetime.timedelta):
             import pandas as pd
 
@@ -164,6 +168,24 @@ def _pandas(name: str) -> Callable[[Any], Any]:
     return build
 
 
+def _interval(content: Any) -> Any:
+    left, right, closed = content
+    # A timestamp is saved with its offset from UTC, and pandas wants both ends in one zone.
+    if getattr(left, "tzinfo", None) is not None:
+        right = right.tz_convert(left.tzinfo)
+    return import_module("pandas").Interval(left, right, closed)
+
+
+def _period(content: Any) -> Any:
+    """Build a period, spelling its frequency as the installed pandas does."""
+    pandas, (text, frequency) = import_module("pandas"), content
+    names = _RENAMED_UNITS
+    if pandas.__version__.startswith("2.1."):
+        names = {new: old for old, new in names.items()}
+    unit = frequency.partition("-")[0].lstrip("0123456789")
+    return pandas.Period(text, frequency.replace(unit, names.get(unit, unit), 1))
+
+
 def _times(content: Any) -> Any:
     unit, ticks = content
     if not re.fullmatch(r"[mM]8(\[\w+\])?", unit):
@@ -178,11 +200,12 @@ _LEAVES: dict[str, Callable[[Any], Any]] = {
     "bytes": bytes.fromhex,
     "decimal": Decimal,
     "date": datetime.date.fromisoformat,
+    "clock": datetime.time.fromisoformat,
     "objects": lambda items: np.array(items, object),
     "time": _pandas("Timestamp"),
     "span": _pandas("Timedelta"),
-    "interval": _pandas("Interval"),
-    "period": _pandas("Period"),
+    "interval": _interval,
+    "period": _period,
     "series": _pandas("Series"),
     "index": _pandas("Index"),
     "ticks": _times,

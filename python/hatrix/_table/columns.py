@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, overload
 
 import numpy as np
 
 from hatrix._errors import DataError
+from hatrix._table.text import culprit, remedy_for_number
 from hatrix._types import Array, Integers, Level, Mask
 
 if TYPE_CHECKING:
@@ -42,6 +44,11 @@ class Labels:
             return replace(self, levels=levels)
         return replace(self, codes=table[self.codes], levels=levels)
 
+    def cell(self, level: Level) -> str:
+        """Quote a level for a message, with the first row that holds it."""
+        rows = self.codes == self.levels.index(level)
+        return f"{level!r} in row {rows.argmax()}" if rows.any() else repr(level)
+
     def used(self, rows: Integers | None) -> list[Level]:
         """Return the levels that occur in the given rows, which must have no missing value."""
         seen = np.zeros(len(self.levels), bool)
@@ -74,13 +81,13 @@ def read_column(value: object, what: str) -> Column:
     if type(value) is np.ndarray or isinstance(value, Labels):
         return value
     if is_pandas(value, "Series"):
-        return _with_declared_levels(value)
+        return _read_pandas(value)
     refuse_stream(value, what)
     library = type(value).__module__.partition(".")[0]
     if is_pandas(value, "MultiIndex"):
         value = value.to_flat_index()
     if library == "pandas" and getattr(value, "ndim", 0) == 1:
-        return _with_declared_levels(sys.modules["pandas"].Series(value))
+        return _read_pandas(sys.modules["pandas"].Series(value))
     if library in ("polars", "pyarrow"):
         import narwhals as nw
 
@@ -104,8 +111,10 @@ def read_column(value: object, what: str) -> Column:
     return np.array(value, object) if is_text_list else array
 
 
-def _with_declared_levels(series: pd.Series[Any]) -> pd.Series[Any]:
-    """Convert an Arrow dictionary to a categorical, since pandas would ignore its level order."""
+def _read_pandas(series: pd.Series[Any]) -> pd.Series[Any]:
+    """Make a sparse series dense, and an Arrow dictionary a categorical in the same order."""
+    if is_pandas(series.dtype, "SparseDtype"):
+        return type(series)(np.asarray(series.array), series.index, name=series.name)
     if not hasattr(getattr(series.dtype, "pyarrow_dtype", None), "ordered"):
         return series
     labels = read_column(sys.modules["pyarrow"].array(series.array), f"column {series.name!r}")
@@ -144,7 +153,11 @@ def read_narwhals(series: nw.Series[Any]) -> Column:
         zoned: pd.Series[Any] = in_utc.dt.tz_convert(dtype.time_zone)
         return zoned
     if dtype.is_decimal() or isinstance(dtype, nw.Int128 | nw.UInt128):
-        return series.cast(nw.Float64).to_numpy()
+        floats = series.cast(nw.Float64).to_numpy()
+        if not (np.abs(floats) >= 2**53).any():
+            return floats
+        # Floats would merge large identifiers.
+        return np.array([int(x) if x and x == int(x) else x for x in series.to_list()], object)
     if series.null_count() and (dtype.is_integer() or dtype == nw.Boolean):
         import pandas as pd
 
@@ -204,17 +217,33 @@ def as_numbers(column: Column, what: str) -> Array:
     values = np.asarray(as_series(column) if isinstance(column, Labels) else column)
     if values.ndim == 0:
         raise DataError(f"{what} must be an array with a value for each row; got {values.item()!r}")
-    cells = (cell for cell in np.ndindex(values.shape) if not _is_real(values[cell]))
-    cell = next((cell for cell in cells if values[cell] is not None), None)
+    cell = _offending_cell(values)
     if cell is None:
         raise DataError(
             f"{what} holds categories or time spans where numbers are needed; convert it to numbers"
         )
     value = values[cell].item() if values.dtype.kind in "USc" else values[cell]
+    place = f"row {cell[0]}" + (f", column {cell[1]}" if len(cell) == 2 else "")
+    is_predictor = what == "X" and isinstance(value, str)
     raise DataError(
-        f"{what} has {value!r} in row {cell[0]}, which is not a real number; convert it to "
-        "numbers, or, for a categorical predictor, pass a data frame and write C(name)"
+        f"{what} has {value!r} in {place}, which is not a real number; {remedy_for_number(value)}"
+        + (". For a categorical predictor, pass a data frame" if is_predictor else "")
     )
+
+
+def _offending_cell(values: Array) -> tuple[int, ...] | None:
+    """Return the place of the value that best explains why the array is not numeric."""
+    import pandas as pd
+
+    if values.dtype.kind in "OU":
+        with suppress(TypeError):  # The cells may be lists, which cannot be hashed.
+            codes, distinct = pd.factorize(values.astype(object, copy=False).ravel())
+            if not (odd := {x: k for k, x in enumerate(distinct) if not _is_real(x)}):
+                return None
+            first = np.argmax(codes == odd[culprit(list(odd))])
+            return tuple(map(int, np.unravel_index(first, values.shape)))
+    cells = (cell for cell in np.ndindex(values.shape) if not _is_real(values[cell]))
+    return next((cell for cell in cells if values[cell] is not None), None)
 
 
 def as_vector(column: Column, what: str) -> Column:

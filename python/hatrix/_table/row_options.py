@@ -18,6 +18,7 @@ from hatrix._table.columns import (
     read_column,
 )
 from hatrix._table.frames import Frame, aligned_column, check_index, is_frame
+from hatrix._table.label_checks import check_labels
 from hatrix._table.new_data import labelled_rows
 from hatrix._types import Array, Floats
 
@@ -60,7 +61,10 @@ class RowSource:
 
     def clusters(self, value: object, what: str = "cluster") -> list[Labels]:
         """Read the groups for one-way or two-way clustering."""
-        return [as_labels(self.column(way, what), what) for way in self._cluster_ways(value, what)]
+        return [
+            check_labels(as_labels(self.column(way, what), what), describe(way, what))
+            for way in self._cluster_ways(value, what)
+        ]
 
     def _cluster_ways(self, value: Any, what: str) -> list[Any]:
         if isinstance(value, str):
@@ -115,7 +119,7 @@ def check_weights(values: Floats, what: str, whole: bool) -> None:
         )
     if whole and (fractional := np.floor(values) < values).any():
         row = fractional.argmax()
+        remedy = "pass fractional weights as weights=" if what.startswith("freq") else "correct it"
         raise DataError(
-            f"{what} must be whole counts, but row {row} has {float(values[row])!r}; pass "
-            "fractional weights as weights="
+            f"{what} must be whole counts, but row {row} has {float(values[row])!r}; {remedy}"
         )
