@@ -166,3 +166,20 @@ def test_a_row_counts_as_often_as_its_freq(mtcars):
     places, trend = plot.residuals(fit, "am").lines[-1].get_data()
     groups = [mtcars.am == k for k in places]
     close(trend, [np.average(fit.residuals()[k], weights=mtcars.carb[k]) for k in groups])
+
+
+def test_the_line_of_a_rate_is_drawn_at_the_median_exposure(mtcars):
+    fit = hx.glm("carb ~ wt", mtcars, family="poisson", offset=np.log(mtcars.hp))
+    x, y = plot.fitted_line(fit).lines[-1].get_data()
+    close(y, 123 * np.exp(fit.coef[0] + fit.coef[1] * x))
+
+
+def test_a_factor_has_no_line(mtcars):
+    with pytest.raises(hx.DataError, match="'cyl' is a factor"):
+        plot.fitted_line(hx.ols("mpg ~ wt + C(cyl)", mtcars), "cyl")
+
+
+def test_many_labels_stay_beside_their_points(mtcars):
+    texts = plot.qq(hx.ols("mpg ~ wt", mtcars), n_labels=99).texts
+    assert len(texts) == 32
+    assert max(abs(text.get_position()[1]) for text in texts) <= 5

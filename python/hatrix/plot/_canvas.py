@@ -132,11 +132,12 @@ def label_extremes(
     ax.scatter(x[chosen], y[chosen], s=16, color=INK, linewidths=0)
     middle = np.mean(ax.get_xlim())
     for order, k in enumerate(chosen[np.argsort(y[chosen])]):
+        shift = 5 * order - 2.5 * (count - 1) if count <= 3 else 0  # More would stray too far.
         side = -1 if x[k] > middle else 1
         ax.annotate(
             str(rows[k]),
             (x[k], y[k]),
-            (4 * side, 5 * order - 2.5 * (count - 1)),
+            (4 * side, shift),
             textcoords="offset points",
             fontsize=8,
             ha="left" if side > 0 else "right",

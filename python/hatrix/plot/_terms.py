@@ -34,6 +34,10 @@ def _require_linear(fit: object) -> None:
         raise TypeError(f"this plot takes the result of hx.ols; got {type(fit).__name__}")
 
 
+def _factors(fit: ParametricFit) -> set[str]:
+    return {symbol.text for symbol in getattr(fit._sample.encoder, "levels", ())}
+
+
 def added_variable(fit: LinearFit, term: str, *, n_labels: int = 3, ax: Axes | None = None) -> Axes:
     """Draw `fit.added_variable(term)`, with the line whose slope is the coefficient.
 
@@ -62,8 +66,7 @@ def partial_residual(fit: LinearFit, term: str, *, ax: Axes | None = None) -> Ax
     chosen, variables = fit._sample.encoder.term(term), term_variables(fit, term)
     y = partial_residuals(fit, [chosen])[:, 0]
     part, levels = y - fit._residuals(), None
-    factors = {symbol.text for symbol in getattr(fit._sample.encoder, "levels", ())}
-    if len(variables) == 1 and chosen.name in factors:
+    if len(variables) == 1 and chosen.name in _factors(fit):
         labels = as_labels(fit._sample.source.column(variables[0], term), term)
         levels = labels.used(fit._sample.design.selection)
         x, name = fit._sample.used(labels.recoded(levels).codes).astype(float), variables[0]
@@ -218,12 +221,14 @@ def fitted_line(
         raise DataError(f"x and at must name some of the model's variables: {listing(variables)}")
     if name in (at or ()):
         raise DataError(f"{name!r} runs along the axis, so it cannot be held; take it out of at=")
+    if any(term_variables(fit, term) == [name] for term in _factors(fit) & set(fit.terms)):
+        raise DataError(f"{name!r} is a factor, so it has no line; use hx.plot.coefficients")
     values = column_values(fit, name)
     held = {other: _typical(fit, other) for other in variables if other != name} | (at or {})
     new = held | {name: np.linspace(values.min(), values.max(), 200)}
-    options: dict[str, Any] = (
-        {"offset": 0} if offsets and (offsets.column or offsets.was_array) else {}
-    )
+    options: dict[str, Any] = {}
+    if offsets and (offsets.column or offsets.was_array):
+        options["offset"] = 0.0 if offsets.terms else float(np.median(sample.options["offset"]))
     band = fit.predict_interval(new, level=level, **options)
     ax = canvas.axes(ax, name, label, _held_title(options | (at or {}) | held))
     canvas.cloud(ax, values, sample.own_response(is_net) / sample.options.get("trials", 1.0))
