@@ -80,7 +80,7 @@ class ModelTable:
     _repr_html_ = to_html
 
 
-def coefficient_flaws(fit: Any) -> dict[str, str]:
+def coefficient_flaws(fit: CoefficientFit) -> dict[str, str]:
     """Return "aliased", "separated" or "no s.e." for each coefficient that lacks a number."""
     errors = zip(fit.names, getattr(fit, "se", ()), strict=False)
     return (
