@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,9 +12,10 @@ import numpy as np
 
 from hatrix._data.sample import Sample
 from hatrix._design import Design
-from hatrix._errors import DataError, changed_data_error, infinity_error
+from hatrix._errors import DataError, changed_data_error, held_warnings, infinity_error
 from hatrix._inference.fit import ParametricFit, warn_aliased
 from hatrix._inference.solution import Solution
+from hatrix._linear.ols import fit_least_squares
 from hatrix._native import core
 from hatrix._progress import Progress
 from hatrix._records import Projection
@@ -69,6 +71,24 @@ class Columns(NamedTuple):
     def column(self, j: int) -> Array:
         return self.parts[0][:, j] if self.parts[0].ndim == 2 else self.parts[j]
 
+    def with_aliasing(self, sample: Sample, failed: Array, rank: int) -> list[tuple[Array, Array]]:
+        """Find the `failed` models on whose complete rows the shared design loses rank.
+
+        Return each set of the design's columns that stay independent, with the models that have it.
+        """
+        kept_for: dict[bytes, tuple[int, ...]] = {}
+        models: dict[tuple[int, ...], list[int]] = {}
+        for j in failed.tolist():
+            complete = ~np.isnan(sample.used(self.column(j)))
+            if (gaps := np.packbits(complete).tobytes()) not in kept_for:
+                kept_for[gaps] = ()
+                with held_warnings(), suppress(DataError):
+                    fit = fit_least_squares(sample.restricted(np.flatnonzero(complete)))
+                    kept_for[gaps] = tuple(fit._solution.kept.tolist())
+            if 0 < len(kept_for[gaps]) < rank:
+                models.setdefault(kept_for[gaps], []).append(j)
+        return [(np.array(kept), np.array(some, np.int64)) for kept, some in models.items()]
+
     def infinity_error(self, among: Array) -> DataError:
         for j in among.tolist():
             if (infinite := np.isinf(self.column(j))).any():
@@ -87,7 +107,12 @@ def independent_design(fit: ParametricFit) -> Design:
         return design
     if not len(kept):
         raise DataError("every column of the shared design is zero; give one that is not")
-    skip = int(fit._sample.encoder.intercept)
+    return design_of(fit._sample, kept)
+
+
+def design_of(sample: Sample, kept: Array) -> Design:
+    """Return those columns of the sample's design, which must include any intercept."""
+    design, skip = sample.design, int(sample.encoder.intercept)
     values = core.materialize(design._replace(selection=None), None)[:, kept[skip:]]
     return design._replace(blocks=Design.of(*[None] * skip, values).blocks)
 

@@ -9,21 +9,28 @@ from typing import Any
 import numpy as np
 
 from hatrix._design import Design
-from hatrix._errors import DataError, listing
+from hatrix._errors import DataError, listing, warn
 from hatrix._inference.solution import Solution
 from hatrix._linear.ols import fit_least_squares
 from hatrix._many.columns import (
     MOST_CANCELLATION,
     Columns,
     Permuter,
+    design_of,
     independent_design,
     less_projection,
     orthonormal,
 )
-from hatrix._many.result import ManyFits, finished, linear_estimates, replace_estimates
+from hatrix._many.result import (
+    ManyFits,
+    failed_with_gaps,
+    finished,
+    linear_estimates,
+    replace_estimates,
+)
 from hatrix._native import core
 from hatrix._reading import read_sample
-from hatrix._records import Projection
+from hatrix._records import ManyEstimates, Projection
 from hatrix._types import Array, Floats, lazy
 
 
@@ -88,6 +95,10 @@ def fit_responses(
     sample = read_sample(
         X, blank, intercept=intercept, missing=missing, options={"weights": weights}
     )
+    if len(responses.keys) * len(sample.encoder.names) > 200_000_000:
+        raise DataError(
+            "responses × coefficients is limited to 200,000,000; fit the responses in parts"
+        )
     design, null = responses.beside(sample, Y), fit_least_squares(sample)
     solution, independent = null._solution, independent_design(null)
     kept = solution.kept
@@ -103,8 +114,9 @@ def fit_responses(
         coef[:, 0] += shifts
         is_clear = (squares < MOST_CANCELLATION * rss) & (rss > 1e-200) & (n > p)
     found = linear_estimates(coef, np.broadcast_to(solution.unscaled_se[kept], coef.shape), n, rss)
+    nothing = design._replace(blocks=())
     if len(rest := np.flatnonzero(~is_clear)):
-        found, nothing = found._replace(errors=found.errors.copy()), design._replace(blocks=())
+        found = found._replace(errors=found.errors.copy())
         try:
             fits = core.fit_columns(
                 independent, design, nothing, rest, sample.weights, np.empty(0), p
@@ -113,7 +125,26 @@ def fit_responses(
             raise responses.infinity_error(rest) from None
         replace_estimates(found, rest, fits)
     if p < len(solution.coef):
-        coef, errors = np.full((2, len(rss), len(solution.coef)), np.nan)
-        coef[:, kept], errors[:, kept] = found.coef, found.errors
-        found = found._replace(coef=coef, errors=errors)
-    return finished(ManyFits(responses.keys, sample.encoder.names, found, p, True, shared))
+        found = _widened(found, kept, len(solution.coef))
+    n_aliased = np.zeros(len(rss), np.int64)
+    for own, models in responses.with_aliasing(sample, failed_with_gaps(found, n), p):
+        fits = core.fit_columns(
+            design_of(sample, own), design, nothing, models, sample.weights, np.empty(0), len(own)
+        )
+        replace_estimates(found, models, _widened(fits, own, len(solution.coef)))
+        n_aliased[models] = p - len(own)
+    if len(partial := np.flatnonzero((n_aliased > 0) & (found.status == 0))):
+        warn(
+            f"in {len(partial):,} of {len(rss):,} models, some predictors are collinear on the "
+            "rows where the response is not missing, and their coefficients are NaN; the first is "
+            f"{responses.keys[partial[:1]].tolist()[0]!r}"
+        )
+    names = sample.encoder.names
+    return finished(ManyFits(responses.keys, names, found, p, True, shared, n_aliased))
+
+
+def _widened(found: ManyEstimates, kept: Array, width: int) -> ManyEstimates:
+    """Return the estimates with NaN for the coefficients that are not among `kept`."""
+    coef, errors = np.full((2, len(found.coef), width), np.nan)
+    coef[:, kept], errors[:, kept] = found.coef, found.errors
+    return found._replace(coef=coef, errors=errors)

@@ -41,6 +41,12 @@ def replace_estimates(estimates: ManyEstimates, models: Integers, others: ManyEs
         own[models] = values
 
 
+def failed_with_gaps(estimates: ManyEstimates, n_rows: int) -> Array:
+    """Return the models that lack some rows, and that might be fitted with fewer columns."""
+    failed = np.isin(estimates.status, [STATUSES.index(x) for x in ("collinear", "too few rows")])
+    return np.flatnonzero(failed & (estimates.nobs > 1) & (estimates.nobs < n_rows))
+
+
 def linear_estimates(coef: Floats, errors: Floats, nobs: int, rss: Floats) -> ManyEstimates:
     """Return the estimates of linear models that were all fitted to `nobs` rows."""
     return ManyEstimates(
@@ -66,6 +72,8 @@ class ManyFits:
     _n_coef: int
     _has_dispersion: bool
     _permuter: Permuter | None = None
+    # For each model, this counts the shared columns that are aliased on its complete rows alone.
+    _n_aliased: Array | int = 0
 
     @property
     def names(self) -> list[str]:
@@ -92,7 +100,7 @@ class ManyFits:
     @lazy
     def df_resid(self) -> Integers:
         """The residual degrees of freedom."""
-        return np.maximum(self.nobs - self._n_coef, 0)
+        return np.asarray(np.maximum(self.nobs - self._n_coef + self._n_aliased, 0))
 
     @lazy
     def deviance(self) -> Floats:

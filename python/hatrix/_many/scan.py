@@ -18,11 +18,19 @@ from hatrix._many.columns import (
     MOST_CANCELLATION,
     Columns,
     Permuter,
+    design_of,
     independent_design,
     less_projection,
     orthonormal,
 )
-from hatrix._many.result import STATUSES, ManyFits, finished, linear_estimates, replace_estimates
+from hatrix._many.result import (
+    STATUSES,
+    ManyFits,
+    failed_with_gaps,
+    finished,
+    linear_estimates,
+    replace_estimates,
+)
 from hatrix._native import core
 from hatrix._options import check_choice
 from hatrix._reading import read_covariates
@@ -113,12 +121,16 @@ def scan(
         )
     except core.NonFiniteData:
         raise columns.infinity_error(rest) from None
+    rank, n_aliased = shared.frame.shape[1], np.zeros(len(columns.keys), np.int64)
+    for kept, models in columns.with_aliasing(sample, failed_with_gaps(found, design.n_rows), rank):
+        fits = core.fit_columns(design_of(sample, kept), design, after, models, model, start[:0], 1)
+        replace_estimates(found, models, fits)
+        n_aliased[models] = rank - len(kept)
     for j in np.flatnonzero(found.status == STATUSES.index("collinear")).tolist():
         values = sample.used(columns.column(j))
         if np.nanmin(values) == np.nanmax(values):
             found.status[j] = STATUSES.index("constant")
-    p = shared.frame.shape[1] + 1
-    return finished(ManyFits(columns.keys, (), found, p, is_linear, shared))
+    return finished(ManyFits(columns.keys, (), found, rank + 1, is_linear, shared, n_aliased))
 
 
 def _logistic_null(sample: Sample, design: Design) -> tuple[Design, _Features, GlmProblem, Floats]:
