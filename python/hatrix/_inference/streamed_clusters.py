@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,32 @@ from hatrix._data.sample import Sample
 from hatrix._inference.scores import Scores
 from hatrix._native import core
 from hatrix._stream.groupings import Grouping, read_clusters
+from hatrix._stream.piles import piled
 from hatrix._stream.stream import StreamedSample
 from hatrix._types import Floats, Integers
 
 
+@dataclass(frozen=True, eq=False)
+class _Clusters:
+    """The sorted codes of some clusters, and a row of summed scores for each."""
+
+    codes: Integers
+    sums: Floats
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def merged(self, other: _Clusters) -> _Clusters:
+        codes = np.sort(np.concatenate([self.codes, other.codes]), kind="stable")
+        codes = codes[np.diff(codes, prepend=-1) > 0]
+        sums = np.zeros((len(codes), self.sums.shape[1]))
+        sums[np.searchsorted(codes, self.codes)] = self.sums
+        sums[np.searchsorted(codes, other.codes)] += other.sums
+        return _Clusters(codes, sums)
+
+
 class _Sums(NamedTuple):
-    # For each grouping, this holds the clusters that occur and a row of summed scores for each.
-    ways: list[tuple[Integers, Floats]]
+    ways: list[list[_Clusters]]  # For each grouping, this holds partial sums yet to be merged.
     squares: float  # This is the sum of the squares of `Scores.values`.
     weight: float
 
@@ -30,20 +50,13 @@ class _Sums(NamedTuple):
             ways.append(ways[0].astype(np.int64) * len(grouping.levels[1]) + ways[1])
         for way in ways:
             present, codes = np.unique(way, return_inverse=True)
-            sums.append(
-                (present, core.cluster_scores(scores.design, values, codes, len(present)).T)
-            )
+            totals = core.cluster_scores(scores.design, values, codes, len(present)).T
+            sums.append([_Clusters(present, totals)])
         weight = len(values) if scores.weights is None else scores.weights.sum()
         return _Sums(sums, float(np.sum(scores.values**2)), float(weight))
 
     def merged(self, other: _Sums) -> _Sums:
-        ways = []
-        for (keys, sums), (other_keys, other_sums) in zip(self.ways, other.ways, strict=True):
-            present = np.union1d(keys, other_keys)
-            totals = np.zeros((len(present), sums.shape[1]))
-            totals[np.searchsorted(present, keys)] = sums
-            totals[np.searchsorted(present, other_keys)] += other_sums
-            ways.append((present, totals))
+        ways = [piled(a, b, _Clusters.merged) for a, b in zip(self.ways, other.ways, strict=True)]
         return _Sums(ways, self.squares + other.squares, self.weight + other.weight)
 
 
@@ -52,5 +65,5 @@ def streamed_meats(
 ) -> tuple[list[tuple[Floats, int]], float]:
     """Return each grouping's meat and number of clusters, and the mean square of the scores."""
     sums = sample.total(partial(_Sums.of, scores_of, read_clusters(sample)), _Sums.merged)
-    whitened = [totals[:, : len(basis)] @ basis for _, totals in sums.ways]
+    whitened = [reduce(_Clusters.merged, x[::-1]).sums[:, : len(basis)] @ basis for x in sums.ways]
     return [(z.T @ z, len(z)) for z in whitened], sums.squares / sums.weight

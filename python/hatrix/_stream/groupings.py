@@ -20,7 +20,7 @@ class Grouping(NamedTuple):
     # This names the columns. None stands for the clusters that were given with the fit.
     given: object
     what: str
-    levels: list[list[Any]]  # There is a list of levels for each grouping.
+    levels: list[dict[Any, int]]  # For each grouping, this gives the code of each level.
 
     @staticmethod
     def read(stream: Stream, given: object, what: str) -> Grouping:
@@ -29,7 +29,8 @@ class Grouping(NamedTuple):
             raise DataError(f"with data in chunks, {what}= must be the name of a column")
         stream.need([way for way in ways if isinstance(way, str) and way])
         found = stream.run(partial(_levels, Grouping(given, what, [])), _merge_levels)
-        grouping = Grouping(given, what, [way.ordered(what) for way in found])
+        numbered = [{level: k for k, level in enumerate(way.ordered(what))} for way in found]
+        grouping = Grouping(given, what, numbered)
         if any(len(levels) < 2 for levels in grouping.levels):
             raise DataError(f"{what} has one value in all rows; it needs at least two")
         return grouping
@@ -41,8 +42,10 @@ class Grouping(NamedTuple):
         return sample.source.clusters(self.given, self.what)
 
     def codes(self, sample: Sample) -> list[Integers]:
-        ways = zip(self.labels(sample), self.levels, strict=True)
-        codes = [sample.used(way.recoded(levels).codes) for way, levels in ways]
+        codes = []
+        for way, levels in zip(self.labels(sample), self.levels, strict=True):
+            table = np.array([*(levels.get(level, -1) for level in way.levels), -1], np.int32)
+            codes.append(sample.used(table[way.codes]))
         if any((x < 0).any() for x in codes):
             raise changed_source_error()
         return codes

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 from hatrix._stream.reader import changed_source_error
 from hatrix._stream.sources import Chunk, Sequential
 from hatrix._table.columns import read_column
+from hatrix._table.frames import Frame, stored_index
 from hatrix._threads import get_threads, threads
 
 _T = TypeVar("_T")
@@ -27,6 +28,10 @@ class Dataset(Sequential):
         super().__init__(data)
         self._first_stamps = self._stamps()
         self.needs_hash = self._first_stamps is None
+
+    def header(self) -> Frame:
+        schema = self._data.schema
+        return Frame(dict.fromkeys(schema.names, ()), index_names=stored_index(schema))
 
     def _stamps(self) -> list[tuple[int, ...]] | None:
         """Return each file's inode, size and times, which any write changes; None unless local."""

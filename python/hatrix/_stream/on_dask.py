@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hatrix._errors import DataError
+from hatrix._errors import DataError, warn
 from hatrix._stream.sources import Chunk, Source
+from hatrix._table.frames import Frame
 from hatrix._threads import get_threads, threads
 
 _T = TypeVar("_T")
@@ -21,17 +22,30 @@ class Partitions(Source):
     def __init__(self, data: Any, beside: Mapping[str, Any]) -> None:
         if hasattr(data, "rechunk") and data.ndim == 2 and data.numblocks[1] > 1:
             data = data.rechunk({1: -1})
-        self._data, self._parts = data, _delayed_parts(data)
+        self._data, self._parts = data, _delayed_parts(data, prunes=not beside)
         self._columns: list[str] = []
+        # Dask moves a choice of columns ahead of a shuffle, which it then repeats for each choice,
+        # with the rows in another order. Inputs share one shuffle only if their graphs stay whole.
+        shuffles = _shuffles(self._parts) if beside else set()
+        self._prunes = not shuffles
+        if beside and self._prunes:
+            self._parts = _delayed_parts(data, prunes=True)
+        self._shuffles = shuffles
         self._beside = {name: self._parts_of(values, name) for name, values in beside.items()}
 
     def _parts_of(self, values: Any, name: str) -> list[Any]:
         if name == "cluster" and isinstance(values, list | tuple) and 0 < len(values) <= 2:
             ways = (self._way_parts(way) for way in values)
             return [list(parts) for parts in zip(*ways, strict=True)]
-        parts = _delayed_parts(_cut_like(values, self._data, name))
+        parts = _delayed_parts(_cut_like(values, self._data, name), self._prunes)
         if len(parts) != len(self._parts):
             raise DataError(f"{name} is partitioned unlike the data; repartition it to match")
+        if _shuffles(parts) != self._shuffles:
+            warn(
+                f"{name} and the data do not come from the same shuffle in Dask, so their rows may "
+                "not correspond; keep them in one frame and name its columns in a formula, or "
+                "persist the frame before taking arrays from it"
+            )
         return parts
 
     def _way_parts(self, way: Any) -> list[Any]:
@@ -39,10 +53,14 @@ class Partitions(Source):
             raise DataError("with Dask data, give two clusters as two names or as two collections")
         return self._parts_of(way, "cluster")
 
+    def header(self) -> Frame:
+        return Frame(dict.fromkeys(self._data.columns, ()))
+
     def keep_columns(self, names: list[str]) -> None:
         if (columns := list(dict.fromkeys([*self._columns, *names]))) != self._columns:
-            labels = [label for label in self._data.columns if str(label) in columns]
-            self._columns, self._parts = columns, _delayed_parts(self._data[labels])
+            wanted = set(columns)
+            labels = [label for label in self._data.columns if str(label) in wanted]
+            self._columns, self._parts = columns, _delayed_parts(self._data[labels], self._prunes)
 
     def _task(self, task: Callable[[Chunk], Any], k: int, count: int) -> Any:
         from dask.delayed import delayed
@@ -67,19 +85,24 @@ class Partitions(Source):
         return total
 
 
-def _delayed_parts(collection: Any) -> list[Any]:
-    """Return the collection's partitions, with the same boundaries whichever columns are read."""
-    from dask import config
+def _delayed_parts(collection: Any, prunes: bool) -> list[Any]:
+    """Return the collection's partitions, with the same boundaries whichever columns are read.
 
+    With `prunes`, a frame computes only what its columns need.
+    """
     if hasattr(collection, "rechunk"):
         return list(collection.to_delayed().ravel())
-    # Dask's tuning merges files into one partition, and merges more of them when fewer columns are
-    # read.
-    with config.set({"optimization.tune.active": False}):
-        parts = collection.to_delayed()
-    if len(parts) != collection.npartitions:  # This version of Dask lacks that setting.
-        parts = collection.to_delayed(optimize_graph=False)
-    return list(parts)
+    # Dask's full optimisation merges files into one partition, and merges more of them when fewer
+    # columns are read.
+    if prunes and (pruned := collection.simplify()).npartitions == collection.npartitions:
+        collection = pruned
+    return list(collection.to_delayed(optimize_graph=False))
+
+
+def _shuffles(parts: list[Any]) -> set[str]:
+    """Return the names of the steps behind the partitions that leave rows in no fixed order."""
+    names = {str(key[0] if isinstance(key, tuple) else key) for key in parts[0].dask}
+    return {name for name in names if name.startswith(("diskshuffle", "shuffle-barrier"))}
 
 
 def _cut_like(values: Any, data: Any, name: str) -> Any:

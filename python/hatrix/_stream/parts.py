@@ -12,8 +12,8 @@ from hatrix._data.gathering import Gathered
 from hatrix._data.sample import Sample, Tally
 from hatrix._errors import DataError, held_warnings
 from hatrix._native import core
-from hatrix._stream.reader import Reader, naming
-from hatrix._stream.sources import Chunk
+from hatrix._stream.reader import Reader
+from hatrix._stream.sources import Chunk, naming
 
 _T = TypeVar("_T")
 

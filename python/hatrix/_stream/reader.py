@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,7 +16,8 @@ from hatrix._formula.dependence import Columns, depends_across, needs_probing, o
 from hatrix._formula.expression import Expression
 from hatrix._formula.formula import Symbol
 from hatrix._formula.variables import Variable
-from hatrix._stream.sources import Chunk
+from hatrix._stream.piles import piled
+from hatrix._stream.sources import Chunk, naming
 from hatrix._table.columns import Labels
 from hatrix._table.new_data import as_matrix
 from hatrix._table.row_options import RowSource
@@ -28,20 +27,22 @@ from hatrix._types import Integers
 class Levels(NamedTuple):
     # These are the levels in order, if every chunk listed the same ones. Otherwise it is None.
     listed: list[Any] | None
-    used: frozenset[Any]
+    used: list[frozenset[Any]]  # The union of these sets holds the levels that occur.
 
     @staticmethod
     def of(labels: Labels, rows: Integers | None) -> Levels:
-        return Levels(labels.levels, frozenset(labels.used(rows)))
+        return Levels(labels.levels, [frozenset(labels.used(rows))])
 
     def merged(self, other: Levels) -> Levels:
-        return Levels(self.listed if self.listed == other.listed else None, self.used | other.used)
+        used = piled(self.used, other.used, frozenset.union)
+        return Levels(self.listed if self.listed == other.listed else None, used)
 
     def ordered(self, what: str) -> list[Any]:
+        used = frozenset[Any]().union(*self.used)
         if self.listed is not None:
-            return [level for level in self.listed if level in self.used]
+            return [level for level in self.listed if level in used]
         try:
-            return sorted(self.used)
+            return sorted(used)
         except TypeError:
             raise DataError(
                 f"{what} is text in some chunks and not in others; give it one type"
@@ -79,14 +80,6 @@ def _whole_column_error(terms: list[str]) -> DataError:
         f"{listing(terms)} depends on a whole column, and would be learned from one chunk; "
         "compute it beforehand, or write it with fixed numbers, as in I(x - 3.2)"
     )
-
-
-@contextmanager
-def naming(chunk: Chunk) -> Iterator[None]:
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f"in chunk {chunk.place}: {error}") from None
 
 
 @dataclass(frozen=True, eq=False)

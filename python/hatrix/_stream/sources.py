@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -48,6 +49,20 @@ class Chunk(NamedTuple):
         return Frame(self.data)
 
 
+@contextmanager
+def naming(chunk: Chunk) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"in chunk {chunk.place}: {error}") from None
+
+
+def _header(chunk: Chunk) -> Frame | None:
+    with naming(chunk):
+        frame = chunk.frame()
+    return frame.without_rows() if frame.n_rows else None
+
+
 class Source(ABC):
     # If set, the first chunk has the same rows on every pass.
     has_fixed_cuts = True
@@ -65,6 +80,13 @@ class Source(ABC):
         The order of merging depends only on the number of chunks.
         """
 
+    def header(self) -> Frame | None:
+        """Return a table with the source's columns and no rows, or None if they are unknown.
+
+        A source that has a schema reads no data for this.
+        """
+        return self.first(_header)
+
     def keep_columns(self, names: list[str]) -> None:  # noqa: B027
         """Note that later passes need only these columns and those named in earlier calls."""
 
@@ -75,22 +97,15 @@ class Sequential(Source):
     def __init__(self, data: Any) -> None:
         self._data = data
         self._columns: list[str] | None = None
-        self.has_fixed_cuts = not hasattr(data, "collect_batches")
 
     def keep_columns(self, names: list[str]) -> None:
         self._columns = list(dict.fromkeys([*(self._columns or ()), *names]))
 
     def _frames(self) -> Iterable[Any]:
-        data = self._data
-        if isinstance(data, Chunks):
-            frames = data.factory()
-            if is_frame(frames) or not isinstance(frames, Iterable):
-                raise DataError("the factory of Chunks must return an iterator of frames")
-            return frames
-        if hasattr(data, "collect_batches"):
-            chosen = data if self._columns is None else data.select(self._columns)
-            return chosen.collect_batches(chunk_size=_BATCH_ROWS)  # type: ignore[no-any-return]
-        raise DataError("this polars is too old to stream a LazyFrame; upgrade it, or collect")
+        frames = self._data.factory()
+        if is_frame(frames) or not isinstance(frames, Iterable):
+            raise DataError("the factory of Chunks must return an iterator of frames")
+        return frames
 
     def _chunks(self) -> Iterator[Chunk]:
         return (Chunk(k, frame, {}) for k, frame in enumerate(self._frames()))
@@ -103,3 +118,28 @@ class Sequential(Source):
         for part in map(task, self._chunks()):
             total = part if total is None else merge(total, part)
         return total
+
+
+class Lazy(Sequential):
+    """A polars LazyFrame."""
+
+    has_fixed_cuts = False
+
+    def __init__(self, data: Any) -> None:
+        if not hasattr(data, "collect_batches"):
+            raise DataError("this polars is too old to stream a LazyFrame; upgrade it, or collect")
+        super().__init__(data)
+        self._places = {name: k for k, name in enumerate(data.collect_schema().names())}
+
+    def header(self) -> Frame:
+        return Frame(dict.fromkeys(self._places, ()))
+
+    def _frames(self) -> Iterable[Any]:
+        import polars as pl
+
+        data = self._data
+        if self._columns is not None:
+            # Columns are chosen by position, since polars reads a name such as "*" as a pattern.
+            data = data.select(pl.nth([self._places[name] for name in self._columns]))
+        frames: Iterable[Any] = data.collect_batches(chunk_size=_BATCH_ROWS)
+        return frames

@@ -21,8 +21,8 @@ from hatrix._native import core
 from hatrix._records import Units
 from hatrix._stream.on_arrow import Dataset
 from hatrix._stream.parts import Job, Part, merge_known, merge_parts
-from hatrix._stream.reader import Look, Reader, changed_source_error, naming
-from hatrix._stream.sources import Chunk, Chunks, Sequential, Source
+from hatrix._stream.reader import Look, Reader, changed_source_error
+from hatrix._stream.sources import Chunk, Chunks, Lazy, Sequential, Source
 from hatrix._table.frames import Frame
 from hatrix._types import Floats
 
@@ -54,8 +54,8 @@ def _head(reader: Reader, hashes: bool, chunk: Chunk) -> Head | None:
 
 
 class Stream(Elsewhere):
-    def __init__(self, source: Source, reader: Reader, head: Head, names: list[str]) -> None:
-        self.source, self.reader, self.head, self._names = source, reader, head, names
+    def __init__(self, source: Source, reader: Reader, head: Head, header: Frame) -> None:
+        self.source, self.reader, self.head, self._header = source, reader, head, header
         self.seen: Part | None = None
 
     @property
@@ -68,8 +68,8 @@ class Stream(Elsewhere):
 
     def need(self, columns: list[str]) -> None:
         for name in columns:
-            if name not in self._names:
-                raise Frame(dict.fromkeys(self._names, ())).no_such_column(name)
+            if name not in self._header:
+                raise self._header.no_such_column(name)
         if self.head.recipe.formula is not None:  # Without a formula, every column is needed.
             self.source.keep_columns(columns)
 
@@ -142,12 +142,6 @@ def _nothing(sample: Sample) -> int:
     return 0
 
 
-def _column_names(chunk: Chunk) -> list[str] | None:
-    with naming(chunk):
-        frame = chunk.frame()
-    return frame.names if frame.n_rows else None
-
-
 def _quiet_look(reader: Reader, chunk: Chunk) -> Look | None:
     with held_warnings():
         return reader.look(chunk)
@@ -177,22 +171,26 @@ def open_stream(
     cluster, missing = named.pop("cluster"), missing or ("drop" if text else "raise")
     reader = Reader(None, None, intercept, missing, named, cluster, two_level)
     no_rows = DataError("the data have no complete rows; check the filter or files behind them")
-    names = None
+    frame: Frame | None = None
     if text is not None or not hasattr(data, "rechunk"):
-        if (names := source.first(_column_names)) is None:
+        if (frame := source.header()) is None:
             raise no_rows
         caller = calling_frame()[0]
-        frame = Frame(dict.fromkeys(names, ()))
         variables = ChainMap(caller.f_locals, caller.f_globals)
         takes_trials = two_level and "trials" in options
         bound = Bound.of(text, frame, variables, intercept, "offset" in options, takes_trials)
         reader = replace(
-            reader, bound=bound, columns=frozenset(names) if isinstance(data, Chunks) else None
+            reader,
+            bound=bound,
+            columns=frozenset(frame.names) if isinstance(data, Chunks) else None,
         )
         needed: list[Any] = [name for x in bound.all_expressions for name in x.columns.values()]
         needed += [*named.values(), *(cluster if isinstance(cluster, list | tuple) else [cluster])]
         needed = [name for name in needed if isinstance(name, str)]
-        if text is not None and all(name in names for name in needed):
+        if text is not None:
+            for name in needed:
+                if name not in frame:
+                    raise frame.no_such_column(name)
             source.keep_columns(needed)
 
     look = source.first(partial(_quiet_look, reader))
@@ -203,7 +201,7 @@ def open_stream(
     reader = reader.taught(look)
     if (head := source.first(partial(_head, reader, source.needs_hash))) is None:
         raise changed_source_error()
-    return StreamedSample(Stream(source, reader, head, names or []))
+    return StreamedSample(Stream(source, reader, head, frame or Frame({})))
 
 
 def _is_names(value: Any) -> bool:
@@ -220,4 +218,11 @@ def _source(data: Any, beside: Mapping[str, Any]) -> Source:
         raise DataError("data in chunks need a formula, and a Dask y needs a Dask X")
     if beside:
         raise DataError(f"with data in chunks, {next(iter(beside))}= must be the name of a column")
-    return Dataset(data) if hasattr(data, "to_batches") else Sequential(data)
+    if isinstance(data, Chunks):
+        return Sequential(data)
+    if type(data).__name__ == "ParquetDataset":  # It does not disclose its filter.
+        raise DataError(
+            "a ParquetDataset cannot be read in chunks; open the files with "
+            "pyarrow.dataset.dataset(path), or load them with its read()"
+        )
+    return Dataset(data) if hasattr(data, "to_batches") else Lazy(data)

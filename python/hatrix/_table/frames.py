@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import sys
+from collections import Counter
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hatrix._errors import DataError, listing
-from hatrix._table.columns import Column, is_pandas, read_column, read_narwhals, refuse_stream
+from hatrix._table.columns import (
+    Column,
+    Labels,
+    is_pandas,
+    read_column,
+    read_narwhals,
+    refuse_stream,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,14 +32,29 @@ def is_frame(value: object) -> bool:
     return isinstance(value, Mapping) or hasattr(value, "columns") or hasattr(value, "column_names")
 
 
+def stored_index(schema: Any) -> list[str]:
+    """Return the columns of an Arrow schema that hold the index of the pandas frame it came from.
+
+    The description of that frame outlives a selection of columns. A selected column is wanted, so
+    the description counts only while all its columns are present.
+    """
+    described = schema.pandas_metadata or {}
+    if not {x.get("field_name") for x in described.get("columns", ())} <= set(schema.names):
+        return []
+    return [name for name in described.get("index_columns", ()) if isinstance(name, str)]
+
+
 class Frame:
     """A table whose columns are found by name, and whose rows are matched by position.
 
     It keeps a shallow copy of the table, so that sorting the original or replacing its columns
     after a fit does not misalign a column that is asked for later.
+
+    The columns in which pandas stored its index, `index_names`, can be asked for by name. They are
+    not among `names`, so they do not become predictors unless a formula names them.
     """
 
-    def __init__(self, data: object, what: str = "data") -> None:
+    def __init__(self, data: object, what: str = "data", index_names: Collection[str] = ()) -> None:
         self.what = what
         self.index: pd.Index[Any] | None = None
         self._table: Any
@@ -40,7 +64,7 @@ class Frame:
         elif isinstance(data, Mapping) or (isinstance(data, np.ndarray) and is_frame(data)):
             keys = list(data if isinstance(data, Mapping) else data.dtype.names or ())
             self._table = {key: data[key] for key in keys}
-            sized = (c for c in self._table.values() if hasattr(c, "__len__") and np.ndim(c))
+            sized = (c for c in self._table.values() if _has_rows(c))
             self.n_rows = len(next(sized, ()))
             indexes = (c.index for c in self._table.values() if is_pandas(c, "Series"))
             self.index = next(indexes, None)
@@ -48,6 +72,10 @@ class Frame:
             import narwhals as nw
 
             refuse_stream(data, what)
+            if (arrow := sys.modules.get("pyarrow")) and isinstance(data, arrow.RecordBatch):
+                data = arrow.Table.from_batches([data])
+            if arrow and isinstance(data, arrow.Table):
+                index_names = stored_index(data.schema)
             frame = nw.from_native(data, pass_through=True)
             if isinstance(frame, nw.LazyFrame):
                 raise DataError(f"{what} is a lazy frame; collect it into memory first")
@@ -56,17 +84,22 @@ class Frame:
                     f"{what} must be a pandas or polars frame, a pyarrow table or a dict of "
                     f"columns; got {type(data).__name__}"
                 )
-            self._table = data.clone() if hasattr(data, "clone") else data
+            self._table = frame.clone() if hasattr(data, "clone") else frame
             keys, self.n_rows = list(frame.columns), len(frame)
         self._keys = {str(key): key for key in keys}
-        names = [str(key) for key in keys]
-        self._repeated = (
-            {n for n in names if names.count(n) > 1} if len(self._keys) < len(keys) else ()
-        )
+        self._repeated: Collection[str] = ()
+        if len(self._keys) < len(keys):
+            self._repeated = {name for name, n in Counter(map(str, keys)).items() if n > 1}
+        self._index_names = index_names
 
     @property
     def names(self) -> list[str]:
-        return list(self._keys)
+        named = (name for name in self._keys if not name.startswith("__index_level_"))
+        return [name for name in named if name not in self._index_names]
+
+    def without_rows(self) -> Frame:
+        """Return a table with the same names of columns and no data."""
+        return Frame(dict.fromkeys(self._keys, ()), self.what, self._index_names)
 
     def __contains__(self, name: object) -> bool:
         return name in self._keys
@@ -78,9 +111,16 @@ class Frame:
             raise DataError(f"{self.what} has several columns named {name!r}; rename them")
         if isinstance(self._table, dict) or is_pandas(self._table, "DataFrame"):
             return self.aligned(self._table[self._keys[name]], f"column {name!r}")
-        import narwhals as nw
-
-        return read_narwhals(nw.from_native(self._table, eager_only=True).get_column(name))
+        series = self._table.get_column(name)
+        if series.implementation.is_polars():
+            series = series.alias("values")  # polars would read a name such as "*" as a pattern.
+        elif series.implementation.is_pyarrow():
+            arrow, native = sys.modules["pyarrow"], series.to_native()
+            if arrow.types.is_dictionary(kind := native.type) and native.num_chunks > 1:
+                # Together, the chunks may have more levels than the type of their codes can count.
+                wide = arrow.dictionary(arrow.int32(), kind.value_type, kind.ordered)
+                return read_column(native.cast(wide), f"column {name!r}")
+        return read_narwhals(series)
 
     def aligned(self, value: object, what: str) -> Column:
         """Read a column that must have this table's rows."""
@@ -98,6 +138,10 @@ class Frame:
         match = lowered[close[0]]
         quoting = "" if match.isidentifier() else f" In a formula, write it as `{match}`."
         return DataError(f"{self.what} has no column {name!r}; did you mean {match!r}?{quoting}")
+
+
+def _has_rows(value: Any) -> bool:
+    return isinstance(value, Labels) or (hasattr(value, "__len__") and np.ndim(value) > 0)
 
 
 def check_index(value: object, what: str, index: pd.Index[Any] | None, other: str) -> None:
