@@ -91,6 +91,12 @@ def test_dates_as_text(spelling):
     assert len(hx.ols("y ~ C(day)", data).coef) == 6
 
 
+def test_no_row_is_made_up_for_data_in_chunks():
+    data = spoiled(pd.read_csv, "town", "?")
+    with pytest.warns(hx.HatrixWarning, match=r"has '\?'( in row 41)?, which"):
+        hx.ols("y ~ town", hx.Chunks(lambda: iter([data[:30], data[30:]])))
+
+
 @pytest.mark.parametrize("twin", ["7", "007", "7.0"])
 def test_a_label_that_is_both_number_and_text(twin):
     data = CLEAN.assign(g=pd.Series([7, 8, 9, twin, "A1"] * 12, dtype=object))

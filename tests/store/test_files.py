@@ -45,6 +45,7 @@ def test_lack_of_memory_is_not_damage(tmp_path, monkeypatch):
     "levels",
     [
         pd.interval_range(pd.Timestamp("2022-03-01", tz="America/Chicago"), periods=3, freq="MS"),
+        pd.date_range("2021-10-31 01:00", periods=3, freq="60min", tz="Europe/Paris"),
         pd.to_timedelta([-1500, 1, 10**15]),
         pd.Index([datetime.time(8), datetime.time(12, 30), datetime.time(23, 0, 1)]),
         *(pd.period_range("2020", periods=3, freq=x) for x in ("Y", "Q-MAR", "W-SAT", "15min")),

@@ -197,6 +197,8 @@ def check_factor(variable: Variable, levels: list[Level], n_rows: int) -> None:
     """
     labels = variable.values
     assert isinstance(labels, Labels)
+    if len(labels) < n_rows:  # Of data in chunks only the levels are kept, so no row can be named.
+        labels = replace(labels, codes=labels.codes[:0])
     wrapped = variable.coding is not None
     name = variable.symbol.text
     as_factor = f"C({name if name.isidentifier() or variable.symbol.is_code else f'`{name}`'})"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, overload
 
 import numpy as np
@@ -38,8 +39,8 @@ class Labels:
 
     def recoded(self, levels: list[Level]) -> Labels:
         """Return the same values coded by other levels. Values not among them become missing."""
-        position = {level: k for k, level in enumerate(levels)}
-        table = np.array([*(position.get(level, -1) for level in self.levels), -1], np.int32)
+        position = {level: k for k, level in enumerate(_keys(levels))}
+        table = np.array([*(position.get(x, -1) for x in _keys(self.levels)), -1], np.int32)
         if np.array_equal(table[:-1], np.arange(len(self.levels))):
             return replace(self, levels=levels)
         return replace(self, codes=table[self.codes], levels=levels)
@@ -54,6 +55,13 @@ class Labels:
         seen = np.zeros(len(self.levels), bool)
         seen[self.codes if rows is None else self.codes[rows]] = True
         return [level for level, occurs in zip(self.levels, seen, strict=True) if occurs]
+
+
+def _keys(levels: list[Any]) -> list[Any]:
+    """Put zoned times in UTC. In the hour that clocks repeat, their hashes depend on the zone."""
+    if not levels or getattr(levels[0], "tzinfo", None) is None:
+        return levels
+    return [x.astimezone(UTC) if isinstance(x, datetime) and x.tzinfo else x for x in levels]
 
 
 Column: TypeAlias = "Array | pd.Series[Any] | Labels"
