@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "hatrix/core/algebra.h"
 #include "hatrix/core/parallel.h"
 #include "hatrix/core/random.h"
 
@@ -14,6 +15,8 @@ constexpr Index kFinalists = 20;
 constexpr Index kFinalistsOnAllRows = 4;
 constexpr int kMaxConcentrations = 1000;
 constexpr Index kStartsPerTask = 25;
+constexpr Index kTrialsPerColumn = 10;
+constexpr int kMaxSweeps = 10;
 
 struct Candidate {
   Vector coef;
@@ -36,7 +39,7 @@ struct Shortlist {
       return b.value <= a.value * (1 + 1e-12);
     };
     best.erase(std::unique(best.begin(), best.end(), same), best.end());
-    best.resize(std::min(std::ssize(best), count));
+    best.resize(std::min<Index>(std::ssize(best), count));
   }
 
   void merge(const Shortlist& other) {
@@ -143,6 +146,107 @@ void improve_all(const Concentration& on, int steps, double gain, double work, S
                [&](Index k) { list.best[k] = on.improve(list.best[k].coef, steps, gain); });
 }
 
+// Mends the coefficients that rest on few rows, such as those of a factor's rare levels. A sample
+// can miss these rows, and with many such levels no random start is free of outliers in them all.
+// Levels are recognised by leverage, so it does not matter how the factor is coded.
+class LevelSearch {
+ public:
+  LevelSearch(const RobustProblem& problem, const Concentration& on, Candidate start)
+      : problem_(problem), on_(on) {
+    adopt(std::move(start));
+  }
+
+  // Tries to move the fit to the outliers of each level, and returns whether the criterion fell.
+  bool sweep() {
+    const double before = best_.value;
+    Mask tried = Mask::Constant(problem_.rows(), false);
+    Index trials = kTrialsPerColumn * problem_.rank();
+    for (const std::int64_t row : suspects()) {
+      if (tried[row] || !is_far_[row]) continue;
+      if (trials-- == 0) break;
+      checkpoint();
+      const Mask level = level_of(row);
+      const Mask rejected = level && is_far_;
+      if (2 * rejected.count() < level.count()) {
+        tried = tried || level;
+        continue;
+      }
+      // One row is enough to place a level's intercept, but its own slopes need more.
+      Mask alone = Mask::Constant(problem_.rows(), false);
+      alone[row] = true;
+      if (!try_through(rejected, level, tried)) try_through(alone, level, tried);
+    }
+    return best_.value < before;
+  }
+
+  [[nodiscard]] const Candidate& best() const { return best_; }
+
+ private:
+  using Mask = Eigen::Array<bool, Eigen::Dynamic, 1>;
+
+  void adopt(Candidate fit) {
+    best_ = std::move(fit);
+    residuals_ = problem_.residuals(best_.coef);
+    // This is 2.5 standard deviations of normal errors.
+    cutoff_ = 3.7 * order_statistic(residuals_.cwiseAbs(), (problem_.rows() + problem_.rank()) / 2);
+    is_far_ = residuals_.array().abs() > cutoff_;
+    // The small weight keeps a level in the basis when all its rows are outliers.
+    const Vector weights = (!is_far_).cast<double>().max(1e-6);
+    basis_ = problem_.reweighted(residuals_, weights).factorization.basis();
+  }
+
+  // The outliers at which few of the other rows support the fit, by decreasing leverage.
+  [[nodiscard]] std::vector<std::int64_t> suspects() const {
+    const double least = std::min(
+        0.1, static_cast<double>(2 * problem_.rank() + 30) / static_cast<double>(problem_.rows()));
+    std::vector<std::pair<double, std::int64_t>> found;
+    std::vector<std::int64_t> rows;
+    for (Index i = 0; i < problem_.rows(); ++i) {
+      if (is_far_[i]) rows.push_back(i);
+      if (rows.empty() || (std::ssize(rows) < kSearchRows && i + 1 < problem_.rows())) continue;
+      const Matrix whitened = times(problem_.design_rows(rows), basis_);
+      for (Index k = 0; k < whitened.rows(); ++k) {
+        const double leverage = whitened.row(k).squaredNorm();
+        if (leverage > least) found.emplace_back(-leverage, rows[k]);
+      }
+      rows.clear();
+    }
+    std::ranges::sort(found);
+    for (const auto& suspect : found) rows.push_back(suspect.second);
+    return rows;
+  }
+
+  // The rows whose fitted values follow that of `row`, when it is moved at the least cost.
+  [[nodiscard]] Mask level_of(std::int64_t row) const {
+    const Matrix whitened = times(problem_.design_rows({&row, 1}), basis_).transpose();
+    Vector moves;
+    problem_.irls.predict(Vector(times(basis_, whitened)), moves);
+    return moves.array().abs() > 0.3 * std::abs(moves[row]);
+  }
+
+  // Fits the level to the rows `chosen`, holding the fitted values outside it. Marks the rows of
+  // the level that are then fitted as tried, and returns whether the result was adopted.
+  bool try_through(const Mask& chosen, const Mask& level, Mask& tried) {
+    const Vector targets = chosen.select(residuals_.array(), 0.0);
+    const Vector weights = (chosen || !(level || is_far_)).cast<double>();
+    Candidate trial = on_.improve(best_.coef + problem_.reweighted(targets, weights).step, 2, 0.0);
+    const Mask fitted = level && problem_.residuals(trial.coef).array().abs() <= cutoff_;
+    const bool is_better =
+        trial.value < best_.value && fitted.count() > (level && !is_far_).count();
+    if (is_better || chosen.count() == 1) tried = tried || fitted;
+    if (is_better) adopt(std::move(trial));
+    return is_better;
+  }
+
+  const RobustProblem& problem_;
+  const Concentration& on_;
+  Candidate best_;
+  Vector residuals_;
+  double cutoff_ = 0.0;
+  Mask is_far_;
+  Matrix basis_;
+};
+
 }  // namespace
 
 RobustResult search_high_breakdown(const RobustProblem& problem, const Vector& base,
@@ -179,8 +283,8 @@ RobustResult search_high_breakdown(const RobustProblem& problem, const Vector& b
   // The S-estimate is finished by its own fixed-point iteration.
   const double gain = options.criterion == Criterion::trimmed_squares ? 1e-10 : 1e-5;
   improve_all(on_sample, kMaxConcentrations, gain, work, list);
+  const Concentration on_all(problem, options.criterion, options.coverage);
   if (size < problem.rows()) {
-    const Concentration on_all(problem, options.criterion, options.coverage);
     list.keep(kFinalistsOnAllRows);
     improve_all(on_all, 3, gain, 0.0, list);
     list.keep(1);
@@ -188,6 +292,11 @@ RobustResult search_high_breakdown(const RobustProblem& problem, const Vector& b
   }
   list.keep(1);
   Candidate& best = list.best[0];
+  for (int sweep = 0; sweep < kMaxSweeps && std::isfinite(best.value) && best.value > 0; ++sweep) {
+    LevelSearch levels(problem, on_all, best);
+    if (!levels.sweep()) break;
+    best = on_all.improve(levels.best().coef, kMaxConcentrations, gain);
+  }
   const bool finished = best.steps < kMaxConcentrations && std::isfinite(best.value);
   return {std::move(best.coef), best.value, best.steps,
           finished ? Termination::converged : Termination::iteration_limit};

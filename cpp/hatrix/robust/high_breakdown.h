@@ -3,7 +3,7 @@
 // Each start passes exactly through p random rows, and is improved by two concentration steps,
 // which cannot raise the criterion (Rousseeuw and Van Driessen; Salibián-Barrera and Yohai). The
 // best go on to convergence. On large data the search runs on a sample, and only the best see every
-// row.
+// row. Last, each rare level is offered a move to the rows of it that the fit rejects.
 #pragma once
 
 #include "hatrix/robust/m_estimate.h"

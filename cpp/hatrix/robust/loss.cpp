@@ -12,8 +12,9 @@ namespace {
 using Counts = Eigen::Map<const Eigen::ArrayXd>;
 
 double total_count(const Vector& residuals, RowValues counts) {
+  // The sum of a plain Map would round according to its address; that of an expression does not.
   return counts.empty() ? static_cast<double>(residuals.size())
-                        : Counts(counts.data(), residuals.size()).sum();
+                        : (1.0 * Counts(counts.data(), residuals.size())).sum();
 }
 
 // A weighted quantile: the smallest |r| at which the cumulative count exceeds `mass`.

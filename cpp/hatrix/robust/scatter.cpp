@@ -40,7 +40,8 @@ RobustScatter scatter_of(const Design& design, Indices chosen, double median, Ve
   const Design rows = design.subset(chosen);
   Scaling centred = Scaling::identity(design.cols());
   for (PanelReader in(rows, {0, rows.rows()}); in.next();) {
-    for (Index j = 0; j < rows.cols(); ++j) centred.shift[j] += in.panel().matrix().col(j).sum();
+    for (Index j = 0; j < rows.cols(); ++j)
+      centred.shift[j] += (1.0 * in.panel().matrix().col(j)).sum();
   }
   centred.shift /= static_cast<double>(rows.rows());
   const Design deviations = rows.scaled(centred);

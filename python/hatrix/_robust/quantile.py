@@ -19,7 +19,7 @@ from hatrix._inference.sandwich import choose_kind
 from hatrix._native import core
 from hatrix._options import check_limits
 from hatrix._reading import pair_inputs, read_sample
-from hatrix._records import QuantileRefit, Scheme
+from hatrix._records import Plan, QuantileRefit, RobustProblem, Scheme
 from hatrix._resample.plan import refusal
 from hatrix._resample.refits import CoreRefits
 from hatrix._robust.errors import bread_of, warn_no_curvature
@@ -66,6 +66,10 @@ class QuantileFit(ResistantFit, LikelihoodFit):
         freq = self._sample.freq
         sizes = np.abs(self._multiplied_residuals).repeat(1 if freq is None else freq.astype(int))
         bandwidth = 1.3 * float(np.median(sizes) or sizes.mean() or 1.0) * self.nobs**-0.2
+        if scheme.kind == "rademacher":
+            plan = plan._replace(carrier=_wild_residuals(plan, problem, bandwidth))
+        elif scheme.kind == "residual":
+            plan = plan._replace(scheme=scheme._replace(pool=_error_pool(plan, self.q)))
         model = QuantileRefit(problem, self.q, bandwidth, self._model.tol, self._model.max_iter)
         return CoreRefits(plan, problem.y, model)
 
@@ -86,6 +90,32 @@ class QuantileFit(ResistantFit, LikelihoodFit):
             f"Quantile: {self.q:g},  loss: {self.loss:.6g},  AIC: {self.aic:.2f}",
             self._convergence_note(),
         ]
+
+
+def _wild_residuals(plan: Plan, problem: RobustProblem, bandwidth: float) -> Floats:
+    """Return the sizes of a median's residuals, with the correction of Feng, He and Hu (2011).
+
+    The fit draws each row towards itself by its leverage over twice the errors' density at zero.
+    """
+    assert plan.carrier is not None
+    multipliers = 1.0 if problem.multipliers is None else problem.multipliers
+    sizes = np.abs(plan.carrier) * multipliers
+    leverage = core.quadratic_forms(plan.design, plan.basis, None) * multipliers**2
+    kernel = np.exp(-(np.minimum(sizes / bandwidth, 30) ** 2) / 2)
+    density = kernel.mean() / (bandwidth * math.sqrt(2 * math.pi))
+    return np.asarray((sizes + sizes.any() * leverage / (2 * density)) / multipliers)
+
+
+def _error_pool(plan: Plan, q: float) -> Floats:
+    """Return n values from the distribution of the residuals, with 0 as their quantile `q`.
+
+    The fit passes through p rows. Their zeros would pin each replicate to it, and are left out.
+    """
+    residuals, rank = plan.scheme.pool, len(plan.kept)
+    assert residuals is not None
+    free = np.sort(residuals[np.argpartition(np.abs(residuals), rank - 1)[rank:]])
+    pool = free[((np.arange(len(residuals)) + 0.5) * len(free) / len(residuals)).astype(int)]
+    return np.asarray(pool - np.quantile(pool, q))
 
 
 def quantile(

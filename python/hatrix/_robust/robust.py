@@ -36,6 +36,7 @@ _M_ESTIMATES = {
     "mm": ("bisquare", 4.685061),
 }
 _SEARCHES = ("lts", "lms", "mm")
+_MOST_STARTS = 1_000_000
 
 
 class _Estimate(NamedTuple):
@@ -114,6 +115,10 @@ def robust(
     ):
         if is_idle:
             raise ValueError(f"method={method!r} would ignore {name}=; leave it out")
+    if n_starts is not None and check_count("n_starts", n_starts, 1) > _MOST_STARTS:
+        raise DataError(
+            f"n_starts={n_starts:,} is beyond the limit of {_MOST_STARTS:,}; use fewer starts"
+        )
     kind, limits = choose_kind(cov, cluster, lags), check_limits(tol, max_iter)
     sample = read_sample(
         *pair_inputs(formula, data, X, y),
@@ -289,7 +294,7 @@ def _search(setup: Setup, criterion: str, model: Robust) -> RobustResult:
         setup.least_squares.working_coef,
         criterion,
         _coverage(setup, criterion),
-        check_count("n_starts", n_starts, 1),
+        int(n_starts),
         model.seed,
         leverage_weights(problem),
     )

@@ -109,7 +109,10 @@ class Smoother(Fit, Tuned):
 
     @lazy
     def loo(self) -> float:
-        """The leave-one-out estimate of the mean squared error. It is NaN if a leverage is 1."""
+        """The leave-one-out estimate of the mean squared error.
+
+        It is NaN if the other rows give no curve at some row, as when its window holds no other.
+        """
         return self._mean_square(self._deleted())
 
     def _deleted(self) -> Floats:

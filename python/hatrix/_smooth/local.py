@@ -78,6 +78,19 @@ class KernelFit(Smoother):
             self._points, where, _GAUSSIAN_TOLERANCE * is_smooth, with_variance, derivative
         )
 
+    def _deleted(self) -> Floats:
+        """Refit without each point whose leverage is so near 1 that the shortcut has no digits."""
+        deleted, points = super()._deleted(), self._points
+        x, reach = points.x, self.bandwidth * (60 if self.kernel == "gaussian" else 1.01)
+        for i in np.flatnonzero(self._unit_leverage * points.weights > 1 - 1e-7):
+            first, end = np.searchsorted(x, [x[i] - reach, x[i] + reach])
+            near = np.r_[max(first - 1, 0) : i, i + 1 : min(end + 1, len(x))]
+            others = points._replace(x=x[near], weights=points.weights[near], y=points.y[near])
+            if len(near) > 1:
+                value = self._model.apply(others, x[i : i + 1], 0.0, False).values[0]
+                deleted[points.order[i]] = (points.y[i] - value) * points.spread
+        return deleted
+
     def _setting(self) -> str:
         method = (
             "Gasser-Müller" if self._model.method == "gasser_muller" else f"degree {self.degree}"

@@ -11,7 +11,7 @@ import numpy as np
 
 from hatrix._data.folds import Curve
 from hatrix._data.sample import Sample
-from hatrix._errors import DataError
+from hatrix._errors import DataError, warn
 from hatrix._inference.base import Model
 from hatrix._native import core
 from hatrix._options import check_choice, check_count, check_flag, check_number
@@ -81,9 +81,12 @@ class LoessFit(Smoother):
         points, values = self._points, self._at_points.values
         residuals = points.y - values
         sizes = np.abs(residuals) * np.sqrt(points.weights)
-        limit = max(6 * float(np.median(sizes)), 1e-9)
+        limit, roots = 6 * float(np.median(sizes)), np.sqrt(self._trust)
+        # If the scale is zero, the weights were set by an earlier one.
+        is_zero = limit < max(1e-7 * sizes.mean(), 1e-9)
+        squares = 1 - roots if is_zero else (sizes / limit) ** 2
         # This is the mean derivative of the bisquare's ψ function at the residuals.
-        slope = np.mean((1 - 5 * (sizes / limit) ** 2) * np.sqrt(self._trust))
+        slope = np.mean((1 - 5 * squares) * roots)
         pseudo = points._replace(y=values + residuals * self._trust / slope)
         return replace(self, _points=pseudo, _trust=None).sigma
 
@@ -113,7 +116,20 @@ class LoessFit(Smoother):
         rule = _rule(self.span, self.degree, self.nobs)
         tolerance = self._tolerance * (_WEIGHING_SLACK if units is None else 1.0)
         trust = core.robustness_weights(_scaled(self._points, units), rule, tolerance, iterations)
-        return replace(self, _trust=trust)
+        return self if (trust == 1).all() else replace(self, _trust=trust)
+
+    def _warn_zero_scale(self) -> None:
+        y, trust = self._points.y, self._trust
+        if trust is None and np.abs(y - self._at_points.values).max() > 1e-6:
+            warn(
+                "most rows lie exactly on the curve, so the robust scale is zero and no row can be "
+                "judged an outlier; the fit is that of robust=False"
+            )
+        elif trust is not None and y.any() and not y @ (y * trust):
+            warn(
+                f"most of y equals {self._points.centre:g}, and all other rows were rejected as "
+                "outliers, so the curve is flat; use robust=False to follow them"
+            )
 
     def _statistics(self) -> State:
         return super()._statistics() | {"robust_weights": self._trust}
@@ -262,4 +278,7 @@ def loess(
         )
     if surface == "auto":
         surface = "direct" if n <= _MOST_DIRECT else "interpolate"
-    return Loess(span, int(degree), surface, rounds, units).fit_points(sample, points, curve)
+    fit = Loess(span, int(degree), surface, rounds, units).fit_points(sample, points, curve)
+    if rounds:
+        fit._warn_zero_scale()
+    return fit

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,27 @@ def read_scatter(
     """Read a smoother's data. `inputs` are its arguments formula, data, x and y."""
     options = {"weights": weights, "freq": freq}
     sample = read_sample(*pair_inputs(*inputs), intercept=False, missing=missing, options=options)
+    if most > 1:
+        sample = _without_interactions(sample)
     if getattr(sample.encoder, "levels", None) or len(sample.encoder.names) > most:
         allowed = "one numeric predictor" if most == 1 else f"at most {most} numeric predictors"
         raise DataError(f"this smoother takes {allowed}; remove factors and other columns")
     return sample
+
+
+def _without_interactions(sample: Sample) -> Sample:
+    """Read ``x*u`` as ``x + u``, as R does: a surface lets its predictors interact already."""
+    terms = sample.encoder.terms
+    mains = [term for term in terms if len(term.variables) == 1]
+    if len(mains) == len(terms):
+        return sample
+    for term in terms:
+        if term.variables.difference(*(main.variables for main in mains)):
+            raise DataError(
+                f"the predictors of a surface interact already, so {term.name!r} is not a term of "
+                "it; join them with +, or write I(a * b) to smooth on a product"
+            )
+    return replace(sample.with_terms(mains), formula=sample.formula)
 
 
 def columns_of(design: Design) -> Floats:
