@@ -33,6 +33,15 @@ def test_loess(benchmark, r):
     )
 
 
+@pytest.mark.parametrize("surface", ["interpolate", "direct"])
+def test_loess_of_four_predictors(benchmark, surface):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((10_000, 4))
+    y = np.sin(x[:, 0] + x[:, 1]) + 0.3 * rng.standard_normal(len(x))
+    workload = f"loess in four predictors, 10,000 points, {surface}"
+    alone(benchmark, workload, lambda: hx.loess(x, y, surface=surface).fitted)
+
+
 @pytest.mark.parametrize("at_defaults", [False, True])
 def test_robust_loess(benchmark, r, at_defaults):
     x, y = wave(100_000)

@@ -141,7 +141,8 @@ class Blender {
     std::vector<Index> singles;
     for (std::vector<Box> boxes{whole}; !boxes.empty();) {
       std::erase_if(boxes, [&](const Box& box) {
-        const bool is_small = tolerance_ == 0 || std::ssize(box.rows) <= 2 * corners();
+        // A box costs a fit at each corner, and is accepted less often the more corners it has.
+        const bool is_small = tolerance_ == 0 || 2 * std::ssize(box.rows) <= corners() * corners();
         if (is_small) singles.insert(singles.end(), box.rows.begin(), box.rows.end());
         return is_small;
       });

@@ -125,10 +125,15 @@ class LoessFit(Smoother):
                 "most rows lie exactly on the curve, so the robust scale is zero and no row can be "
                 "judged an outlier; the fit is that of robust=False"
             )
-        elif trust is not None and y.any() and not y @ (y * trust):
+        elif (
+            trust is not None
+            and 2 * np.count_nonzero(y) < len(y)
+            and np.abs(y * trust).sum() < 0.05 * np.abs(y).sum()
+        ):
             warn(
-                f"most of y equals {self._points.centre:g}, and all other rows were rejected as "
-                "outliers, so the curve is flat; use robust=False to follow them"
+                f"most of y equals {self._points.centre:g}, and the other rows were largely "
+                "rejected as outliers, so the curve is flat or nearly so; use robust=False to "
+                "follow them"
             )
 
     def _statistics(self) -> State:
