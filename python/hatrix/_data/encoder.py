@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import Any, NamedTuple, Self
 
@@ -20,16 +21,12 @@ from hatrix._formula.coding import code_levels, split_terms
 from hatrix._formula.dependence import depends_on_other_rows
 from hatrix._formula.expression import Expression
 from hatrix._formula.formula import Formula, Symbol
+from hatrix._formula.size import check_width
 from hatrix._formula.variables import Variable, check_factor, evaluate, refuse_hidden
 from hatrix._table.columns import Labels, as_labels, as_numbers
 from hatrix._table.frames import Frame
 from hatrix._table.new_data import labelled_rows, plain_rows
 from hatrix._types import Array, Integers, Mask
-
-# These limit memory: the factorisation holds min(n, p) × p numbers, and the block of rows that a
-# kernel works on holds 264 × p.
-_MOST_FACTOR_CELLS = 100_000_000
-_MOST_COLUMNS = 200_000
 
 
 class Encoded(NamedTuple):
@@ -72,12 +69,7 @@ class Encoder(Layout, ABC):
 def check_size(n_rows: int, n_cols: int, widest: str) -> None:
     if n_cols == 0:
         raise DataError("the model has no columns; give it a predictor or an intercept")
-    if n_cols > _MOST_COLUMNS or min(n_rows, n_cols) * n_cols > _MOST_FACTOR_CELLS:
-        raise DataError(
-            f"the model would have {n_cols:,} columns, most of them from {widest}; the limit is "
-            f"{math.isqrt(_MOST_FACTOR_CELLS):,}, or up to {_MOST_COLUMNS:,} while rows × columns "
-            f"stays under {_MOST_FACTOR_CELLS:,}. Use fewer columns or levels."
-        )
+    check_width(n_rows, n_cols, widest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,6 +244,7 @@ def learn_terms(
             levels[symbol] = values.used(selection)
             check_factor(variables[symbol], levels[symbol], n_rows)
 
+    @cache
     def use(symbol: Symbol, reduced: bool) -> tuple[Use, list[str]]:
         variable = variables[symbol]
         if symbol in levels:
@@ -268,8 +261,12 @@ def learn_terms(
         return (len(levels[symbol]) if symbol in levels else math.prod(shapes[symbol])) - reduced
 
     spanning = {symbol for symbol in expressions if variables[symbol].spans_intercept}
-    pieces = split_terms(formula.terms, spanning, formula.intercept)
     labels = [":".join(symbol.text for symbol in term) for term in formula.terms]
+    for label, symbols in zip(labels, formula.terms, strict=True):
+        # Splitting a term of k factors takes 2^k steps, so a long one is measured first.
+        if len(symbols) > 10:
+            check_width(n_rows, math.prod(width(x, False) for x in symbols), repr(label))
+    pieces = split_terms(formula.terms, spanning, formula.intercept)
     widths = [sum(math.prod(width(*x) for x in piece.items()) for piece in term) for term in pieces]
     widest = repr(labels[widths.index(max(widths))]) if widths else ""
     check_size(n_rows, sum(widths) + formula.intercept, widest)
@@ -284,7 +281,7 @@ def learn_terms(
             names += [":".join(reversed(x)) for x in product(*reversed(parts))]
         terms.append(Term(label, range(first, len(names)), frozenset(s.text for s in symbols)))
     if len(set(names)) < len(names):
-        repeated = next(name for name in names if names.count(name) > 1)
+        repeated = next(name for name, count in Counter(names).items() if count > 1)
         raise DataError(
             f"two coefficients would be named {repeated!r}; rename the column or level, or, if "
             "it is your own intercept, pass intercept=False"

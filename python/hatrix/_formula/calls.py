@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hatrix._errors import DataError
 from hatrix._formula.callees import Callee, Missing, Rows, identify
 from hatrix._formula.code import Call
 from hatrix._formula.loops import Loops
@@ -57,6 +58,15 @@ class Calls:
         to_float = entry.needs_floats and call.role == "number"
         owner, *given = (self._operands.widened(x, to_float) for x in (owner, *arguments))
         inputs = [owner, *given, *keywords.values()]
+        if library != "pandas" and isinstance(function := _find(owner, call), np.ufunc):
+            if function is np.log and len(given) + ("base" in keywords) == 2:
+                base = keywords.pop("base") if "base" in keywords else given.pop()
+                return self.called(number, owner, *given, **keywords) / np.log(with_nan(base))
+            if len(given) > function.nin:  # NumPy would write the result into the next argument.
+                raise DataError(
+                    f"{function.__name__} takes {function.nin} argument{'s' * (function.nin > 1)}, "
+                    f"not {len(given)}; remove the others, or nest several calls"
+                )
         effect = entry.missing
         if effect in _RECOGNISES_MISSING and entry.rows is not Rows.ADJACENT:
             self.loops.tested(arguments)

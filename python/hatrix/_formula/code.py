@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import ast
 import re
+import unicodedata
 from collections.abc import Container
 from functools import lru_cache
 from types import CodeType
@@ -22,9 +23,10 @@ from hatrix._formula.callees import attribute_entry
 # C(). An "exact" column keeps its type, as in a comparison. A "number" is converted to float64.
 Role = Literal["function", "labels", "exact", "number"]
 
-# These match a string literal (group 1), a name between backticks (2) and a name with dots (3).
-_QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
-DOTTED = re.compile(_QUOTED.pattern + r"|(?<![\w.])([^\W\d]\w*(?:\.\w+)+)")
+# This matches a string literal (group 1) or a name between backticks (2).
+QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
+WORD = r"(?:[\w.]|[^\x00-\x7f\s])+"  # A name may have dots, and marks that combine with a letter.
+_NAME = re.compile(f"{QUOTED.pattern}|({WORD})")
 _RELATIONS = {
     ast.Eq: "eq",
     ast.NotEq: "ne",
@@ -85,15 +87,36 @@ class Code(NamedTuple):
 
 
 def quote_dotted(text: str, columns: Container[str]) -> str:
-    """Put backticks around names such as Sepal.Length, which Python would read as attributes."""
-    return DOTTED.sub(
-        lambda match: f"`{match[0]}`" if match[3] and match[3] in columns else match[0], text
-    )
+    """Put backticks around the names of columns that Python would misread.
+
+    It would take Sepal.Length for an attribute, and would normalise nº to no.
+    """
+
+    def quote(match: re.Match[str]) -> str:
+        word = match[3]
+        if not word or word[0] in ".0123456789":
+            return match[0]
+        if "." in word and word in columns:
+            return f"`{word}`"
+        name, dot, rest = word.partition(".")
+        is_read = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
+        return word if is_read or name not in columns else f"`{name}`{dot}{rest}"
+
+    return _NAME.sub(quote, text)
 
 
 @lru_cache(maxsize=1024)
 def compile_code(text: str) -> Code:
     """Compile one variable's code, in which names may stand between backticks."""
+    try:
+        return _compile(text)
+    except RecursionError:
+        raise DataError(
+            f"the term {text[:40]}... is too long to compile; compute the column before the fit"
+        ) from None
+
+
+def _compile(text: str) -> Code:
     quoted: dict[str, str] = {}
 
     def placeholder(match: re.Match[str]) -> str:
@@ -103,7 +126,7 @@ def compile_code(text: str) -> Code:
         quoted[key] = match[2]
         return key
 
-    tree = ast.parse(_QUOTED.sub(placeholder, text).strip(), mode="eval")
+    tree = ast.parse(QUOTED.sub(placeholder, text).strip(), mode="eval")
     nodes = list(ast.walk(tree))
     subscripts = [node for node in nodes if isinstance(node, ast.Subscript)]
     tables = frozenset(

@@ -14,6 +14,8 @@ from hatrix._types import Array, Level
 # A piece is one block of a term's columns. It maps each variable to whether it is reduced, which
 # means that it is coded by contrasts and not by a column for every level.
 Piece = dict[Symbol, bool]
+# These are the pieces of a term by their items, each with a number that gives their order.
+_Blocks = dict[frozenset[tuple[Symbol, bool]], tuple[int, Piece]]
 
 
 def split_terms(
@@ -26,31 +28,37 @@ def split_terms(
     possible. Simpler terms claim theirs first, so the model does not depend on the written order.
     """
     covered: set[frozenset[Symbol]] = {frozenset()} if intercept else set()
+    done = set(covered)  # All the products within these terms are covered.
     pieces: list[list[Piece]] = [[] for _ in terms]
     for position in sorted(range(len(terms)), key=lambda k: len(terms[k])):
-        term = terms[position]
+        term, whole = terms[position], frozenset(terms[position])
         factors = [symbol for symbol in term if symbol in spanning]
-        for size in range(len(factors) + 1):
+        has_margins = all(whole - {symbol} in done for symbol in factors)
+        blocks: _Blocks = {}
+        for size in range(len(factors) if has_margins else 0, len(factors) + 1):
             for chosen in combinations(factors, size):
                 piece = {s: s in spanning for s in term if s in chosen or s not in spanning}
                 if frozenset(piece) not in covered:
                     covered.add(frozenset(piece))
-                    _join(pieces[position], piece)
+                    _join(blocks, piece, len(covered))
+        pieces[position] = [piece for _, piece in blocks.values()]
+        done.add(whole)
     return pieces
 
 
-def _join(pieces: list[Piece], piece: Piece) -> None:
-    """Add a piece to a term, and merge it with another piece where that is possible.
+def _join(blocks: _Blocks, piece: Piece, number: int) -> None:
+    """Add a piece to a term, and merge it with the earliest piece with which that is possible.
 
     A block B and the block B × (contrasts of f) together span B × (indicators of f).
     """
-    for other in pieces:
-        extra = [symbol for symbol in piece if other.get(symbol) != piece[symbol]]
-        if len(piece) == len(other) + 1 and len(extra) == 1 and piece[extra[0]]:
-            pieces.remove(other)
-            _join(pieces, {**piece, extra[0]: False})
-            return
-    pieces.append(piece)
+    key = frozenset(piece.items())
+    partners = {s: other for s in piece if (other := key - {(s, True)}) in blocks}
+    if not partners:
+        blocks[key] = number, piece
+        return
+    symbol = min(partners, key=lambda s: blocks[partners[s]][0])
+    del blocks[partners[symbol]]
+    _join(blocks, {**piece, symbol: False}, number)
 
 
 def code_levels(

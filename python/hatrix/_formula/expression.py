@@ -18,9 +18,18 @@ from hatrix._formula.code import Call, compile_code, quote_dotted
 from hatrix._formula.formula import Symbol
 from hatrix._formula.transforms import is_stateful, known_names, with_state
 from hatrix._store.values import ModuleName
-from hatrix._table.columns import Column, is_pandas, missing_rows, try_numbers
+from hatrix._table.columns import Column, as_numbers, is_pandas, missing_rows, try_numbers
 from hatrix._table.frames import Frame, check_index, is_frame
 from hatrix._types import Floats, Mask, lazy
+
+_R_FUNCTIONS = {
+    "factor": "C(x)",
+    "relevel": "C(x, Treatment('level'))",
+    "c": "a list, such as [1, 2]",
+    "ifelse": "np.where(condition, a, b)",
+    "pmin": "np.minimum(a, b)",
+    "pmax": "np.maximum(a, b)",
+}
 
 
 class Evaluated(NamedTuple):
@@ -126,7 +135,8 @@ class Expression:
         except (Warning, MemoryError):
             raise
         except Exception as error:
-            raise DataError(f"cannot evaluate {self.symbol.text}: {error}") from error
+            reason = self._text_for_numbers(error, inputs) or error
+            raise DataError(f"cannot evaluate {self.symbol.text}: {reason}") from error
         self.has_summary |= calls.has_summary
         if not inputs:
             return Evaluated(result)
@@ -139,6 +149,21 @@ class Expression:
         hidden = calls.loops.hidden_rows(len(lacking))
         expects_missing = bool(calls.handlers) or len(required) < len(inputs)
         return Evaluated(result, lacking, calls.discarded, calls.kept, hidden, expects_missing)
+
+    def _text_for_numbers(self, error: Exception, inputs: dict[str, Column]) -> DataError | None:
+        """Return the error for a column of text, if that is why plain arithmetic has failed."""
+        code = compile_code(self.source)
+        is_plain = code.is_known and not self.calls_own_function
+        if not is_plain or not isinstance(error, TypeError | DataError):
+            return None
+        is_ordered = "<" in self.source or ">" in self.source
+        for role in ("number", "exact") if is_ordered else ("number",):
+            for name in (x for k, x in self.columns.items() if code.slots[k].role == role):
+                try:
+                    as_numbers(inputs[name], f"column {name!r}")
+                except DataError as reason:
+                    return reason
+        return None
 
 
 class Scope:
@@ -191,6 +216,11 @@ class Scope:
             elif role == "function" and name in ("strata", "cluster", "Surv"):
                 remedy = "event= and entry=" if name == "Surv" else f"{name}="
                 raise DataError(f"{symbol.text} is not part of a formula here; pass {remedy}")
+            elif role == "function" and name in _R_FUNCTIONS:
+                raise DataError(
+                    f"{symbol.text} calls {name!r}, which is not defined; in place of R's "
+                    f"function, write {_R_FUNCTIONS[name]}"
+                )
             elif role == "function":
                 raise DataError(
                     f"{symbol.text} calls {name!r}, which is not defined; define it before the "

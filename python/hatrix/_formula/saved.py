@@ -1,7 +1,6 @@
 """Converts a formula's variable to the plain data that a file holds, and back.
 
-docs/saving.md lists the keys. They depend neither on how the code is compiled nor on the way in
-which formulaic stores what a transform has learned.
+docs/saving.md lists the keys. They do not depend on how the code is compiled.
 """
 
 from __future__ import annotations
@@ -29,7 +28,9 @@ def expression_state(expression: Expression) -> State:
     for k in _stateful_slots(expression):
         name, learned = slots[k].name, expression.states.get(k, {})
         if learned and k not in expression.constants:
-            learned = _to_saved(name, learned)
+            learned = {
+                key: x if x is None else np.array(x, float)[()] for key, x in learned.items()
+            }
         transforms.append({"name": name, "learned": learned})
     return {
         "text": expression.symbol.text,
@@ -66,7 +67,7 @@ def restore_expression(state: Mapping[str, object], trusted: bool) -> Expression
     for k, transform in zip(stateful, transforms, strict=True):
         learned = dict(_field(transform, "learned", dict))
         is_known = learned and k not in expression.constants
-        expression.states[k] = _from_saved(slots[k].name, learned) if is_known else learned
+        expression.states[k] = _checked(slots[k].name, learned) if is_known else learned
     return expression
 
 
@@ -108,37 +109,19 @@ def _stateful_slots(expression: Expression) -> list[int]:
     return sorted(stateful, key=lambda k: slots[k].position)
 
 
-def _to_saved(name: str, state: dict[str, Any]) -> dict[str, Any]:
-    """Translate the dictionary in which a known transform keeps what it has learned."""
-    learned: dict[str, Any]
+def _checked(name: str, learned: dict[str, Any]) -> dict[str, Any]:
+    """Return a known transform's saved values, or refuse them if they are malformed."""
     if name in _SCALINGS:
-        learned = {"mean": state["center"], "scale": state["scale"]}
-    elif name == "poly":
-        learned = {
-            "centers": [x for _, x in sorted(state["alpha"].items())],
-            "squared_norms": [x for _, x in sorted(state["norms2"].items())],
-        }
-    else:
-        learned = {key: state[key] for key in ("knots", "constraints") if key in state}
-    return {key: None if x is None else np.array(x, float)[()] for key, x in learned.items()}
-
-
-def _from_saved(name: str, learned: dict[str, Any]) -> dict[str, Any]:
-    """Check a known transform's saved values, and reverse `_to_saved`."""
-    if name in _SCALINGS:
-        return {
-            "center": _optional_numbers(learned, "mean", (0, 1)),
-            "scale": _optional_numbers(learned, "scale", (0, 1)),
-        }
+        return {key: _optional_numbers(learned, key, (0, 1)) for key in ("mean", "scale")}
     if name == "poly":
         centers, norms = (_numbers(learned, key, (1,)) for key in ("centers", "squared_norms"))
         if len(norms) != len(centers) + 1:
             raise ValueError("a saved polynomial must have one more squared norm than centers")
-        return {"alpha": dict(enumerate(centers)), "norms2": dict(enumerate(norms))}
+        return {"centers": centers, "squared_norms": norms}
     knots = _numbers(learned, "knots", (1,)).tolist()
     if len(knots) < 2:
         raise ValueError("a saved spline must have at least two knots")
-    state: dict[str, Any] = {"knots": knots, "lower_bound": knots[0], "upper_bound": knots[-1]}
+    state: dict[str, Any] = {"knots": knots}
     if name in ("cr", "cs", "cc"):
         state["constraints"] = _optional_numbers(learned, "constraints", (2,))
     return state

@@ -4,15 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from inspect import isfunction, signature
 from typing import Any
 
 import numpy as np
 
 from hatrix._errors import DataError
-from hatrix._formula.splines import b_spline, natural_spline
+from hatrix._formula import learning
+from hatrix._formula.learning import Basis
 from hatrix._table.columns import Labels, as_labels, as_numbers, as_vector, read_column
 from hatrix._types import Array, Floats
+
+__all__ = ["MOST_REPEATED_ROWS", "Basis", "Categorical", "as_basis"]
+
+_LEARNING: dict[str, object] = {
+    "center": learning.center,
+    "scale": learning.scale,
+    "standardize": learning.standardize,
+    "poly": learning.poly,
+    "bs": learning.b_spline,
+    "ns": learning.natural_spline,
+    "cr": learning.cubic_spline,
+    "cs": learning.cubic_spline,
+    "cc": learning.cyclic_spline,
+}
+
+_USERS_STATE = "_state"
 
 # This limits the computations that honour `freq` by actually repeating the rows.
 MOST_REPEATED_ROWS = 100_000_000
@@ -27,15 +45,6 @@ class Categorical:
     levels: list[Any] | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Basis:
-    """A matrix of numbers whose columns have names."""
-
-    values: Array
-    fields: tuple[str, ...]
-    spans_intercept: bool = False  # Whether a combination of its columns is constant.
-
-
 def categorical(
     values: Any, contrasts: Any = None, *, levels: Iterable[Any] | None = None
 ) -> Categorical:
@@ -43,14 +52,6 @@ def categorical(
     what = "the argument of C()"
     labels = as_labels(as_vector(read_column(values, what), what), what)
     return Categorical(labels, contrasts, None if levels is None else list(levels))
-
-
-def _poly(x: Floats, degree: int = 1, raw: bool = False, *, _state: dict[str, Any]) -> Any:
-    from formulaic.transforms import poly
-
-    if not raw and not _state and len(np.unique(x)) <= degree:
-        raise ValueError(f"degree {degree} needs more than {degree} distinct values; lower it")
-    return poly(x, degree, raw, _state=_state)
 
 
 def offset(values: object) -> object:
@@ -66,7 +67,7 @@ def known_names() -> dict[str, Any]:
     """Return the transforms and modules that every formula can use, by name."""
     from formulaic.transforms import TRANSFORMS
 
-    borrowed = "center scale standardize cr cs cc contr Treatment Sum Helmert Diff Poly"
+    borrowed = "contr Treatment Sum Helmert Diff Poly"
     elementwise = "log log2 log10 log1p exp exp2 expm1 sqrt abs sin cos"
     return {
         **{name: TRANSFORMS[name] for name in borrowed.split()},
@@ -76,16 +77,18 @@ def known_names() -> dict[str, Any]:
         "I": lambda values: values,
         "offset": offset,
         "lag": _lag,
-        "poly": _poly,
-        "bs": b_spline,
-        "ns": natural_spline,
+        **_LEARNING,
     }
 
 
 def is_stateful(function: object) -> bool:
     """Whether the function learns something from the training data, such as a mean or knots."""
-    ours = function is _poly or function is b_spline or function is natural_spline
-    return ours or getattr(function, "__is_stateful_transform__", False) is True
+    if not isfunction(function):
+        return False
+    if not hasattr(function, "__wrapped__"):
+        return function in _LEARNING.values()
+    # A user's function under formulaic's `stateful_transform` has this documented parameter.
+    return _USERS_STATE in signature(function, follow_wrapped=False).parameters
 
 
 def with_state(
@@ -95,6 +98,8 @@ def with_state(
 
     If `state` is empty, the first call learns from the data, and counts each row `counts` times.
     """
+    is_ours = function in _LEARNING.values()
+    apply = partial(function, state) if is_ours else partial(function, **{_USERS_STATE: state})
 
     def transform(column: Any, /, *args: Any, **options: Any) -> Any:
         import pandas as pd
@@ -108,11 +113,11 @@ def with_state(
             if not present.any():
                 raise ValueError(f"{what} has no values")
             if counts is not None:
-                function(_repeat(x[present], counts[present]), *args, _state=state, **options)
+                apply(_repeat(x[present], counts[present]), *args, **options)
         if not len(x[present]):  # Only the shape of the result is needed.
-            result = as_basis(function(np.array([np.nan]), *args, _state=state, **options))
+            result = as_basis(apply(np.array([np.nan]), *args, **options))
         else:
-            result = as_basis(function(x[present], *args, _state=state, **options))
+            result = as_basis(apply(x[present], *args, **options))
         values = result.values if isinstance(result, Basis) else result
         if not present.all() or not len(x):
             known, values = values, np.full((len(x), *values.shape[1:]), np.nan, order="F")
@@ -139,7 +144,6 @@ def as_basis(result: Any) -> Basis | Array:
     """Read a transform's result as one column, or as a basis whose columns have names."""
     if isinstance(result, Basis):
         return result
-    details = getattr(result, "__formulaic_metadata__", None)
     result = getattr(result, "__wrapped__", result)
     if hasattr(result, "keys") and getattr(result, "ndim", 2) == 2:
         fields = list(result.keys())
@@ -148,5 +152,5 @@ def as_basis(result: Any) -> Basis | Array:
         values = as_numbers(read_column(result, "the result"), "the result")
         if values.ndim != 2:
             return values
-        fields = list(getattr(details, "column_names", None) or range(values.shape[1]))
-    return Basis(values, tuple(map(str, fields)), getattr(details, "spans_intercept", False))
+        fields = list(range(values.shape[1]))
+    return Basis(values, tuple(map(str, fields)))
