@@ -96,8 +96,9 @@ def test_too_many_terms_or_columns():
     data = {f"f{j}": DATA.b for j in range(30)}
     with pytest.raises(hx.DataError, match="1,073,741,824 columns"):
         hx.ols("y ~ " + ":".join(data), data | {"y": DATA.y})
-    with pytest.raises(hx.DataError, match="more than 200,000 terms"):
-        parse_formula("y ~ .:.", [f"x{j}" for j in range(5000)])
+    for right in (".:.", ".^40", "*".join(data)):
+        with pytest.raises(hx.DataError, match="more than 200,000 terms"):
+            parse_formula(f"y ~ {right}", [f"x{j}" for j in range(5000)])
 
 
 def test_awkward_knots_give_r_s_fit():

@@ -6,7 +6,8 @@ From the tightest to the loosest, the operators are `^`, `:`, `%in%`, `*` and `/
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import accumulate, chain
+from math import comb
 
 from hatrix._errors import DataError
 from hatrix._formula.size import MOST_COLUMNS
@@ -84,9 +85,13 @@ class Expansion:
         return terms
 
     def _product(self) -> Terms:
-        terms = self._nested()
+        terms, steps = self._nested(), []
         while sign := self._take("*", "/"):
-            left, right = _operand(terms, sign), self._nested()
+            steps.append((sign, self._nested()))
+        if steps:
+            _check_crossing([terms, *(right for sign, right in steps if sign == "*")])
+        for sign, right in steps:
+            left = _operand(terms, sign)
             products = _interact(left if sign == "*" else _joined(left), right)
             if sign == "*":
                 _add(terms, right)
@@ -122,7 +127,10 @@ class Expansion:
         self._position += 1
         if has_bracket:
             self._expect(")")
-        for _ in range(min(int(order), len(base)) - 1):
+        highest, n_main = min(int(order), len(base)), sum(len(key) == 1 for key in base)
+        for count in accumulate(comb(n_main, k + 1) for k in range(highest)):
+            _check_count(count)
+        for _ in range(highest - 1):
             terms = _interact(terms, base)
         self._powers.append(set(terms.values()))
         return terms
@@ -192,6 +200,16 @@ def _interact(left: Terms, right: Terms) -> Terms:
                 terms[both] = term + tuple(x for x in more if x not in key)
         _check_count(len(terms))
     return terms
+
+
+def _check_crossing(operands: Iterable[Terms]) -> None:
+    """Count the terms of a * b * ... without listing them. Those of new variables all differ."""
+    seen: set[Symbol] = set()
+    count = 1
+    for terms in operands:
+        count *= 1 + sum(bool(key) and seen.isdisjoint(key) for key in terms)
+        seen.update(*terms)
+    _check_count(count - 1)
 
 
 def _check_count(n_terms: int) -> None:
