@@ -40,7 +40,7 @@ def test_random_formulas_have_r_s_terms_and_columns():
     [
         *[(f"{left} ~ a", r"I\(a - b\)") for left in ("y - z", "y - 1", "-y", "y * y", "y^2")],
         ("y + z ~ a", "trials="),
-        *[(f"y ~ {right}", r"I\(1 / x\)") for right in ("1/x", "x:1", "(1 + x):a", "0*x")],
+        *[(f"y ~ {right}", r"I\(1 / x\)") for right in ("1/x", "x:1", "(1 + x):a", "x*(-z)")],
         ("y ~ x + z + -z", "one sign"),
         ("y ~ x - -z", "one sign"),
         ("y ~ (x + z)^0.5", "not a power"),

@@ -92,6 +92,8 @@ class Expansion:
             _check_crossing([terms, *(right for sign, right in steps if sign == "*")])
         for sign, right in steps:
             left = _operand(terms, sign)
+            if _ONE not in right:  # As in R, a * 1 is a.
+                _operand(right, sign)
             products = _interact(left if sign == "*" else _joined(left), right)
             if sign == "*":
                 _add(terms, right)
