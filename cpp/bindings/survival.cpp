@@ -138,12 +138,8 @@ void bind_survival(py::module_& module) {
       expected(timeline.order) = sorted.cwiseQuotient(timeline.weights);
       rows = step_rows(timeline);
       logs.resize(std::ssize(rows));
-      for (Index k = 0; const Stratum& stratum : timeline.strata) {
-        for (Index s = stratum.steps.begin; s < stratum.steps.end; ++s) {
-          logs[s] = std::log(risks.steps[s].hazard) - risks.levels[k];
-        }
-        ++k;
-      }
+      for (Index s = 0; s < logs.size(); ++s)
+        logs[s] = std::log(risks.steps[s].hazard) - risks.levels[s];
       return risks.loglik;
     });
     return record(

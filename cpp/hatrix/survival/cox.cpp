@@ -57,20 +57,21 @@ double CoxModel::move_to(const Vector& coef) {
 template <class Visit>
 void CoxModel::sweep_sums(const Stratum& stratum, Vector& all, Vector& tied,
                           const Visit& visit) const {
-  const auto add = [&](Index i, double sign, Vector& to) {
-    add_row(sign * risks_.risk[i], x_.col(i).data(), cols(), to.data());
+  const auto add = [&](Index i, double risk, Vector& to) {
+    add_row(risk, x_.col(i).data(), cols(), to.data());
   };
   sweep(
-      timeline_, stratum, [&](Index i, double sign) { add(i, sign, all); }, [&] { all.setZero(); },
+      timeline_, stratum, risks_, [&](Index i, double risk) { add(i, risk, all); },
+      [&](double factor) { all *= factor; }, [&] { all.setZero(); },
       [&](Index s) { return risks_.steps[s].restarts; },
       [&](Index s) {
         const Step& step = timeline_.steps[s];
         if (s % 4096 == 0) checkpoint();
         if (risks_.steps[s].cross == 0) {  // Efron's correction does not apply here.
-          for (Index i = step.begin; i < step.end; ++i) add(i, 1.0, all);
+          for (Index i = step.begin; i < step.end; ++i) add(i, risks_.risk[i], all);
         } else {
           tied.setZero();
-          for (Index i = step.begin; i < step.end; ++i) add(i, 1.0, tied);
+          for (Index i = step.begin; i < step.end; ++i) add(i, risks_.risk[i], tied);
           all += tied;
         }
         visit(s);
@@ -171,6 +172,9 @@ void CoxModel::score_residuals(MatrixRef out) {
   Vector running = all;
   const auto residual = [&](Index i) { return out.col(timeline_.order[i]); };
   const auto unit_risk = [&](Index i) { return risks_.risk[i] / timeline_.weights[i]; };
+  const auto credit = [&](Index i, Index s) {
+    residual(i) += risks_.risk_at(timeline_, i, s) / timeline_.weights[i] * running;
+  };
   for (const Stratum& stratum : timeline_.strata) {
     running.setZero();
     double hazard = 0.0;  // The cumulative hazard that the running total covers.
@@ -182,9 +186,9 @@ void CoxModel::score_residuals(MatrixRef out) {
                            unit_risk(joined) * running;
       }
     };
-    const auto settle = [&](Index s) {
+    const auto settle = [&](Index s) {  // The running total is at the level of step s - 1.
       for (Index i = stratum.rows.begin; i < joined; ++i) {
-        if (timeline_.end_step[i] > s) residual(i) += unit_risk(i) * running;
+        if (timeline_.end_step[i] >= std::min(s + 1, stratum.steps.end)) credit(i, s - 1);
       }
       running.setZero();
       hazard = 0.0;
@@ -192,11 +196,17 @@ void CoxModel::score_residuals(MatrixRef out) {
     sweep_sums(stratum, all, tied, [&](Index s) {
       const Step& step = timeline_.steps[s];
       const StepSums& sums = risks_.steps[s];
-      for (; gone < step.leavers_end; ++gone) {
-        residual(timeline_.leavers[gone]) += unit_risk(timeline_.leavers[gone]) * running;
-      }
+      for (; gone < step.leavers_end; ++gone) credit(timeline_.leavers[gone], s - 1);
+      const double rise = hazard > 0 ? risks_.levels[s] - risks_.levels[s - 1] : 0.0;
+      const double factor = rise == 0 ? 1.0 : std::exp(rise);
       // Restart the running total before its rounding error swamps the later terms.
-      if (hazard > 1e6 * sums.hazard) settle(s);
+      if (hazard * factor > 1e6 * sums.hazard) {
+        checkpoint();
+        settle(s);
+      } else if (rise != 0) {
+        running *= factor;
+        hazard *= factor;
+      }
       hazard += sums.hazard;
       join_until(step.end);
       const double inverse = sums.inverse;
@@ -207,8 +217,25 @@ void CoxModel::score_residuals(MatrixRef out) {
       running += inverse * (inverse * (sums.square * all - sums.cross * tied));
     });
     join_until(stratum.rows.end);
-    settle(stratum.steps.end - 1);
+    settle(stratum.steps.end);
   }
+}
+
+bool CoxModel::rises_forever(const Vector& direction) const {
+  Vector values(x_.cols());
+  for (Index i = 0; i < x_.cols(); ++i) values[i] = x_.col(i).dot(direction);
+  Vector terms(cols());
+  for (const Stratum& stratum : timeline_.strata) {
+    for (Index s = stratum.steps.begin; const Index leader : timeline_.leaders(stratum, values)) {
+      for (Index i = timeline_.steps[s].begin; i < timeline_.steps[s].end; ++i) {
+        // The direction is known to a few digits only, so terms that nearly cancel count as a tie.
+        terms = (x_.col(leader) - x_.col(i)).cwiseProduct(direction);
+        if (!(terms.sum() <= 1e-6 * terms.cwiseAbs().sum())) return false;
+      }
+      ++s;
+    }
+  }
+  return !direction.isZero(0);
 }
 
 Matrix CoxModel::schoenfeld_residuals() const {

@@ -34,6 +34,9 @@ class CoxModel {
   void score_residuals(MatrixRef out);
   // Returns a column of residuals for each event, in the timeline's order.
   [[nodiscard]] Matrix schoenfeld_residuals() const;
+  // Whether every event has the largest value of x·direction in its risk set. If so, and the
+  // columns that move are not aliased, the likelihood has no maximum (Bryson and Johnson 1981).
+  [[nodiscard]] bool rises_forever(const Vector& direction) const;
 
  private:
   // Calls `visit(step)` at each event time, when `all` holds Σ risk·x over the risk set and `tied`

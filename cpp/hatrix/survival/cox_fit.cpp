@@ -65,24 +65,33 @@ class CoxObjective final : public Objective {
 };
 
 // Besides convergence, these rules detect a monotone likelihood. A coefficient that is going to
-// infinity keeps taking steps of the same size, while its standard error outgrows them.
+// infinity keeps taking steps of the same size, while its standard error outgrows them. That
+// is only a sign, so the direction is then checked against the risk sets.
 class CoxRules final : public NewtonRules {
  public:
   // `unit` is the length that counts as one standard error. It is below 1 if the weights are small.
-  CoxRules(const Matrix& start_information, double tol, double unit)
-      : sizes_(start_information.diagonal().cwiseMax(0.0).cwiseSqrt()), tol_(tol), unit_(unit) {}
+  CoxRules(const CoxModel& model, const Matrix& start_information, double tol, double unit)
+      : model_(model),
+        sizes_(start_information.diagonal().cwiseMax(0.0).cwiseSqrt()),
+        tol_(tol),
+        unit_(unit) {}
 
   [[nodiscard]] Verdict judge(const NewtonState& state, const Factorization& /*information*/,
                               const NewtonStep& step) override {
     if (state.iterations == 0) start_length_ = step.length;
     const double pace = state.iterations == 0 ? kInfinity : moves_.norm();
     const double previous = std::exchange(length_, step.length);
+    change_ = step.change;
     moves_ = step.change.cwiseProduct(sizes_);
-    diverges_ = state.iterations > 8 && length_ < 1e-4 * unit_ && moves_.norm() > pace / 2 &&
-                moves_.norm() > 1e3 * length_;
-    if (diverges_) return {Termination::iteration_limit};
+    const bool drifts = state.iterations > 8 && length_ < 1e-4 * unit_ &&
+                        moves_.norm() > pace / 2 && moves_.norm() > 1e3 * length_;
+    if (drifts) escape_ = proved_escape(state.coef);
+    if (escape_.size() > 0) return {Termination::iteration_limit};
     const bool is_rounding = length_ < 1e-6 * unit_ && length_ > previous * 0.9;
-    if (length_ <= tol_ * unit_ || is_rounding) return {Termination::converged};
+    if (length_ <= tol_ * unit_ || is_rounding) {
+      const bool is_moving = drifts && moves_.norm() > 1e-2 * unit_;
+      return {is_moving ? Termination::stalled : Termination::converged};
+    }
     return {};
   }
 
@@ -97,23 +106,37 @@ class CoxRules final : public NewtonRules {
 
   [[nodiscard]] double start_length() const { return start_length_; }
 
-  // The last step if the likelihood seems to have no maximum, and otherwise an empty vector. Weaker
-  // evidence is enough when the iteration has stalled, or has gone on for long without converging.
+  // A scaled direction in which the likelihood rises for ever, or an empty vector if none is known.
   [[nodiscard]] Vector escape(const NewtonState& end) const {
     const bool has_failed =
         end.termination == Termination::stalled ||
         (end.termination == Termination::iteration_limit && end.iterations > 20);
-    return diverges_ || (has_failed && moves_.norm() > 30 * length_) ? moves_ : Vector();
+    return has_failed && escape_.size() == 0 ? proved_escape(end.coef) : escape_;
   }
 
  private:
+  // Tries the latest step and then the estimate, each without the coefficients that hardly move.
+  [[nodiscard]] Vector proved_escape(const Vector& coef) const {
+    for (const Vector* candidate : {&change_, &coef}) {
+      const Vector moves = candidate->cwiseProduct(sizes_).cwiseAbs();
+      if (!moves.allFinite()) continue;
+      for (const double least : {1e-3, 1e-7, 0.5}) {
+        const Vector direction = (moves.array() > least * moves.maxCoeff()).select(*candidate, 0.0);
+        if (model_.rises_forever(direction)) return direction.cwiseProduct(sizes_);
+      }
+    }
+    return {};
+  }
+
+  const CoxModel& model_;
   Vector sizes_;
   double tol_;
   double unit_;
   Vector moves_;  // The latest step, with each coefficient scaled by its information at the start.
   double length_ = kInfinity;
   double start_length_ = 0.0;
-  bool diverges_ = false;
+  Vector change_;  // The latest step.
+  Vector escape_;
 };
 
 }  // namespace
@@ -125,7 +148,7 @@ CoxResult fit_cox(CoxModel& model, Vector start, IterationLimits limits) {
   NewtonState state{std::move(start), std::move(first)};
   const double start_loglik = -state.at.totals.objective / 2;
   const double unit = std::sqrt(std::min(model.timeline().weights.mean(), 1.0));
-  CoxRules rules(state.at.gram, limits.tol, unit);
+  CoxRules rules(model, state.at.gram, limits.tol, unit);
   minimize(objective, rules, {}, limits.max_iter, state);
   Vector escape = rules.escape(state);
   return {.coef = std::move(state.coef),

@@ -3,7 +3,14 @@
 //
 // At a step with d tied events, Efron's rule has d denominators Sₖ = S - (k/d)·D, where S sums the
 // risks of all rows at risk and D those of the events. Breslow's has S each time.
+//
+// To avoid overflow, a step's risks are divided by exp(level). The level is usually the largest
+// predictor in the stratum. In a wide stratum, whose predictors lie too far apart for one level, it
+// is the largest in the step's own risk set.
 #pragma once
+
+#include <algorithm>
+#include <cmath>
 
 #include "hatrix/survival/timeline.h"
 
@@ -32,18 +39,28 @@ struct Risks {
   // hazard of each step is multiplied by its factor.
   void expected(const Timeline& timeline, RowValues factors, Vector& out) const;
 
-  Vector risk;    // It is weight·exp(predictor - level), or 0 for a row that is never at risk.
-  Vector levels;  // The largest predictor in each stratum, which is subtracted to avoid overflow.
+  // The risk of a row at the level of a step at which it is at risk.
+  [[nodiscard]] double risk_at(const Timeline& timeline, Index row, Index step) const {
+    if (logs.size() == 0 || !timeline.is_ever_at_risk(row)) return risk[row];
+    return timeline.weights[row] * std::exp(logs[row] - levels[step]);
+  }
+
+  Vector risk;    // It is at the level of the row's first step, or 0 if the row is never at risk.
+  Vector levels;  // There is one for each step.
+  Vector logs;    // This is a copy of the predictor if any stratum is wide, and otherwise empty.
+  std::vector<bool> is_wide;  // There is one for each stratum.
   std::vector<StepSums> steps;
   double loglik = 0.0;
 };
 
-// Maintains a running sum over the risk set through one stratum. It calls `change(row, sign)` as a
-// row joins or leaves, and `visit(step)` at each event time. Where `restarts(step)` is true, it
-// calls `clear()` and adds the rows at risk afresh.
-template <class Change, class Clear, class Restarts, class Visit>
-void sweep(const Timeline& timeline, const Stratum& stratum, const Change& change,
-           const Clear& clear, const Restarts& restarts, const Visit& visit) {
+// Maintains a running sum over the risk set through one stratum. It calls `add(row, risk)` as a row
+// joins, the same with a negative risk as it leaves, `rescale(factor)` where the level changes, and
+// `visit(step)` at each event time. Where `restarts(step)` is true, it calls `clear()` and adds the
+// rows at risk afresh.
+template <class Add, class Rescale, class Clear, class Restarts, class Visit>
+void sweep(const Timeline& timeline, const Stratum& stratum, const Risks& risks, const Add& add,
+           const Rescale& rescale, const Clear& clear, const Restarts& restarts,
+           const Visit& visit) {
   if (stratum.steps.size() == 0) return;
   clear();
   Index joined = stratum.rows.begin;
@@ -51,12 +68,18 @@ void sweep(const Timeline& timeline, const Stratum& stratum, const Change& chang
   for (Index s = stratum.steps.begin; s < stratum.steps.end; ++s) {
     const Step& step = timeline.steps[s];
     const bool has_leavers = gone < step.leavers_end;
-    for (; gone < step.leavers_end; ++gone) change(timeline.leavers[gone], -1.0);
-    for (; joined < step.begin; ++joined) change(joined, 1.0);
+    for (; gone < step.leavers_end; ++gone) {
+      add(timeline.leavers[gone], -risks.risk_at(timeline, timeline.leavers[gone], s - 1));
+    }
+    if (s > stratum.steps.begin && risks.levels[s] != risks.levels[s - 1]) {
+      // The cap avoids overflow. A fall in the level that reaches it is followed by a restart.
+      rescale(std::exp(std::min(risks.levels[s - 1] - risks.levels[s], 200.0)));
+    }
+    for (; joined < step.begin; ++joined) add(joined, risks.risk[joined]);
     if (has_leavers && restarts(s)) {
       clear();
       for (Index i = stratum.rows.begin; i < joined; ++i) {
-        if (timeline.end_step[i] > s) change(i, 1.0);
+        if (timeline.end_step[i] > s) add(i, risks.risk_at(timeline, i, s));
       }
     }
     visit(s);  // The visitor adds the step's own events to the sum.

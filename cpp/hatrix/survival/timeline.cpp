@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <queue>
 
 #include "hatrix/core/parallel.h"
 
@@ -99,6 +100,19 @@ Timeline::Timeline(const SurvivalData& data)
 Vector Timeline::sorted(RowValues values, double otherwise) const {
   Vector result = Vector::Constant(rows(), otherwise);
   for (Index i = 0; i < std::ssize(values); ++i) result[i] = values[order[i]];
+  return result;
+}
+
+std::vector<Index> Timeline::leaders(const Stratum& stratum, const Vector& values) const {
+  std::vector<Index> result;
+  result.reserve(stratum.steps.size());
+  std::priority_queue<std::pair<double, Index>> joined;
+  for (Index s = stratum.steps.begin, i = stratum.rows.begin; s < stratum.steps.end; ++s) {
+    if (s % 4096 == 0) checkpoint();
+    for (; i < steps[s].end; ++i) joined.emplace(values[i], i);
+    while (end_step[joined.top().second] <= s) joined.pop();
+    result.push_back(joined.top().second);
+  }
   return result;
 }
 

@@ -42,6 +42,8 @@ struct Timeline {
   [[nodiscard]] bool is_ever_at_risk(Index row) const { return first_step[row] < end_step[row]; }
   // Puts values in the timeline's order. If `values` is empty, every row gets `otherwise`.
   [[nodiscard]] Vector sorted(RowValues values, double otherwise) const;
+  // Returns the row at risk with the largest value, for each step of a stratum.
+  [[nodiscard]] std::vector<Index> leaders(const Stratum& stratum, const Vector& values) const;
 
   std::vector<Index> order;  // The position in the data of each sorted row.
   std::vector<std::int32_t> first_step;
