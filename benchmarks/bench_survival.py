@@ -44,3 +44,12 @@ def test_robust_variance(benchmark, n):
     x, time, event = problem(n)
     ours = with_errors(hx.cox, x, time, event=event, cov="HC0")
     race(benchmark, f"{n:,} × 20, with the robust variance", ours, [], rounds=3)
+
+
+@pytest.mark.parametrize("n", [20_000, 200_000])
+def test_curves_of_matched_pairs(benchmark, n):
+    x, time, event = problem(n)
+    pairs = np.arange(n) // 2
+    fit = hx.cox(x, time, event=event, strata=pairs)
+    workload = f"{n:,} × 20, survival curves in matched pairs"
+    race(benchmark, workload, lambda: fit.survival(x, [100, 365], strata=pairs), [], rounds=3)

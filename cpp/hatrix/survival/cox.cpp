@@ -179,6 +179,7 @@ void CoxModel::score_residuals(MatrixRef out) {
     running.setZero();
     double hazard = 0.0;  // The cumulative hazard that the running total covers.
     Index joined = stratum.rows.begin;
+    Index spent = joined;  // The rows before this one have nothing more to receive.
     Index gone = stratum.steps.size() > 0 ? timeline_.steps[stratum.steps.begin].leavers_end : 0;
     const auto join_until = [&](Index end) {
       for (; joined < end; ++joined) {
@@ -187,7 +188,13 @@ void CoxModel::score_residuals(MatrixRef out) {
       }
     };
     const auto settle = [&](Index s) {  // The running total is at the level of step s - 1.
-      for (Index i = stratum.rows.begin; i < joined; ++i) {
+      // If no row leaves, the level only rises, so a risk that has underflowed stays at zero.
+      while (spent < joined &&
+             (timeline_.end_step[spent] < s ||
+              (timeline_.leavers.empty() && risks_.risk_at(timeline_, spent, s - 1) == 0))) {
+        ++spent;
+      }
+      for (Index i = spent; i < joined; ++i) {
         if (timeline_.end_step[i] >= std::min(s + 1, stratum.steps.end)) credit(i, s - 1);
       }
       running.setZero();

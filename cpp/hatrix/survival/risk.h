@@ -64,6 +64,7 @@ void sweep(const Timeline& timeline, const Stratum& stratum, const Risks& risks,
   if (stratum.steps.size() == 0) return;
   clear();
   Index joined = stratum.rows.begin;
+  Index oldest = joined;  // The rows before this one have left.
   Index gone = timeline.steps[stratum.steps.begin].leavers_end;
   for (Index s = stratum.steps.begin; s < stratum.steps.end; ++s) {
     const Step& step = timeline.steps[s];
@@ -78,7 +79,8 @@ void sweep(const Timeline& timeline, const Stratum& stratum, const Risks& risks,
     for (; joined < step.begin; ++joined) add(joined, risks.risk[joined]);
     if (has_leavers && restarts(s)) {
       clear();
-      for (Index i = stratum.rows.begin; i < joined; ++i) {
+      while (oldest < joined && timeline.end_step[oldest] <= s) ++oldest;
+      for (Index i = oldest; i < joined; ++i) {
         if (timeline.end_step[i] > s) add(i, risks.risk_at(timeline, i, s));
       }
     }

@@ -43,6 +43,15 @@ def linear_score(fit: LinearFit, rss: float, columns: int) -> Score:
     return Score(rank, misfit, rss, rss / (n - rank) if n > rank else math.nan, n - rank)
 
 
+def warn_dependent(fit: ParametricFit) -> None:
+    """Warn that a search ignores the dependence for which the fit's covariance allows."""
+    if fit.cov.startswith(("CR", "HAC")):
+        warn(
+            f"the search's criteria assume independent rows, which the fit's {fit.cov} covariance "
+            "does not, so it may keep too many terms; compare models with hx.cross_validate"
+        )
+
+
 def selected_fit(fit: ParametricFit, terms: Sequence[int]) -> ParametricFit:
     """Return the fit with only the given terms, under the same kind of covariance."""
     fit._verify()
@@ -69,8 +78,7 @@ class _Refits:
     def _score(self, terms: set[int]) -> Score:
         if (key := frozenset(terms)) not in self._known:
             if not self.fit._may_have(len(terms)):
-                misfit = -2 * getattr(self.fit, "null_loglik", -math.inf)
-                return Score(0, misfit, misfit, 1.0, math.inf)
+                return Score(0, math.inf, math.inf, 1.0, math.inf)
             trial = _refitted(self.fit, list(terms))
             self.unconverged += not getattr(trial, "converged", True)
             misfit = -2 * getattr(trial, "loglik", math.nan)
@@ -194,6 +202,7 @@ def stepwise(
     first = (first if start is None else _positions(fit, start)) | kept
     first = first.union(*(hierarchy.needs[k] for k in first))
     fit._verify()
+    warn_dependent(fit)
     models = _Updates(fit, sorted(first)) if isinstance(fit, LinearFit) else _Refits(fit, [*first])
     now = models.current()
     if now.rank >= fit.nobs:

@@ -15,7 +15,7 @@ from hatrix._options import check_choice, check_count
 from hatrix._plotting import draw
 from hatrix._progress import Progress
 from hatrix._selection.factor import Hierarchy, MovingFactor
-from hatrix._selection.stepwise import linear_score, selected_fit
+from hatrix._selection.stepwise import linear_score, selected_fit, warn_dependent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -165,6 +165,7 @@ def best_subset(
     usual = n_terms if n_terms <= MOST_EXACT_TERMS else _GREEDY_SIZE
     most = min(usual if max_size is None else check_count("max_size", max_size, 1), n_terms)
 
+    warn_dependent(fit)
     empty, hierarchy = MovingFactor(fit), Hierarchy(fit._sample.encoder.terms)
     with Progress(most, "sizes", progress) as bar:
         found = _greedy(empty.copy(), hierarchy, most, bar)

@@ -12,8 +12,9 @@ from hatrix._errors import ConvergenceWarning, DataError, RankWarning, warn
 from hatrix._inference.base import Fit
 from hatrix._inference.fit import ParametricFit
 from hatrix._native import core
+from hatrix._options import check_count, seed_key
 from hatrix._progress import Progress
-from hatrix._types import Floats, Integers
+from hatrix._types import Floats, Integers, Seed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,10 +41,12 @@ class CrossValidation:
     predictions: Floats
     folds: Integers
     fold_errors: Floats
+    _caveat: str = ""
 
     def __repr__(self) -> str:
         count = len(self.fold_errors)
-        return f"{count:,}-fold {self.metric}: {self.error:.4g}, standard error {self.se:.3g}"
+        text = f"{count:,}-fold {self.metric}: {self.error:.4g}, standard error {self.se:.3g}"
+        return f"{text}; {self._caveat}" if self._caveat else text
 
 
 def cross_validate(
@@ -64,7 +67,8 @@ def cross_validate(
         Any fit that predicts.
     folds : int, "loo", str or array
         The number of random folds, "loo" to leave out one row at a time, or each row's fold as an
-        array or the name of a column.
+        array or the name of a column. Given a number, a clustered fit keeps each cluster in one
+        fold, and a HAC fit has folds of consecutive rows.
     seed : int or numpy.random.Generator, optional
     progress : bool, optional
 
@@ -80,7 +84,9 @@ def cross_validate(
     if not isinstance(fit, Fit):
         raise TypeError(f"cross_validate takes a fit, as hx.ols gives; got {type(fit).__name__}")
     fit._verify()
-    split = Folds.read(fit._sample, folds, seed)
+    split, caveat = _split(fit, folds, seed)
+    if caveat and (folds == "loo" if isinstance(folds, str) else np.ndim(folds) == 0):
+        warn(f"{caveat}, so the error may be too small; use fewer folds, or give their labels")
     sample, codes, repeats = split.sample, split.codes, split.repeats
     residuals = None
     if split.n_folds == fit.nobs:
@@ -104,7 +110,13 @@ def cross_validate(
             except DataError as cause:
                 raise DataError(f"without fold {fold}, {cause}") from None
             lost += len(getattr(trained, "aliased", ())) > len(getattr(fit, "aliased", ()))
-            unconverged += not getattr(trained, "converged", True)
+            if not getattr(trained, "converged", True):
+                unconverged += 1
+                if np.ptp(sample.own_response()[codes != fold]) == 0:
+                    raise DataError(
+                        f"without fold {fold}, the response has only one value, as when that fold "
+                        "holds every event; give folds= labels that spread the events"
+                    )
             bar.advance()
     if lost:
         warn(
@@ -122,7 +134,40 @@ def cross_validate(
     each = losses / split.weights
     for array in (predictions, codes, each):
         array.setflags(write=False)
-    return CrossValidation(float(error), float(se), fit._metric, predictions, codes, each)
+    return CrossValidation(float(error), float(se), fit._metric, predictions, codes, each, caveat)
+
+
+def _split(fit: Fit, folds: Any, seed: Seed) -> tuple[Folds, str]:
+    """Return folds that respect the dependence that the fit allows for, or how they fail to."""
+    sample, cov = fit._sample, fit.cov if isinstance(fit, ParametricFit) else ""
+    is_count = isinstance(folds, int | np.integer)
+    if cov.startswith("CR"):
+        ways = [np.unique(way, return_inverse=True)[1] for way in sample.clusters]
+        coarsest = min(ways, key=np.max)
+        if is_count and check_count("folds", folds, 2) <= coarsest.max() + 1:
+            order = np.random.default_rng(seed_key(seed)).permutation(coarsest.max() + 1)
+            folds = order[coarsest] % folds
+        split = Folds.read(sample, folds, seed)
+        divides = split.repeats is not None or any(_divides(split.codes, way) for way in ways)
+        return (
+            split,
+            f"the folds divide clusters, of which there are {coarsest.max() + 1:,}" * divides,
+        )
+    if cov == "HAC":
+        n_rows = sample.design.n_rows
+        if is_count and check_count("folds", folds, 2) <= n_rows:
+            folds = np.arange(n_rows) * folds // n_rows
+        split = Folds.read(sample, folds, seed)
+        scatters = int(np.count_nonzero(np.diff(split.codes))) >= min(split.n_folds, n_rows - 1)
+        return split, "the folds ignore the rows' serial dependence" * scatters
+    return Folds.read(sample, folds, seed), ""
+
+
+def _divides(folds: Integers, clusters: Integers) -> bool:
+    """Return whether any cluster has rows in more than one fold."""
+    fold_of = np.empty(clusters.max() + 1, folds.dtype)
+    fold_of[clusters] = folds
+    return bool((fold_of[clusters] != folds).any())
 
 
 def _downdated_residuals(fit: ParametricFit, split: Folds) -> Floats:

@@ -108,6 +108,8 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
     def _score_residuals(self) -> Floats:
         """Return the score residuals of one copy of each row, for the scaled columns."""
         solution, rows = self._solution, self._risk_rows()
+        if not self.rank:
+            return np.empty((self._sample.design.n_rows, 0))
         design = rows.design(solution.design)
         return rows.by_row(core.cox_score_residuals(design, rows.times, solution.working_coef))
 
@@ -123,6 +125,9 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
     def _bic_penalty(self) -> float:
         return math.log(self.n_events)
 
+    def _may_have(self, n_terms: int) -> bool:
+        return True  # The baseline hazard takes the place of an intercept.
+
     def _classical(self) -> Covariance:
         return Covariance("classical", math.inf)
 
@@ -131,7 +136,7 @@ class CoxEstimate(IterativeFit, LikelihoodFit):
             raise ValueError(
                 f"a Cox fit has no {kind} covariance; use 'HC0', or cluster= with 'CR0'"
             )
-        return super()._under(kind, lags)
+        return super()._under(kind, lags) if self.rank else self
 
     def _scores(self, part: Sample) -> Scores:
         """Return the score residuals as the design, since a Cox score is not a multiple of x."""

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from hatrix._data.sample import Sample
-from hatrix._errors import DataError, SeparationWarning, listing, warn
+from hatrix._errors import DataError, RankWarning, SeparationWarning, listing, warn
 from hatrix._formula.formula import dot_without
-from hatrix._inference.fit import warn_aliased
 from hatrix._inference.sandwich import choose_kind
 from hatrix._inference.solution import Solution
 from hatrix._native import core
@@ -86,7 +85,7 @@ def cox(
     sample.design = sample.design._replace(blocks=sample.design.blocks[1:])
     # The intercept was there only to give each factor a reference level.
     sample.encoder = sample.encoder.without_intercept()
-    if not sample.encoder.names:
+    if not sample.encoder.names and "offset" not in sample.options:
         raise DataError("the model has no columns; for the curve alone, use hx.kaplan_meier")
     if (
         cov is None
@@ -96,7 +95,7 @@ def cox(
     ):
         kind = "HC0"
     fit = Cox(ties, *limits, tuple(labels), strata_columns(strata)).fit(sample)
-    warn_aliased(fit)
+    _warn_aliased(fit)
     if fit.separated:
         warn(
             f"the partial likelihood keeps rising as {listing(fit.separated)} goes to infinity, as "
@@ -106,6 +105,16 @@ def cox(
     else:
         fit._warn_unconverged()
     return fit._under(kind, None)
+
+
+def _warn_aliased(fit: CoxFit) -> None:
+    if fit.aliased:
+        where = "in each stratum" if fit._model.strata else "among the rows at risk together"
+        warn(
+            f"{listing(fit.aliased)} is constant {where}, or can be written there in terms of "
+            "earlier columns, so each has a NaN coefficient; remove them from the model",
+            RankWarning,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +146,8 @@ def _fit_cox(model: Cox, sample: Sample) -> CoxFit:
         raise DataError(
             "no row has an event, so there is nothing to fit; check the coding of event"
         )
+    if not sample.encoder.names:
+        return _without_columns(model, sample, rows)
     try:
         solution = _centred_units(sample)
         found = core.cox(rows.design(solution.design), times, model.tol, model.max_iter)
@@ -144,7 +155,10 @@ def _fit_cox(model: Cox, sample: Sample) -> CoxFit:
         sample.explain_bad_value()
     coef, information, kept = found.working_coef, found.information, found.kept
     if not len(kept):
-        raise DataError("no column varies among the rows at risk together; add one that does")
+        where = "of one stratum that are " * bool(model.strata)
+        raise DataError(
+            f"no column varies among the rows {where}at risk together; add one that does"
+        )
     factor = np.linalg.cholesky(information[np.ix_(kept, kept)])
     inverse = dtrtri(factor, lower=1)[0]
     basis = np.zeros((len(coef), len(kept)))
@@ -163,6 +177,37 @@ def _fit_cox(model: Cox, sample: Sample) -> CoxFit:
         _maximum=found.loglik,
         _null_score_squares=found.null_score_squares,
         _separated=moves > 1e-3 * moves.max() if len(moves) else None,
+    )
+
+
+def _without_columns(model: Cox, sample: Sample, rows: RiskRows) -> CoxFit:
+    """Return the model that has only a baseline hazard and any offset."""
+    times, design, none, square = rows.times, sample.design, np.empty(0), np.empty((0, 0))
+    offset = np.zeros(len(times.exits)) if times.offset is None else times.offset
+    loglik, mark = core.cox_hazards(times, offset).loglik, core.fingerprint(design)
+    return CoxFit(
+        _model=model,
+        _sample=sample,
+        _solution=Solution(
+            none,
+            none,
+            none,
+            square,
+            square,
+            np.arange(0),
+            none,
+            none,
+            mark,
+            design,
+            is_centred=True,
+        ),
+        _termination="converged",
+        _iterations=0,
+        n_events=int(times.events.sum()),
+        null_loglik=loglik,
+        _maximum=loglik,
+        _null_score_squares=0.0,
+        _separated=None,
     )
 
 

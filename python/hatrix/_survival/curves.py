@@ -9,7 +9,7 @@ import numpy as np
 
 from hatrix._errors import DataError, listing, warn
 from hatrix._survival.base import CoxEstimate
-from hatrix._survival.kaplan_meier import read_times, step_values, stratum_labels
+from hatrix._survival.kaplan_meier import check_curves, read_times, step_values, stratum_labels
 from hatrix._survival.times import crossed
 from hatrix._table.columns import Labels, as_labels, as_vector, read_column
 from hatrix._table.new_data import labelled_rows
@@ -17,9 +17,6 @@ from hatrix._types import Floats, Integers
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-_MOST_VALUES = 200_000_000
 
 
 def baseline_hazard(self: CoxEstimate) -> pd.DataFrame:
@@ -73,8 +70,7 @@ def survival(
         self.predict(new, scale="link", offset=offset, unseen=unseen),
         read_times(times),
     )
-    if len(predictor) * len(times) > _MOST_VALUES:
-        raise DataError(f"the curves are limited to {_MOST_VALUES:,} values; ask for fewer at once")
+    check_curves(len(predictor), len(times))
     baseline, codes = self._baseline, _stratum_codes(self, new, strata, len(predictor), unseen)
     chosen, places = np.unique(np.maximum(codes, 0), return_inverse=True)
     logs = step_values(*baseline, chosen, times, -np.inf)[places]

@@ -138,10 +138,18 @@ class CoxFit(CoxEstimate):
 
     def _notes(self) -> list[str]:
         strata = f", strata: {len(self._model.strata):,}" * bool(self._model.strata)
+        tests = [str(test) for test in (self.lr_test, self.wald_test, self.score_test) if self.rank]
+        if self.cov != "classical":
+            assumed = (
+                "independent rows" if self.cov.startswith("CR") else "the classical covariance"
+            )
+            tests.append(
+                f"The likelihood-ratio and score tests assume {assumed}; the Wald test does not"
+            )
         return [
             f"Events: {self.n_events:,}, ties: {self._model.ties}{strata}",
             f"Concordance: {self.concordance:.3f}",
-            *map(str, (self.lr_test, self.wald_test, self.score_test)),
+            *tests,
             f"Did not converge: {listing(self.separated)} is infinite"
             if self.separated
             else self._convergence_note(),

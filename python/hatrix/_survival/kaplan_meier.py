@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from hatrix._errors import DataError
 from hatrix._native import core
 from hatrix._options import check_choice, check_level
 from hatrix._plotting import draw
@@ -25,6 +26,8 @@ from hatrix._types import Floats, Integers, lazy
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_VALUES = 200_000_000
 
 
 class Counts(NamedTuple):
@@ -69,6 +72,11 @@ def read_times(times: Any) -> Floats:
     return np.asarray(as_vector(as_matrix(np.atleast_1d(times), "times"), "times"), float)
 
 
+def check_curves(n_curves: int, n_times: int) -> None:
+    if n_curves * n_times > _MOST_VALUES:
+        raise DataError(f"the curves are limited to {_MOST_VALUES:,} values; ask for fewer at once")
+
+
 def stratum_starts(strata: Integers) -> Integers:
     """Return where each stratum begins among sorted codes, followed by their length."""
     return np.searchsorted(strata, np.arange(strata[-1] + 2))
@@ -88,6 +96,7 @@ def step_values(
 
     The functions are right-continuous, and equal `first` before their first knot.
     """
+    check_curves(len(chosen), len(times))
     starts = stratum_starts(strata)
     spans = np.repeat(knots[starts[1:] - 1] - knots[starts[:-1]], np.diff(starts))
     return core.evaluate_steps(

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 def schoenfeld(fit: CoxEstimate, scaled: bool) -> tuple[Floats, Floats]:
     """Return the Schoenfeld residuals and their event times. The caller has verified the data."""
     solution, at_risk = fit._solution, fit._risk_rows()
+    if not fit.rank:
+        raise DataError("the fit has no coefficients, so it has no Schoenfeld residuals")
     design, times = at_risk.design(solution.design), at_risk.times
     residuals, rows = core.cox_schoenfeld(design, times, solution.working_coef)
     order = np.lexsort((rows, times.exits[rows], times.groups[rows]))
@@ -63,6 +65,7 @@ def trend_tests(self: CoxEstimate, transform: str = "km") -> pd.DataFrame:
     -------
     DataFrame
         Score tests, in the columns ``df statistic pvalue``. The last row is ``Global``.
+        Coefficients that are aliased or infinite are left out. The tests ignore `cov`.
 
     Examples
     --------
@@ -76,8 +79,13 @@ def trend_tests(self: CoxEstimate, transform: str = "km") -> pd.DataFrame:
     import pandas as pd
 
     check_choice("transform", transform, ("km", "rank", "identity", "log"))
-    if not self.converged:
+    if not self.rank:
+        raise DataError("the fit has no coefficients, so there is no effect to test")
+    if not self.converged and not self.separated:
         raise DataError("the test needs a fit that converged; see its summary")
+    finite = self._solution.kept
+    if self._separated is not None:
+        finite = finite[~self._separated[finite]]
     solution, rows = self._solution, self._risk_rows()
     solution.verify()
     design, times, trend = rows.design(solution.design), rows.times, _trend(rows, transform)
@@ -87,7 +95,7 @@ def trend_tests(self: CoxEstimate, transform: str = "km") -> pd.DataFrame:
     variance, table = curved - whitened @ whitened.T, {}
     terms = [(term.name, term.columns) for term in self._sample.encoder.terms]
     for name, span in [*terms, ("Global", range(len(score)))]:
-        columns = np.intersect1d(span, solution.kept)
+        columns = np.intersect1d(span, finite)
         sizes = np.sqrt(np.maximum(np.diag(curved)[columns], 1e-300))
         values, axes = np.linalg.eigh(variance[np.ix_(columns, columns)] / sizes / sizes[:, None])
         statistic = math.nan
@@ -95,4 +103,6 @@ def trend_tests(self: CoxEstimate, transform: str = "km") -> pd.DataFrame:
             statistic = float(np.sum((score[columns] / sizes @ axes) ** 2 / values))
         df = len(columns)
         table[name] = (df, statistic, f_pvalue(statistic / (df or 1), df, math.inf))
-    return pd.DataFrame(table.values(), index=list(table), columns=["df", "statistic", "pvalue"])
+    caveat = "assuming independent rows" if self.cov.startswith("CR") else None
+    headings = pd.Index(["df", "statistic", "pvalue"], name=caveat)
+    return pd.DataFrame(table.values(), index=list(table), columns=headings)
