@@ -81,7 +81,7 @@ def trend_tests(self: CoxEstimate, transform: str = "km") -> pd.DataFrame:
     check_choice("transform", transform, ("km", "rank", "identity", "log"))
     if not self.rank:
         raise DataError("the fit has no coefficients, so there is no effect to test")
-    if not self.converged and not self.separated:
+    if not self.converged and self._separated is None:
         raise DataError("the test needs a fit that converged; see its summary")
     finite = self._solution.kept
     if self._separated is not None:
