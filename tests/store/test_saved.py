@@ -60,6 +60,8 @@ def test_released_files_open_whole(path):
     expected = json.loads(path.with_suffix(".json").read_text())
     if re.search("separated|unconverged|aliased|selected|nls_frame|lms|splines|two_tr", path.stem):
         del expected["call model_table"]  # Their releases printed these tables without the caveats.
+    if path.stem.startswith("cox"):  # Its release printed the tests without this caveat.
+        loaded["summary"] = re.sub("The likelihood-ratio and score .*\n", "", loaded["summary"])
     same(loaded, expected, 1e-9)
 
 
