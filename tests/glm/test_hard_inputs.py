@@ -97,12 +97,13 @@ def test_an_optimum_on_the_boundary_is_found_and_flagged():
         options={"xatol": 1e-10},
     )
     close(fit.coef, [-4 * best.x, best.x], 1e-6)
-    assert not fit.converged
+    assert fit.converged
     assert "boundary" in str(fit.summary())
     counts = np.array([0, 0, 1, 5, 9])
     with pytest.warns(hx.ConvergenceWarning, match="boundary"):
         line = hx.glm(x, counts, family="poisson", link="identity")
     close(line.coef, [0, counts.sum() / x.sum()], atol=1e-6)
+    assert line.converged
 
 
 def score(design, y, mean):

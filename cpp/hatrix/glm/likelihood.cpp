@@ -25,10 +25,11 @@ Likelihood::Likelihood(const Family& family, const GlmData& data) : family_(fami
     mean_weight_ = data.whole->mean_weight;
     mean_response_ = data.whole->mean;
   } else if (data.weights.empty()) {
-    mean_response_ = y.mean();
+    // Eigen rounds the sum of a plain map according to its address, but not that of a product.
+    mean_response_ = (1.0 * y).mean();
   } else {
     const Slice weights(data.weights.data(), y.size());
-    mean_weight_ = weights.mean();
+    mean_weight_ = (1.0 * weights).mean();
     mean_response_ = (weights * y).mean() / mean_weight_;
   }
 }

@@ -131,7 +131,9 @@ void maximize(const Irls& irls, const Likelihood& likelihood, const GlmOptions& 
     state.coef = start;
     follow_barrier(irls, likelihood, options, state);
     if (touches_edge(irls, likelihood, state.coef)) {
-      state.termination = Termination::boundary;
+      if (state.termination != Termination::iteration_limit) {
+        state.termination = Termination::boundary;
+      }
       return;
     }
     const int spent = std::exchange(state.iterations, 0);

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,8 +13,9 @@ import numpy as np
 from hatrix._data.layout import Term
 from hatrix._errors import ConvergenceWarning, DataError, listing, warn
 from hatrix._glm.base import GlmEstimate
-from hatrix._glm.model import Restricted, fit_restricted
+from hatrix._glm.model import Restricted, fit_restricted, has_firth_penalty
 from hatrix._inference.hypothesis import HypothesisTest, wald_result
+from hatrix._inference.solution import Solution
 from hatrix._types import Floats
 
 if TYPE_CHECKING:
@@ -42,36 +44,54 @@ def _test_columns(falls: Floats, counts: Floats, dispersion: float, df: float) -
 
 def _analysis_of_deviance(
     terms: Sequence[Term],
-    kept: Sequence[int],
     kind: int,
-    criterion_without: Callable[[frozenset[int]], float],
+    without: Callable[[frozenset[int]], tuple[float, int]],
     dispersion: float,
     df: float,
 ) -> pd.DataFrame:
     """Return the table of tests, each of which adds one term to a model without it.
 
     That model also lacks the later terms for type 1, and the interactions that contain the term for
-    type 2. For type 3 it has all other terms.
+    type 2. For type 3 it has all other terms. `without` gives the deviance of the model that lacks
+    some columns, and the rank that it loses.
     """
     import pandas as pd
 
     def columns(chosen: Sequence[Term]) -> frozenset[int]:
-        return frozenset(j for term in chosen for j in term.columns).intersection(kept)
+        return frozenset(j for term in chosen for j in term.columns)
 
     falls, counts = [], []
     for k, term in enumerate(terms):
         relatives = [other for other in terms if other.variables > term.variables]
         absent = columns({1: terms[k + 1 :], 2: relatives, 3: []}[kind])
-        falls.append(criterion_without(absent | columns([term])) - criterion_without(absent))
-        counts.append(len(columns([term])))
+        small, large = without(absent | columns([term])), without(absent)
+        counts.append(small[1] - large[1])
+        falls.append(small[0] - large[0] if counts[-1] else 0.0)
     tests = _test_columns(np.array(falls), np.array(counts), dispersion, df)
     table = {"df": tests.pop("df"), "deviance": np.maximum(falls, 0.0), **tests}
     return pd.DataFrame(table, index=[term.name for term in terms])
 
 
+def _leaving_out(solution: Solution, columns: frozenset[int]) -> Floats:
+    """Return the independent restrictions on the coefficients that leave these columns out.
+
+    An aliased column that stays in the model can stand in for some of those that leave.
+    """
+    from scipy.linalg import null_space
+
+    leaves = np.isin(np.arange(len(solution.coef)), list(columns))
+    matrix = np.eye(len(leaves))[solution.kept[leaves[solution.kept]]]
+    if solution.rank == len(leaves):
+        return matrix
+    aliased, parts = solution.dependencies
+    stand_ins = parts[leaves[solution.kept]][:, ~leaves[aliased]]
+    if not stand_ins.any():
+        return matrix
+    return np.asarray(null_space(stand_ins.T, rcond=1e-9).T @ matrix / solution.scale)
+
+
 def _restricted(fit: GlmEstimate, matrix: Floats, targets: Floats) -> Restricted:
-    start = fit._solution.working_coef if fit.converged else None
-    result = fit_restricted(fit._solution, fit._problem, matrix, targets, start)
+    result = fit_restricted(fit._solution, fit._problem, matrix, targets, fit._start)
     if math.isnan(result.criterion):
         warn("a restricted fit did not converge, so its test is NaN", ConvergenceWarning)
     return result
@@ -82,12 +102,12 @@ def least_criterion(fit: GlmEstimate) -> float:
 
     Restricted fits are compared with it. This also checks that the data have not changed.
     """
-    if fit._termination not in ("converged", "boundary", "separated"):
+    if not fit.converged and fit._termination != "separated":
         raise DataError("the fit did not converge, so it has no likelihood tests; raise max_iter")
     fit._solution.verify()
     if not fit._model.firth:
         return fit.deviance
-    if fit.link != ("logit" if fit._family.is_binomial else "log"):
+    if not has_firth_penalty(fit._problem):
         raise ValueError("with this link, Firth's fit maximises no likelihood; use Wald tests")
     return _restricted(fit, np.empty((0, len(fit.coef))), np.empty(0)).criterion
 
@@ -109,7 +129,8 @@ def anova(fit: GlmEstimate, type: int = 1) -> pd.DataFrame:
     """Return the analysis of deviance: columns ``df deviance statistic pvalue``.
 
     Type 1 adds the terms in turn, as R's `anova` does. Types 2 and 3 are `car::Anova`'s. The
-    last row, ``Residual``, holds the residual deviance.
+    last row, ``Residual``, holds the residual deviance. If an interaction with a factor is written
+    before a term that it contains, type 1 takes the terms by degree, as R does.
 
     Examples
     --------
@@ -123,17 +144,23 @@ def anova(fit: GlmEstimate, type: int = 1) -> pd.DataFrame:
 
     if type not in (1, 2, 3):
         raise ValueError(f"type must be 1, 2 or 3; got {type!r}")
-    if type > 1 and fit.aliased:
-        raise DataError(f"type {type} needs full rank; remove {listing(fit.aliased)}")
-    least, identity = least_criterion(fit), np.eye(len(fit.coef))
+    if type == 3 and fit.aliased:
+        raise DataError(f"type 3 needs full rank; remove {listing(fit.aliased)}, or use type=2")
+    least = least_criterion(fit)
 
     @cache
-    def without(columns: frozenset[int]) -> float:
-        matrix = identity[sorted(columns)]
-        return _restricted(fit, matrix, np.zeros(len(matrix))).criterion if columns else least
+    def without(columns: frozenset[int]) -> tuple[float, int]:
+        count = len(matrix := _leaving_out(fit._solution, columns))
+        return _restricted(fit, matrix, np.zeros(count)).criterion if count else least, count
 
-    terms, kept = fit._sample.encoder.terms, fit._solution.kept.tolist()
-    table = _analysis_of_deviance(terms, kept, type, without, fit.dispersion, fit._df)
+    terms, names = list(fit._sample.encoder.terms), fit.names
+    # Ahead of a term that it contains, an interaction with a factor would depend on the baseline.
+    if type == 1 and any(
+        first.variables > later.variables and any(names[j] != first.name for j in first.columns)
+        for first, later in combinations(terms, 2)
+    ):
+        terms.sort(key=lambda term: len(term.variables))
+    table = _analysis_of_deviance(terms, type, without, fit.dispersion, fit._df)
     residual = pd.DataFrame({"df": fit.df_resid, "deviance": fit.deviance}, ["Residual"])
     return pd.concat([table, residual]) if len(table) else residual.reindex(columns=table.columns)
 

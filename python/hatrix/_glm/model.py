@@ -19,6 +19,9 @@ from hatrix._records import GlmProblem, GlmResult
 from hatrix._store.record import Record, State
 from hatrix._types import Floats
 
+# A penalty that raises the deviance by less than this is taken to leave a single maximum.
+_SLIGHT_PENALTY = 0.25
+
 
 def check_trials(trials: object, family: Family) -> None:
     if trials is not None and not family.is_binomial:
@@ -129,11 +132,38 @@ def fit_restricted(
     working = solution.in_working_units(matrix)
     working[:, np.isnan(solution.coef)] = 0.0
     sizes = np.abs(working).max(axis=1, initial=0.0)
-    for first in [np.empty(0)] if start is None else [start, np.empty(0)]:
-        found = core.restricted_glm(
-            solution.design, solution.kept, model, first, working.T / sizes, targets / sizes
+
+    def run(problem: GlmProblem, first: Floats) -> Any:
+        return core.restricted_glm(
+            solution.design, solution.kept, problem, first, working.T / sizes, targets / sizes
         )
-        if found.termination in ("converged", "boundary"):
-            penalty = found.log_determinant if model.firth else 0.0
-            return Restricted(found.working_coef, found.score_squares, found.deviance - penalty)
-    return Restricted(solution.working_coef, np.nan, np.nan)
+
+    def is_optimum(found: Any) -> bool:
+        return found.termination in ("converged", "boundary")
+
+    def criterion(found: Any) -> float:
+        return float(found.deviance - (found.log_determinant if model.firth else 0.0))
+
+    starts = [np.empty(0)] if start is None else [start, np.empty(0)]
+    best = next(filter(is_optimum, (run(model, first) for first in starts)), None)
+    if has_firth_penalty(model):
+        # The penalised likelihood can have several maxima, unless the penalty hardly moves the
+        # fit. They lie at different distances along the way to the unpenalised maximum.
+        def unpenalised(steps: int) -> Any:
+            return run(model._replace(firth=False, max_iter=steps), np.empty(0))
+
+        if best is None or not best.deviance - unpenalised(12).deviance < _SLIGHT_PENALTY:
+            starts = [np.empty(0), *(unpenalised(steps).working_coef for steps in (2, 4, 6, 9))]
+            starts += [] if best is None else [best.working_coef * k for k in (0, 0.3, 2)]
+            for found in filter(is_optimum, (run(model, first) for first in starts)):
+                if best is None or criterion(found) < criterion(best) - 1e-7:
+                    best = found
+    if best is None:
+        return Restricted(solution.working_coef, np.nan, np.nan)
+    return Restricted(best.working_coef, best.score_squares, criterion(best))
+
+
+def has_firth_penalty(model: GlmProblem) -> bool:
+    """Return whether the fit is Firth's with the canonical link, and so maximises a likelihood."""
+    canonical = "logit" if model.family.variance == "binomial" else "log"
+    return model.firth and model.family.link == canonical

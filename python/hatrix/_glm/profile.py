@@ -33,6 +33,7 @@ class _Profile:
     margin: float  # The interval ends where the deviance has risen by the square of this.
     start: Floats | None  # Each refit starts from these coefficients.
     _known: dict[float, float] = field(default_factory=dict)
+    _inside: dict[float, Floats] = field(default_factory=dict)  # Firth's refits in the interval
 
     def interval(self, separation: Separation | None) -> list[float]:
         estimate = float(self.solution.coef[self.column])
@@ -64,8 +65,13 @@ class _Profile:
         """
         if value not in self._known:
             matrix = np.eye(1, len(self.solution.coef), self.column)
-            fit = fit_restricted(self.solution, self.model, matrix, np.array([value]), self.start)
+            # Firth's likelihood can have several branches, so the highest so far is followed.
+            nearest = min(self._inside, key=lambda x: abs(x - value), default=value)
+            start = self._inside.get(nearest, self.start)
+            fit = fit_restricted(self.solution, self.model, matrix, np.array([value]), start)
             self._known[value] = math.sqrt(max(fit.criterion - self.least, 0.0)) / self.margin - 1
+            if self.model.firth and self._known[value] < 0:
+                self._inside[value] = fit.working_coef
         return self._known[value]
 
     def _crossing(self, origin: float, step: float) -> float:
@@ -92,7 +98,7 @@ class _Profile:
 def profile_conf_int(fit: GlmEstimate, level: float = 0.95) -> Floats:
     """Return profile-likelihood intervals, as an array of shape (p, 2): R's `confint`.
 
-    They assume the model, whatever `cov` is. Under separation one end is infinite.
+    They assume the model and independent rows. Under separation one end is infinite.
 
     Examples
     --------
@@ -103,10 +109,9 @@ def profile_conf_int(fit: GlmEstimate, level: float = 0.95) -> Floats:
     check_level(level)
     least, solution = least_criterion(fit), fit._solution
     margin = t_multiplier(level, math.inf) * math.sqrt(fit.dispersion)
-    start = solution.working_coef if fit.converged else None
     bounds = np.full((len(fit.coef), 2), np.nan)
     for j in solution.kept.tolist() if margin > 0 else ():
-        bounds[j] = _Profile(solution, fit._problem, j, least, margin, start).interval(
+        bounds[j] = _Profile(solution, fit._problem, j, least, margin, fit._start).interval(
             fit._separation
         )
     if np.isnan(bounds[solution.kept]).any():
