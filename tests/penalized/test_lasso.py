@@ -232,3 +232,23 @@ def test_wide_columns_of_any_size_and_origin(order):
     path = hx.lasso_path(x, y, weights=weights, n_penalties=15)
     assert np.count_nonzero(path.coef[-1]) > 20
     assert violations(x, y, path, weights=weights).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("family", "y", "folds", "kind"),
+    [
+        ("binomial", np.arange(506) == 7, 10, "event"),
+        ("binomial", np.arange(506) != 7, "loo", "non-event"),
+        ("binomial", FOLD == 2, FOLD, "event"),
+        ("poisson", 3 * (np.arange(506) == 7), 10, "event"),
+    ],
+)
+def test_a_fold_may_not_hold_every_event(family, y, folds, kind):
+    with pytest.raises(hx.DataError, match=f"every {kind} of"):
+        hx.lasso(X, y, family=family, folds=folds, seed=1)
+
+
+@pytest.mark.parametrize("method", [hx.lasso, hx.lasso_path, hx.ridge_path])
+def test_too_many_penalties_are_refused(method):
+    with pytest.raises(hx.DataError, match="n_penalties"):
+        method(X, Y, n_penalties=10**12)

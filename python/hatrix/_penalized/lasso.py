@@ -17,7 +17,7 @@ from hatrix._options import check_choice, check_count, check_flag, check_limits,
 from hatrix._penalized.lasso_fit import LassoFit, fit_at, path_of
 from hatrix._penalized.path import LassoPath
 from hatrix._penalized.problem import Problem, is_sparse, read_sparse
-from hatrix._penalized.ridge_path import read_penalties
+from hatrix._penalized.ridge_path import read_n_penalties, read_penalties
 from hatrix._reading import pair_inputs, read_sample
 from hatrix._records import PathSettings
 from hatrix._types import Floats
@@ -236,7 +236,7 @@ def _grid(sample: Sample, penalties: Any, count: int, min_ratio: float | None) -
     if min_ratio is None:
         min_ratio = 1e-4 if sample.nobs >= len(sample.encoder.names) else 1e-2
     least = check_number("min_ratio", min_ratio, 1e-300, 1)
-    return np.geomspace(1, least, check_count("n_penalties", count, 1))
+    return np.geomspace(1, least, read_n_penalties(count))
 
 
 def _settings(

@@ -135,7 +135,10 @@ class Problem:
         if isinstance(self.sample, StreamedSample):
             return StreamedFolds.read(self.sample.stream, folds, seed)
         classes = self.sample.own_response() > 0.5 if self.family.is_binomial else None
-        return _InMemory(Folds.read(self.sample, folds, seed, classes))
+        found = Folds.read(self.sample, folds, seed, classes)
+        if self.family.name != "gaussian" and self.sample.encoder.intercept:
+            _check_events(found, self.family)
+        return _InMemory(found)
 
     def solve(
         self, folds: Splitter | None = None, progress: bool | None = None
@@ -182,6 +185,19 @@ class Problem:
             return path, [], np.empty(0)
         others = core.column_paths(columns, model, _along(path, settings), codes, folds.n_folds)
         return path, others, np.asarray(np.bincount(codes, sample.row_weights), float)
+
+
+def _check_events(folds: Folds, family: Family) -> None:
+    """Refuse folds of which one leaves the others with an infinite intercept."""
+    y = folds.sample.own_response()
+    kinds = {"event": y > 0, "non-event": y < 1} if family.is_binomial else {"event": y > 0}
+    for name, rows in kinds.items():
+        if np.count_nonzero(np.bincount(folds.codes[rows])) < 2:
+            raise DataError(
+                f"one fold holds every {name} of {folds.sample.response_name!r}, so no model can "
+                f"be fitted without it; give folds= that spread the {name}s over two folds or "
+                "more, or a number as penalty="
+            )
 
 
 def _along(path: RawPath, settings: PathSettings) -> PathSettings:

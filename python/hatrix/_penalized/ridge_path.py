@@ -22,6 +22,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def read_n_penalties(value: int) -> int:
+    if (count := check_count("n_penalties", value, 1)) > 1_000_000:
+        raise DataError(f"n_penalties is {count:,}, but the limit is 1,000,000; lower it")
+    return count
+
+
 def read_penalties(penalties: Any) -> Floats:
     try:
         values = np.atleast_1d(np.array(penalties, float))
@@ -175,7 +181,7 @@ def ridge_path(
     0     10.0  2.36  221.25  8.06  8.19
     1      1.0  2.90  195.46  7.38  7.63
     """
-    count = check_count("n_penalties", n_penalties, 1)
+    count = read_n_penalties(n_penalties)
     given = None if penalties is None else read_penalties(penalties)
     sample = read_sample(
         *pair_inputs(formula, data, X, y),
