@@ -17,7 +17,8 @@ from hatrix._inference.convergence import IterativeFit
 from hatrix._inference.likelihood import GaussianFit
 from hatrix._inference.prediction import NewRows
 from hatrix._inference.scores import Scores
-from hatrix._nonlinear.function import Function, Inputs
+from hatrix._nonlinear.function import Function
+from hatrix._nonlinear.inputs import Inputs
 from hatrix._nonlinear.solver import Problem
 from hatrix._options import check_choice
 from hatrix._store.record import Record, State
@@ -98,7 +99,8 @@ class NonlinearEstimate(IterativeFit, GaussianFit):
     def _new_rows(self, new: object, unseen: str, offset: object) -> NewRows:
         if side := self._model.function.side:
             return side.new_rows(new)
-        return NewRows(Design.of(Inputs.read(new, None, self._model.x).table), new=new)
+        x = Inputs.read(new, None, self._model.x)
+        return NewRows(Design.of(x.table), None, x.lacks_text if x.levels else None, new)
 
     def _predictor(self, rows: NewRows) -> Floats:
         values = self._model.function.values(self._model.x.at(rows.design), self.coef)

@@ -1,22 +1,19 @@
-"""The user's model, its inputs and its derivatives."""
+"""The user's model and its derivatives."""
 
 from __future__ import annotations
 
 import inspect
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from hatrix._design import Design
 from hatrix._errors import DataError
 from hatrix._nonlinear.formula import Side
-from hatrix._store.record import Record, State
-from hatrix._table.columns import as_numbers, is_pandas, read_column
-from hatrix._table.frames import Frame, is_frame
+from hatrix._nonlinear.inputs import Inputs
+from hatrix._nonlinear.uncastable import Uncastable
 from hatrix._types import Array, Floats
 
 # How the math module's ValueErrors begin, before Python 3.14 and since.
@@ -26,98 +23,6 @@ _OUT_OF_DOMAIN = (
     "expected a nonneg",
     "expected a number",
 )
-
-
-@dataclass(eq=False)
-class Inputs:
-    """A private float64 copy of x, laid out as the user's model takes it."""
-
-    values: Floats  # The observations run along `axis`.
-    axis: int
-    labels: tuple[str, ...] | None  # the names of the columns, if x was a data frame
-    is_pandas: bool  # whether the model takes a pandas frame, and not a dict of columns
-
-    @staticmethod
-    def read(x: Any, n_rows: int | None, like: Inputs | None = None) -> Inputs:
-        """Read x for a fit to `n_rows` rows, or for predictions from a fit whose x was `like`.
-
-        The rows are along an array's last axis if that is as long as y, as for `curve_fit`, and
-        otherwise along its first.
-        """
-        if is_frame(x) and like is not None and like.labels is None:
-            table = Inputs.read(x, None).values
-            if like.values.ndim > 2 or len(table) != like.table.shape[1]:
-                raise DataError(
-                    f"the new x has {len(table)} columns, but the fit's was an array with "
-                    f"{like.table.shape[1]}; pass just those, in the same order"
-                )
-            x = table[0] if like.values.ndim == 1 else table.T if like.axis == 0 else table
-        elif is_frame(x):
-            frame = Frame(x, "x")
-            labels = like.labels if like and like.labels else tuple(frame.names)
-            columns = [as_numbers(frame.column(name), f"column {name!r}") for name in labels]
-            pandas = is_pandas(x, "DataFrame") if like is None else like.is_pandas
-            return Inputs(np.array(columns, float), -1, labels, pandas)
-        values = np.array(as_numbers(read_column(x, "x"), "x"), float, ndmin=1)
-        if like is None:
-            return Inputs(values, -1 if values.shape[-1] == n_rows else 0, None, False)
-        if like.labels is not None and values.shape[1:] == (len(like.labels),):
-            values = values.T  # The array is laid out like the fit's data frame.
-        new = replace(like, values=values)
-        if values.ndim != like.values.ndim or new.table.shape[1] != like.table.shape[1]:
-            raise DataError(
-                f"the new x has the shape {values.shape}, but each row of the fit's had the shape "
-                f"{like._row_shape}; lay it out in the same way"
-            )
-        return new
-
-    @property
-    def table(self) -> Floats:
-        """The values as a matrix, with a row for each observation."""
-        rows = np.moveaxis(self.values, self.axis, 0)
-        return rows.reshape(len(rows), int(np.prod(rows.shape[1:])))
-
-    def at(self, design: Design) -> Inputs:
-        """Return the rows of a design that holds a `table`, laid out like these inputs."""
-        (((table, _),),) = design.blocks
-        rows = table if design.selection is None else table[design.selection]
-        return replace(
-            self, values=np.moveaxis(rows.reshape(len(rows), *self._row_shape), 0, self.axis)
-        )
-
-    @property
-    def _row_shape(self) -> tuple[int, ...]:
-        return tuple(np.moveaxis(self.values, self.axis, 0).shape[1:])
-
-    def state(self) -> State:
-        return {
-            "shape": list(self._row_shape),
-            "rows_first": self.axis == 0,
-            "labels": self.labels and list(self.labels),
-            "is_pandas": self.is_pandas,
-        }
-
-    @staticmethod
-    def restore(saved: Record) -> Inputs:
-        """Return inputs that have the saved layout, and no rows."""
-        axis = 0 if saved.flag("rows_first") else -1
-        values = np.moveaxis(np.empty((0, *saved.items("shape", int))), 0, axis)
-        labels = tuple(saved.items("labels", str)) if saved.has("labels") else None
-        return Inputs(values, axis, labels, saved.flag("is_pandas"))
-
-    def take(self, rows: Array) -> Inputs:
-        return replace(self, values=self.values.take(rows, self.axis))
-
-    def argument(self) -> Any:
-        """Return x as the model's first argument. It is a copy, since the model may write to it."""
-        if self.labels is None:
-            return self.values.copy()
-        columns = dict(zip(self.labels, self.values.copy(), strict=True))
-        if not self.is_pandas:
-            return columns
-        import pandas as pd
-
-        return pd.DataFrame(columns)
 
 
 @dataclass(eq=False)
@@ -262,9 +167,10 @@ class Function:
             return replace(self, derivatives="given")
         trial = replace(self, derivatives="complex step")
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # NumPy warns if an imaginary part is discarded.
-                return trial if (errors(trial.slopes(x, parameters)) < 1e-5).all() else plain
+            if self.model and (self.side is None or self.side.functions):
+                with np.errstate(all="ignore"):
+                    self.model(x.argument(), *map(Uncastable, parameters.astype(complex)))
+            return trial if (errors(trial.slopes(x, parameters)) < 1e-5).all() else plain
         except Exception:  # A model may raise any error when it is given complex numbers.
             return plain
 

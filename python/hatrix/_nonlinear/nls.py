@@ -16,14 +16,15 @@ from hatrix._inference.solution import factor_design
 from hatrix._nonlinear.base import NonlinearOptions
 from hatrix._nonlinear.fit import NonlinearFit
 from hatrix._nonlinear.formula import Side, read_formula
-from hatrix._nonlinear.function import Function, Inputs, parameter_names
+from hatrix._nonlinear.function import Function, parameter_names
+from hatrix._nonlinear.inputs import Inputs
 from hatrix._nonlinear.solver import dependencies, unidentified
 from hatrix._options import check_limits
 from hatrix._reading import read_sample
 from hatrix._store.record import Record
 from hatrix._table.columns import as_vector, is_pandas, read_column
 from hatrix._table.frames import is_frame
-from hatrix._types import Floats
+from hatrix._types import Array, Floats
 
 _USAGE = (
     "nls takes a formula, its data and a dict of starting values, as in nls('y ~ a * x^b', data, "
@@ -62,7 +63,8 @@ def nls(
     model : callable
         ``model(x, a, b, ...)`` returns a value for each row, each from that row of `x` alone.
     x : array or data frame
-        An array's rows are along its last axis, as for `curve_fit`, or else its first.
+        An array's rows are along its last axis, as for `curve_fit`, or else its first. A frame may
+        have text columns. Numbers arrive as floats, unless the model needs integers or booleans.
     y : array
     start : dict or sequence
         The starting value of each parameter. With a formula it must be a dict.
@@ -117,9 +119,8 @@ def nls(
     function = Function(model, jacobian, names, *_read_bounds(bounds, names, first))
     if sample.nobs < np.count_nonzero(function.lower < function.upper):
         raise DataError(f"{sample.nobs} rows cannot determine {len(names)} parameters; add rows")
-    if not (
-        finite := np.isfinite(values := function.values(inputs.take(sample.rows), first))
-    ).all():
+    inputs, values = _first_call(function, inputs, sample, first)
+    if not (finite := np.isfinite(values)).all():
         raise DataError(
             f"the model returns {values[finite.argmin()]} at the start in row "
             f"{sample.rows[finite.argmin()]}; choose a start at which it is defined in every row"
@@ -142,6 +143,32 @@ def nls(
     return fit._under(kind, lags)
 
 
+def _first_call(
+    function: Function, inputs: Inputs, sample: Sample, start: Floats
+) -> tuple[Inputs, Array]:
+    """Return the inputs in the types that the model accepts, and its values at the start.
+
+    Floats are preferred, because integers overflow silently and have no negative powers. A model
+    that fails on them, as one that indexes by a column does, gets integers and booleans as given.
+    """
+    floats = replace(inputs, types=())
+    try:
+        return floats, function.values(floats.take(sample.rows), start)
+    except Exception:  # A model may raise any error when it is given the wrong type.
+        if set(inputs.types) <= {"float"} and not inputs.levels:
+            raise
+    try:
+        return inputs, function.values(inputs.take(sample.rows), start)
+    except TypeError as error:
+        if not inputs.levels:
+            raise
+        text = "; ".join(f"{name!r} holds {listing(x)}" for name, x in inputs.levels.items())
+        raise DataError(
+            f"the model failed ({error}), and some columns of x are text: {text}. Convert those "
+            "that it computes with to numbers"
+        ) from error
+
+
 def _one_of(by_position: Any, by_name: Any) -> Any:
     if (by_position is None) == (by_name is None):
         raise TypeError(_USAGE)
@@ -158,6 +185,10 @@ def _read_arrays(
     """Read the data of a model that is a function, into private copies."""
     inputs = Inputs.read(x, len(as_vector(read_column(y, "y"), "y")))
     table = x if is_pandas(x, "Series") or is_frame(x) else inputs.table
+    if inputs.levels:  # The rows are screened with codes in place of the text.
+        table = dict(zip(inputs.labels or (), inputs.values, strict=True))
+        if inputs.is_pandas:
+            table = type(x)(table, index=x.index)
     sample = read_sample(
         table, y, intercept=False, missing=missing, options=options, cluster=cluster
     )

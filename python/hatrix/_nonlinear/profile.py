@@ -45,34 +45,39 @@ class _Profile:
     def end(self, target: float) -> float:
         """Return the value at which τ reaches the target.
 
-        If it never does, return the parameter's bound, which may be infinite. If the profile cannot
-        be followed, return NaN.
+        If it levels off below that, return the parameter's bound, which may be infinite. If the
+        profile cannot be followed, return NaN.
         """
         from scipy.optimize import brentq
 
         function = self.fit._problem.function
         bound = float((function.upper if target > 0 else function.lower)[self.j])
-        inner, reached, step = self.centre, 0.0, target * self.se / 2
+        inner, reached, step, was_level = self.centre, 0.0, target * self.se / 2, False
         for _ in range(60):
             outer = min(inner + step, bound) if target > 0 else max(inner + step, bound)
             tau = abs(self.tau(outer))
+            is_far = abs(step) > self.se and reached > 0
+            is_level = is_far and abs(tau - reached) < 1e-3 * (abs(target) - tau)
             if math.isnan(tau):
                 step /= 4
             elif tau >= abs(target):
-                return float(
-                    brentq(lambda x: self.tau(x) - target, inner, outer, xtol=1e-9 * self.se)
-                )
-            elif outer == bound or (tau - reached < 1e-4 and abs(step) > 1e3 * self.se):
+                root = brentq(lambda x: self.tau(x) - target, inner, outer, xtol=1e-9 * self.se)
+                if abs(self.tau(root) - target) < 1e-3:
+                    return float(root)
+                # τ jumps here, because the refits fail or another parameter overflows.
+                return bound if was_level else math.nan
+            elif outer == bound or (is_level and was_level and abs(step) > 10 * self.se):
                 return bound
             else:
-                inner, reached, step = outer, tau, step * 1.6
+                inner, reached, step, was_level = outer, tau, step * 1.6, is_level
         return math.nan
 
 
 def profile_conf_int(self: NonlinearEstimate, level: float = 0.95) -> Floats:
     """Return profile-t intervals, as an array of shape (p, 2): R's `confint`.
 
-    They assume errors of equal variance, whatever `cov` is.
+    They assume independent errors of equal variance. An end is infinite, or is the
+    parameter's bound, if the profile levels off before it reaches the critical value.
 
     Examples
     --------

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hatrix._nonlinear.function import Function, Inputs
+from hatrix._nonlinear.function import Function
+from hatrix._nonlinear.inputs import Inputs
 from hatrix._types import Floats, Mask
 
 
