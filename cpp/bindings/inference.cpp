@@ -60,24 +60,27 @@ void bind_inference(py::module_& module) {
     return to_numpy(without_gil([&] { return serial_meat(design, basis, scores, lags); }));
   });
 
-  module.def("adjusted_cluster_meat",
-             [](const py::tuple& source, const ColumnMajor& basis_array,
-                const py::array& residual_array, const py::object& weight_array,
-                const py::object& count_array, const Array<Index>& start_array, bool cr3) {
-               const Design design = to_design(source);
-               const Matrix basis = to_factors(basis_array, design);
-               const RowValues residuals = to_row_values(residual_array, design);
-               const RowValues weights = to_row_values(weight_array, design);
-               const RowValues counts = to_row_values(count_array, design);
-               const Indices starts = to_span(start_array);
-               require_runs(starts, design.rows());
-               const auto kind = cr3 ? ClusterAdjustment::cr3 : ClusterAdjustment::cr2;
-               const ClusterMeat result = without_gil([&] {
-                 return adjusted_cluster_meat(design, basis, residuals, weights, counts, starts,
-                                              kind);
-               });
-               return record("ClusterMeat", {{"meat", result.meat}, {"unknown", result.unknown}});
-             });
+  module.def(
+      "adjusted_cluster_meat",
+      [](const py::tuple& source, const ColumnMajor& basis_array, const py::array& residual_array,
+         const py::object& weight_array, const py::object& count_array,
+         const Array<Index>& start_array, bool cr3, bool keeps_spectra) {
+        const Design design = to_design(source);
+        const Matrix basis = to_factors(basis_array, design);
+        const RowValues residuals = to_row_values(residual_array, design);
+        const RowValues weights = to_row_values(weight_array, design);
+        const RowValues counts = to_row_values(count_array, design);
+        const Indices starts = to_span(start_array);
+        require_runs(starts, design.rows());
+        const auto kind = cr3 ? ClusterAdjustment::cr3 : ClusterAdjustment::cr2;
+        const ClusterMeat result = without_gil([&] {
+          return adjusted_cluster_meat(design, basis, residuals, weights, counts, starts, kind,
+                                       keeps_spectra);
+        });
+        return record(
+            "ClusterMeat",
+            {{"meat", result.meat}, {"unknown", result.unknown}, {"spectra", result.spectra}});
+      });
 }
 
 }  // namespace hatrix::bindings

@@ -78,6 +78,7 @@ def adjusted_cluster_meat(
     counts: Floats | None,
     starts: Integers,
     cr3: bool,
+    keeps_spectra: bool,
     /,
 ) -> ClusterMeat: ...
 def least_squares(design: Design, weights: Floats | None, method: str, /) -> LeastSquaresResult: ...

@@ -74,6 +74,7 @@ class RowMeat(NamedTuple):
 class ClusterMeat(NamedTuple):
     meat: Floats
     unknown: Floats  # This projects onto the directions that only one cluster determines.
+    spectra: Floats
 
 
 # Generalised linear models.

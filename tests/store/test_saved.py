@@ -62,6 +62,10 @@ def test_released_files_open_whole(path):
         del expected["call model_table"]  # Their releases printed these tables without the caveats.
     if path.stem.startswith("cox"):  # Its release printed the tests without this caveat.
         loaded["summary"] = re.sub("The likelihood-ratio and score .*\n", "", loaded["summary"])
+    if path.stem.startswith(("ols", "gls")):  # Nor did these explain R-squared or a missing F test.
+        loaded["summary"] = re.sub("With no intercept, .*\n", "", loaded["summary"])
+        for side in (loaded, expected):
+            side["summary"] = re.sub("F test: (nan|not defined).*", "No F test", side["summary"])
     same(loaded, expected, 1e-9)
 
 

@@ -67,6 +67,7 @@ def test_resampling_and_comparison(name):
         close(*(hx.bootstrap(x, method, 39, seed=1).conf_int(0.8, "t") for x in fits), 1e-6)
     for folds in (3, "n"):
         close(*(hx.cross_validate(x, folds, seed=1).fold_errors for x in fits), 1e-7)
+    smaller, fits = ([x.with_cov("classical") for x in pair] for pair in (smaller, fits))
     close(*map(hx.compare, smaller, fits), 1e-7)
 
 

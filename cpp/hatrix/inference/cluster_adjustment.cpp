@@ -1,8 +1,11 @@
 #include "hatrix/inference/cluster_adjustment.h"
 
+#include <vector>
+
 #include "hatrix/core/algebra.h"
 #include "hatrix/core/kernels.h"
 #include "hatrix/core/pass.h"
+#include "hatrix/core/products.h"
 #include "hatrix/core/tsqr.h"
 #include "hatrix/inference/sandwich.h"
 
@@ -10,6 +13,11 @@ namespace hatrix {
 namespace {
 
 constexpr double kZeroEigenvalue = 1e-10;
+
+// Returns AB, by a route that can be interrupted if it takes long.
+Matrix product(const Matrix& a, const Matrix& b) {
+  return a.size() * b.cols() > 100'000'000 ? tiled_product(a, b) : times(a, b);
+}
 
 // Reads one cluster at a time as the columns [Z, e], or [Z, WZ, e] where W must be kept apart.
 // Repeated rows, and weights that are not kept apart, enter as a square root on the whole row.
@@ -67,22 +75,27 @@ class ClusterReader {
 };
 
 // (WZ)'·B^power·e for one cluster. `spread` is Z'W²Z over all rows, or empty unless W is apart.
+// `spectrum` receives the cluster's part of `ClusterMeat::spectra`, unless it has no rows.
 Vector adjusted_score(const Matrix& rows, Index rank, const Matrix& spread, double power,
-                      Matrix& unknown) {
+                      Matrix& unknown, MatrixRef spectrum) {
   const Matrix z = rows.leftCols(rank);
   const Matrix weighted = rows.middleCols(spread.size() > 0 ? rank : 0, rank);
   Matrix b = Matrix::Identity(rows.rows(), rows.rows());
-  b -= times(z, Matrix(weighted.transpose()));
-  if (spread.size() > 0) b += times(Matrix(times(z, spread) - weighted), Matrix(z.transpose()));
+  b -= product(z, Matrix(weighted.transpose()));
+  if (spread.size() > 0) b += product(Matrix(product(z, spread) - weighted), Matrix(z.transpose()));
   const Spectrum eigen = eigendecompose(std::move(b));
   Matrix along = transpose_times(eigen.vectors, rows.rightCols(1));
+  if (spectrum.rows() > 0) spectrum = product(eigen.vectors.transpose(), rows);
   for (Index k = 0; k < along.rows(); ++k) {
     const double value = eigen.values[k];
     if (value <= kZeroEigenvalue && power == -1.0) {
+      checkpoint();
       const Matrix direction = transpose_times(z, eigen.vectors.col(k));
       unknown += times(direction, Matrix(direction.transpose()));
     }
-    along(k) *= value > kZeroEigenvalue ? std::pow(value, power) : 0.0;
+    const double factor = value > kZeroEigenvalue ? std::pow(value, power) : 0.0;
+    along(k) *= factor;
+    if (spectrum.rows() > 0) spectrum(k, spectrum.cols() - 1) = factor;
   }
   return transpose_times(weighted, times(eigen.vectors, along));
 }
@@ -91,7 +104,7 @@ Vector adjusted_score(const Matrix& rows, Index rank, const Matrix& spread, doub
 
 ClusterMeat adjusted_cluster_meat(const Design& design, const Matrix& basis, RowValues residuals,
                                   RowValues weights, RowValues counts, Indices starts,
-                                  ClusterAdjustment adjustment) {
+                                  ClusterAdjustment adjustment, bool keeps_spectra) {
   const Index rank = basis.cols();
   const Index clusters = std::ssize(starts) - 1;
   const bool weights_apart = adjustment == ClusterAdjustment::cr2 && !weights.empty();
@@ -99,6 +112,13 @@ ClusterMeat adjusted_cluster_meat(const Design& design, const Matrix& basis, Row
   const Matrix spread =
       weights_apart ? row_meat(design, basis, weights, {}, counts, 0).meat : Matrix();
   const PanelProduct whiten(basis);
+
+  const Index width = (weights_apart ? 2 : 1) * rank + 1;
+  std::vector<Index> places(clusters + 1, 0);
+  for (Index g = 0; g < clusters && keeps_spectra; ++g) {
+    places[g + 1] = places[g] + std::min<Index>(starts[g + 1] - starts[g], width);
+  }
+  Matrix spectra(places.back(), width);
 
   const Index per_task = std::clamp<Index>(clusters / 64, 1, kPanelRows);
   const auto work = static_cast<double>(design.rows() * (4 * rank * rank + 1000));
@@ -119,12 +139,15 @@ ClusterMeat adjusted_cluster_meat(const Design& design, const Matrix& basis, Row
     scores.resize(std::min(per_task, clusters - first));
     for (Index g = 0; g < scores.rows(); ++g) {
       const Matrix rows = reader.read({starts[first + g], starts[first + g + 1]});
-      scores.matrix().row(g) = adjusted_score(rows, rank, spread, power, part.unknown).transpose();
+      const Index place = places[first + g];
+      const MatrixRef spectrum = spectra.middleRows(place, places[first + g + 1] - place);
+      scores.matrix().row(g) =
+          adjusted_score(rows, rank, spread, power, part.unknown, spectrum).transpose();
     }
     part.meat.add(scores);
     return part;
   });
-  return {total.meat.matrix(), total.unknown};
+  return {total.meat.matrix(), total.unknown, std::move(spectra)};
 }
 
 }  // namespace hatrix

@@ -17,6 +17,10 @@ enum class ClusterAdjustment : std::uint8_t { cr2, cr3 };
 struct ClusterMeat {
   Matrix meat;
   Matrix unknown;  // under CR3, projects onto the directions that one cluster alone determines
+  // If kept: each cluster's reduced rows [Z], or [Z, WZ] under weighted CR2, in the eigenvectors of
+  // its adjustment, and then the eigenvalue. A cluster has no more rows here than there are
+  // columns.
+  Matrix spectra;
 };
 
 // The design's rows are sorted by cluster, and cluster g is rows [starts[g], starts[g + 1]).
@@ -24,6 +28,6 @@ struct ClusterMeat {
 // dummy for each cluster, its pseudo-inverse is used.
 ClusterMeat adjusted_cluster_meat(const Design& design, const Matrix& basis, RowValues residuals,
                                   RowValues weights, RowValues counts, Indices starts,
-                                  ClusterAdjustment adjustment);
+                                  ClusterAdjustment adjustment, bool keeps_spectra);
 
 }  // namespace hatrix

@@ -7,6 +7,7 @@ import numpy as np
 from hatrix._design import Design
 from hatrix._errors import DataError, listing, warn
 from hatrix._inference.covariance import Covariance
+from hatrix._inference.satterthwaite import ClusterSpectra
 from hatrix._inference.scores import Sandwich, Scores, checked_scores
 from hatrix._inference.solution import Solution
 from hatrix._inference.streamed_clusters import streamed_meats
@@ -138,7 +139,8 @@ def adjusted(parts: Sandwich, kind: str) -> Covariance:
     codes, count = compact_codes(parts.sample.clusters[0])
     order, starts = _runs(codes)
     weights, freq = (x if x is None else x[order] for x in (scores.weights, parts.sample.freq))
-    meat, unknown = core.adjusted_cluster_meat(
+    keeps_spectra = kind == "CR2-Satterthwaite"
+    meat, unknown, rows = core.adjusted_cluster_meat(
         scores.design.take(order),
         parts.solution.basis,
         scores.residuals[order],
@@ -146,6 +148,7 @@ def adjusted(parts: Sandwich, kind: str) -> Covariance:
         freq,
         starts,
         kind == "CR3",
+        keeps_spectra,
     )
     covariance = Covariance(
         kind,
@@ -155,6 +158,8 @@ def adjusted(parts: Sandwich, kind: str) -> Covariance:
         unknown if unknown.any() else None,
         f"{count:,} clusters",
     )
+    if keeps_spectra:
+        covariance.spectra = ClusterSpectra(rows, np.minimum(np.diff(starts), rows.shape[1]))
     return _withholding(parts, covariance, _mean_square(scores))
 
 

@@ -21,7 +21,7 @@ def compare(*fits: ParametricFit) -> pd.DataFrame:
 
     Linear fits get F tests, with the error variance of the largest. GLMs get likelihood-ratio
     tests, or F tests where the dispersion is estimated. The tests assume what the models assume,
-    whatever `cov` they carry; for a robust test, use ``large.test(...)``.
+    and warn if a fit is clustered or HAC; for a robust test, use ``large.test(...)``.
 
     Parameters
     ----------
@@ -58,7 +58,10 @@ def compare(*fits: ParametricFit) -> pd.DataFrame:
         _check_same_data(small, large)
         if large._is_linear_in_design:
             _check_nested(small, large)
-    return pd.DataFrame(ranked[-1]._nesting_table(ranked), index=order)
+    table = pd.DataFrame(ranked[-1]._nesting_table(ranked), index=order)
+    if dependent := [fit._covariance for fit in ranked if fit._covariance.allows_dependence]:
+        dependent[-1].warn_if_ignored("compare", "use test(terms=...) on the larger fit")
+    return table
 
 
 def _check_same_data(small: ParametricFit, large: ParametricFit) -> None:

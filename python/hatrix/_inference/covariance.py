@@ -8,6 +8,7 @@ import numpy as np
 
 from hatrix._design import Design
 from hatrix._errors import warn
+from hatrix._inference.satterthwaite import ClusterSpectra
 from hatrix._native import core
 from hatrix._store.record import Record, State
 from hatrix._types import Floats, Mask
@@ -30,6 +31,30 @@ class Covariance:
     note: str = ""
     withheld: Mask | None = None  # This marks coefficients with no standard error or Wald test.
     lags: int | None = None  # This is the number of lags in a HAC covariance.
+    # With these, each test has its own degrees of freedom, and `df` is only their upper limit.
+    spectra: ClusterSpectra | None = None
+
+    @property
+    def allows_dependence(self) -> bool:
+        """Whether the rows may be correlated, within clusters or in time."""
+        return self.kind.startswith("CR") or self.kind == "HAC"
+
+    def df_of(self, loadings: Floats) -> Floats | float:
+        """Return the degrees of freedom of the t statistic of each row of `loadings`."""
+        if self.spectra is None:
+            return self.df
+        distinct, places = np.unique(loadings, axis=0, return_inverse=True)
+        df = np.array([self.spectra.df(row[None, :]) for row in distinct])
+        # A combination that does not vary has an interval of no width on any degrees of freedom.
+        return np.where(loadings.any(axis=1), df[places.ravel()], self.df)
+
+    def warn_if_ignored(self, what: str, remedy: str) -> None:
+        """Warn that `what` takes the rows for independent, if this covariance does not."""
+        if self.allows_dependence:
+            warn(
+                f"{what} treats the rows as independent, although the fit's {self.kind} covariance "
+                f"does not; {remedy}"
+            )
 
     def state(self) -> State:
         return {
@@ -41,7 +66,7 @@ class Covariance:
             "note": self.note,
             "withheld": self.withheld,
             "lags": self.lags,
-        }
+        } | ({} if self.spectra is None else {"spectra": self.spectra.state()})
 
     @staticmethod
     def restore(saved: Record, basis: Floats) -> Covariance:
@@ -56,6 +81,9 @@ class Covariance:
             saved.text("note"),
             saved.mask("withheld", p) if saved.has("withheld") else None,
             saved.count("lags") if saved.has("lags") else None,
+            ClusterSpectra.restore(saved.part("spectra"), rank, int(saved.number("df")) + 1)
+            if saved.has("spectra")
+            else None,
         )
 
     def standard_errors(self, loadings: Floats) -> Floats:

@@ -19,10 +19,11 @@ def _special() -> Any:
     return special
 
 
-def two_sided_pvalue(statistic: Floats, df: float) -> Floats:
+def two_sided_pvalue(statistic: Floats, df: Floats | float) -> Floats:
     special = _special()
     lower = np.copysign(statistic, -1.0)
-    tail: Floats = special.ndtr(lower) if df == math.inf else special.stdtr(float(df), lower)
+    is_normal = not isinstance(df, np.ndarray) and df == math.inf
+    tail: Floats = special.ndtr(lower) if is_normal else special.stdtr(df * 1.0, lower)
     return tail + tail
 
 

@@ -16,12 +16,13 @@ from hatrix._errors import DataError, RankWarning, listing, warn
 from hatrix._inference.base import CoefficientFit
 from hatrix._inference.covariance import Covariance
 from hatrix._inference.distributions import scheffe_multiplier, t_multiplier, two_sided_pvalue
-from hatrix._inference.hypothesis import HypothesisTest, wald_result, wald_squares
+from hatrix._inference.hypothesis import HypothesisTest, joint_reference, wald_test
 from hatrix._inference.prediction import NewRows
 from hatrix._inference.restrictions import check_estimable, read_restrictions, term_restrictions
 from hatrix._inference.sandwich import choose_kind, robust_covariance
 from hatrix._inference.scores import LeastSquares, Sandwich, Scores
 from hatrix._inference.summary import Summary, coefficient_table
+from hatrix._native import core
 from hatrix._options import check_choice, check_count, check_level
 from hatrix._plotting import draw
 from hatrix._store.record import Record, State
@@ -190,9 +191,24 @@ class ParametricFit(CoefficientFit):
             return self.coef / self.se
 
     @lazy
+    def _coefficient_df(self) -> Floats | float:
+        covariance = self._covariance
+        if covariance.spectra is None:
+            return covariance.df
+        return np.where(np.isnan(self.se), np.nan, covariance.df_of(self._solution.unit_loadings))
+
+    @lazy
+    def statistic_df(self) -> Floats:
+        """The degrees of freedom of each coefficient's t statistic, or infinity for a z statistic.
+
+        They differ between coefficients only under ``cov="CR2-Satterthwaite"``.
+        """
+        return np.where(np.isnan(self.se), np.nan, self._coefficient_df)
+
+    @lazy
     def pvalue(self) -> Floats:
         """Two-sided p-values of the tests that each coefficient is zero."""
-        return two_sided_pvalue(self.statistic, self._covariance.df)
+        return two_sided_pvalue(self.statistic, self._coefficient_df)
 
     def with_cov(self, kind: str, cluster: Any = None, lags: int | None = None) -> Self:
         """Return the same fit under another covariance, with no refit.
@@ -200,6 +216,7 @@ class ParametricFit(CoefficientFit):
         Parameters
         ----------
         kind : {"classical", "HC0", "HC1", "HC2", "HC3", "CR0", "CR1", "CR2", "CR3", "HAC"}
+            Or "CR2-Satterthwaite", which gives each test and interval its own degrees of freedom.
         cluster : str or array, or a list of two of them, optional
             The clusters for "CR1", "CR2" and "CR3"; by default, the last ones given. An array
             has a value for each row of the data, or for each row used.
@@ -244,14 +261,20 @@ class ParametricFit(CoefficientFit):
                [-6.49, -4.2 ]])
         """
         check_choice("adjust", adjust, (None, "bonferroni", "scheffe"))
-        margin = self.se * self._multiplier(level, adjust, self.rank, self.rank)
+        margin = self.se * self._multiplier(
+            level, adjust, self.rank, self.rank, self._coefficient_df
+        )
         return np.column_stack([self.coef - margin, self.coef + margin])
 
-    def _multiplier(self, level: float, adjust: str | None, count: int, dimension: int) -> float:
+    def _multiplier(
+        self, level: float, adjust: str | None, count: int, dimension: int, df: Floats | float
+    ) -> Floats | float:
         check_level(level)
+        if isinstance(df, np.ndarray):
+            return np.array([self._multiplier(level, adjust, count, dimension, x) for x in df])
         if adjust in ("scheffe", "working-hotelling"):
-            return scheffe_multiplier(level, self._covariance.df, dimension)
-        return t_multiplier(level, self._covariance.df, count if adjust else 1)
+            return scheffe_multiplier(level, df, dimension)
+        return t_multiplier(level, df, count if adjust else 1)
 
     def test(
         self, hypothesis: Any = None, r: Any = None, *, terms: str | Iterable[str] | None = None
@@ -289,8 +312,7 @@ class ParametricFit(CoefficientFit):
                 "no Wald test; leave it out of the hypothesis, or compare nested fits"
             )
         departures = matrix[:, involved] @ self.coef[involved] - targets
-        squares = wald_squares(self._solution.loadings(matrix), departures, covariance)
-        return wald_result(squares, len(matrix), covariance.df)
+        return wald_test(self._solution.loadings(matrix), departures, covariance)
 
     def _restrictions(
         self, hypothesis: object, r: object, terms: object = None
@@ -322,7 +344,8 @@ class ParametricFit(CoefficientFit):
         correlation /= np.sqrt(correlation[0, 0] * correlation[1, 1]) or 1.0
         half = np.arccos(np.clip(correlation[0, 1], -1, 1)) / 2
         angles = np.linspace(0, 2 * np.pi, check_count("n_points", n_points, 4))[:, None]
-        radii = self.se[pair] * self._multiplier(level, "scheffe", 2, 2)
+        share, df = joint_reference(self._solution.unit_loadings[pair], self._covariance)
+        radii = self.se[pair] * self._multiplier(level, "scheffe", 2, 2, df) / math.sqrt(share)
         return np.asarray(self.coef[pair] + radii * np.cos(angles + np.array([half, -half])))
 
     # Prediction.
@@ -386,7 +409,10 @@ class ParametricFit(CoefficientFit):
         if kind == "prediction":
             noise = self._noise() / np.sqrt(self._new_weights(rows, weights))
             se, dimension = np.hypot(se, noise), count
-        margin = se * self._multiplier(level, adjust, count, max(dimension, 1))
+        df: Floats | float = self._covariance.df
+        if self._covariance.spectra is not None and kind == "confidence":
+            df = self._covariance.df_of(core.multiply(self._slopes(rows), self._solution.basis))
+        margin = se * self._multiplier(level, adjust, count, max(dimension, 1), df)
         bounds = (centre - margin, centre + margin)
         if scale == "link":
             return rows.table(centre, se, *bounds)
@@ -426,6 +452,8 @@ class ParametricFit(CoefficientFit):
         notes = self._notes()
         if self._robust:
             df = f", t on {covariance.df} degrees of freedom" * (self.cov in ("CR1", "CR2", "CR3"))
+            if covariance.spectra is not None and len(own := self.statistic_df[self.se > 0]):
+                df = f", t on {own.min():.3g} to {own.max():.3g} degrees of freedom"
             notes.append(f"Standard errors: {self.cov}, {covariance.note}{df}")
         if self.aliased:
             notes.append(f"Not defined because of collinearity: {listing(self.aliased)}")

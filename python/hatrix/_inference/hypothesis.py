@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,16 +26,21 @@ class HypothesisTest:
     df : float or tuple of two floats
         The degrees of freedom: a pair for an F test, and NaN for a test that has none.
     name : str
+    reason : str
+        Why the statistic is NaN, where the covariance cannot test the hypothesis; otherwise empty.
     """
 
     statistic: float
     pvalue: float
     df: float | tuple[float, float]
     name: str
+    reason: str = field(default="", repr=False, kw_only=True)
 
     def __str__(self) -> str:
+        if self.reason:
+            return f"{self.name}: not defined, because {self.reason}"
         df = self.df if isinstance(self.df, tuple) else (self.df,)
-        on = f" on {' and '.join(f'{x:.12g}' for x in df)} degrees of freedom"
+        on = f" on {' and '.join(f'{round(x, 2):.12g}' for x in df)} degrees of freedom"
         return (
             f"{self.name}: {self.statistic:.4g}{on * (not math.isnan(df[0]))}, "
             f"p-value: {format_pvalue(self.pvalue)}"
@@ -76,8 +81,8 @@ def nested_likelihood_tests(logliks: Sequence[float], ranks: Sequence[int]) -> T
     return {"loglik": logliks, "df": df, "statistic": statistic, "pvalue": pvalue}
 
 
-def wald_squares(loadings: Floats, departures: Floats, covariance: Covariance) -> float:
-    """Return the Wald statistic d'V⁻¹d for the linearly independent rows of `loadings`.
+def wald_test(loadings: Floats, departures: Floats, covariance: Covariance) -> HypothesisTest:
+    """Return the test of the statistic d'V⁻¹d for the linearly independent rows of `loadings`.
 
     Here d holds the departures from the hypothesis, and V is their covariance. V is never formed,
     so that nearly collinear restrictions lose no accuracy.
@@ -86,7 +91,31 @@ def wald_squares(loadings: Floats, departures: Floats, covariance: Covariance) -
 
     directions, triangle = np.linalg.qr(loadings.T)
     effects = solve_triangular(triangle, departures, trans="T", check_finite=False)
-    return whitened_squares(directions.T, effects, covariance)
+    return whitened_test(directions.T, effects, covariance)
+
+
+def whitened_test(directions: Floats, effects: Floats, covariance: Covariance) -> HypothesisTest:
+    """Return the Wald test of restrictions whose `directions` are orthonormal."""
+    squares = whitened_squares(directions, effects, covariance)
+    share, df = joint_reference(directions, covariance)
+    return wald_result(squares * share, len(effects), df)
+
+
+def joint_reference(directions: Floats, covariance: Covariance) -> tuple[float, float]:
+    """Return the factor on a Wald statistic, and the denominator's degrees of freedom.
+
+    With Satterthwaite's degrees of freedom they are those of Hotelling's T² (the HTZ test).
+    """
+    if covariance.spectra is None or not len(directions):
+        return 1.0, covariance.df
+    wishart = covariance.spectra.df(directions)
+    df = wishart - len(directions) + 1
+    if not df > 0:
+        raise DataError(
+            f"too few clusters inform these {len(directions)} restrictions to leave any degrees of "
+            "freedom; test fewer at once"
+        )
+    return df / wishart, df
 
 
 def whitened_squares(directions: Floats, effects: Floats, covariance: Covariance) -> float:
@@ -97,6 +126,12 @@ def whitened_squares(directions: Floats, effects: Floats, covariance: Covariance
             raise DataError(
                 f"the hypothesis involves a coefficient that has no {covariance.kind} standard "
                 "error; leave it out, or use HC1"
+            )
+        if covariance.kind.startswith("CR") and len(effects) > covariance.df:
+            raise DataError(
+                f"there are too few clusters for {len(effects)} restrictions: "
+                f"{covariance.df + 1:,.0f} clusters can test at most {covariance.df:,.0f}; test "
+                "fewer at once"
             )
         spread, axes = np.linalg.eigh(directions @ covariance.meat @ directions.T)
         if spread[0] <= 1e-13 * np.abs(covariance.meat).max():

@@ -32,7 +32,7 @@ def choose_kind(kind: str | None, cluster: object, lags: int | None) -> str:
 
 
 def robust_covariance(parts: Sandwich, kind: str, lags: int | None) -> Covariance:
-    if parts.sample.is_streamed and kind in ("CR2", "CR3", "HAC"):
+    if parts.sample.is_streamed and kind.startswith(("CR2", "CR3", "HAC")):
         raise DataError(f"{kind} needs all rows in memory; load them, or use HC0 to HC3 or CR1")
     if kind.startswith("CR") and not (parts.sample.is_streamed or parts.sample.clusters):
         raise ValueError(f"cov={kind!r} needs cluster=, a column name or an array")
@@ -109,6 +109,7 @@ _ESTIMATORS: dict[str, Callable[[Sandwich, str], Covariance]] = {
     "CR0": clustered,
     "CR1": clustered,
     "CR2": adjusted,
+    "CR2-Satterthwaite": adjusted,
     "CR3": adjusted,
 }
 _KINDS = ("classical", *_ESTIMATORS, "HAC")

@@ -46,9 +46,26 @@ def _effects_after(fit: LeastSquaresFit, term: Term, absent: Sequence[Term]) -> 
     return np.asarray(found.effects[found.solved.kept >= len(order) - len(term.columns)])
 
 
+def _precedes_its_margin(fit: LeastSquaresFit) -> bool:
+    """Return whether an interaction with a factor is written before a term that it contains.
+
+    Its contrasts, taken alone, span a space that depends on the factor's baseline.
+    """
+    terms, names = fit._sample.encoder.terms, fit.names
+    return any(
+        len(term.variables) > 1
+        and any(names[j] != term.name for j in term.columns)  # Only numbers keep the term's name.
+        and any(later.columns and later.variables < term.variables for later in terms[k + 1 :])
+        for k, term in enumerate(terms)
+    )
+
+
 def _term_effects(fit: LeastSquaresFit, kind: int) -> dict[str, Floats]:
     encoder, kept = fit._sample.encoder, fit._solution.kept
     terms = encoder.terms
+    if kind == 1 and _precedes_its_margin(fit):
+        ordered = sorted(terms, key=lambda term: len(term.variables))
+        return {t.name: _effects_after(fit, t, ordered[k + 1 :]) for k, t in enumerate(ordered)}
     if kind == 1:
         return {term.name: fit._effects[np.isin(kept, term.columns)] for term in terms}
     if kind == 2:
@@ -64,14 +81,16 @@ def _term_effects(fit: LeastSquaresFit, kind: int) -> dict[str, Floats]:
 def anova(self: LeastSquaresFit, type: int = 1) -> pd.DataFrame:
     """Return the analysis of variance: columns ``df sum_sq mean_sq statistic pvalue``.
 
-    The F tests assume the model, whatever `cov` is; for a robust test of a term, use `test`.
+    The F tests assume the model, and warn if the fit is clustered or HAC. For a robust test of a
+    term, use `test`.
 
     Parameters
     ----------
     type : {1, 2, 3}
         1 adds the terms in turn, as R's `anova` does. 2 adds each to all terms that do not contain
         it, and 3 to all others, as `car::Anova` does. With interactions, 3 depends on the
-        contrasts: it is usually wanted with ``C(x, Sum)``.
+        contrasts: it is usually wanted with ``C(x, Sum)``. If an interaction with a factor is
+        written before a term that it contains, 1 takes the terms by degree, as R does.
 
     Examples
     --------
@@ -87,6 +106,7 @@ def anova(self: LeastSquaresFit, type: int = 1) -> pd.DataFrame:
         raise ValueError(f"type must be 1, 2 or 3; got {type!r}")
     if self._is_perfect:
         warn("the fit is perfect, so there is no error variance to test its terms against")
+    self._covariance.warn_if_ignored("anova", "use test(terms=...) for each term")
     effects = _term_effects(self, type)
     df = np.array([*map(len, effects.values()), self.df_resid])
     sum_sq = np.array([*(part @ part for part in effects.values()), self.rss])

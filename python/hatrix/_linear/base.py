@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from hatrix._inference.hypothesis import (
     HypothesisTest,
     nested_f_tests,
     wald_result,
-    whitened_squares,
+    whitened_test,
 )
 from hatrix._inference.likelihood import GaussianFit
 from hatrix._inference.replicator import Replicator
@@ -61,15 +60,20 @@ class LeastSquaresFit(GaussianFit):
     def f_test(self) -> HypothesisTest:
         """The test, under the fit's covariance, that all coefficients but the intercept are zero.
 
-        It is NaN where there are none, or the covariance cannot test them all at once.
+        It is NaN where there are none, or the covariance cannot test them all at once. Its
+        `reason` then says why.
         """
-        effects, squares = self._slope_effects, math.nan
-        with suppress(DataError):
+        effects, covariance = self._slope_effects, self._covariance
+        withheld = covariance.withheld
+        if withheld is not None and withheld[self._sample.encoder.intercept :].any():
+            reason = "some coefficients have no standard error; test the others with test()"
+        else:
             directions = np.eye(self.rank)[self.rank - len(effects) :]
-            withheld = self._covariance.withheld
-            if withheld is None or not withheld[self._sample.encoder.intercept :].any():
-                squares = whitened_squares(directions, effects, self._covariance)
-        return wald_result(squares, len(effects), self._covariance.df)
+            try:
+                return whitened_test(directions, effects, covariance)
+            except DataError as refusal:
+                reason = str(refusal)
+        return replace(wald_result(math.nan, len(effects), covariance.df), reason=reason)
 
     @lazy
     def condition_number(self) -> float:

@@ -159,12 +159,25 @@ _CHECKS = {
 }
 
 
+def _under_dependence(item: _Check, remedy: str, kind: str) -> str:
+    """Return the advice on a significant test, for a fit that is clustered or HAC."""
+    allowed = f"the {kind} standard errors already allow for"
+    if item is _CHECKS["constant variance"]:
+        return f"{allowed} this, but prediction intervals do not"
+    if item is _CHECKS["independence"]:
+        scope = "up to the last lag" if kind == "HAC" else "within clusters, but not between them"
+        return f"{allowed} correlation {scope}"
+    caveat = f"this p-value treats the rows as independent, which {kind} does not"
+    return f"{remedy}; {caveat}" if remedy else caveat
+
+
 def check(self: LeastSquaresFit) -> pd.DataFrame:
     """Return a row for each assumption: ``test statistic pvalue measure size verdict remedy``.
 
     The verdict is "problem" where a departure is both significant at 5% and large enough to matter,
     "minor" where it is only significant, as any departure is with enough rows, and otherwise "ok".
-    It is "undefined" where the check cannot be made, and ``remedy`` then says why.
+    It is "undefined" where the check cannot be made, and ``remedy`` then says why. The tests treat
+    the rows as independent; for a clustered or HAC fit, ``remedy`` says so if one is significant.
 
     Examples
     --------
@@ -181,6 +194,8 @@ def check(self: LeastSquaresFit) -> pd.DataFrame:
             is_large = abs(size) >= item.limit and not test.pvalue >= _SIGNIFICANT
             verdict = "problem" if is_large else "minor" if test.pvalue < _SIGNIFICANT else "ok"
             remedy = item.remedy if is_large else ""
+            if self._covariance.allows_dependence and test.pvalue < _SIGNIFICANT:
+                remedy = _under_dependence(item, remedy, self.cov)
         except DataError as reason:
             test, size, verdict, remedy = _UNTESTED, math.nan, "undefined", str(reason)
         rows.append((item.test, test.statistic, test.pvalue, item.measure, size, verdict, remedy))

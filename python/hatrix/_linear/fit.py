@@ -73,6 +73,8 @@ class LinearFit(LeastSquaresFit):
             *super()._notes(),
             f"R-squared: {self.r2:.4g},  adjusted R-squared: {self.adj_r2:.4g}",
         ]
+        if not self._sample.encoder.intercept:
+            notes.append("With no intercept, R-squared and the F test measure variation about zero")
         if len(self._slope_effects):
             notes.append(str(self.f_test))
         if self._sample.offsets is not None:

@@ -111,6 +111,7 @@ def ols(
         Fitted values and predictions include it; R² and the F test are those of y - offset.
     cov : {"classical", "HC0", "HC1", "HC2", "HC3", "CR0", "CR1", "CR2", "CR3", "HAC"}, optional
         By default "CR1" with `cluster`, "HAC" with `lags`, and otherwise "classical".
+        "CR2-Satterthwaite" is CR2 with degrees of freedom for each test, for few clusters.
     cluster : str or array, or a list of two of them, optional
     lags : int, optional
         The last lag that "HAC" weighs; by default, Newey and West's automatic choice.

@@ -37,7 +37,9 @@ def bootstrap(
         The result of `hx.ols`, `hx.glm`, `hx.robust`, `hx.quantile`, `hx.ridge`, `hx.cox` or
         `hx.nls`.
     method : {"pairs", "residual", "wild", "bayesian", "block", "parametric"}
-        A scheme that is not valid for the fit raises an error that says what to use.
+        A scheme that is not valid for the fit raises an error that says what to use. A HAC fit
+        warns unless it is "block". Where "pairs" cannot leave out any cluster, as with a dummy for
+        each, "bayesian" takes its place, with a warning.
     n_resamples : int
         With the same seed, a longer run begins with the replicates of a shorter one.
     seed : int or numpy.random.Generator, optional
@@ -76,6 +78,16 @@ def bootstrap(
     else:
         scheme = _on_rows(scheme, fit, method, cluster, block_length)
         replicates = Replicates.run(fit, scheme, total, progress)
+        if method == "pairs" and _needs_every_cluster(replicates):
+            warn(
+                "no replicate that leaves out a cluster could be fitted, as when each cluster has "
+                "its own dummy, so method='bayesian' was used, which reweights the clusters; "
+                "ignore its results for such dummies and the intercept"
+            )
+            method = "bayesian"
+            replicates = Replicates.run(fit, scheme._replace(kind=method), total, progress)
+    if fit.cov == "HAC" and method != "block" and cluster is None:
+        fit._covariance.warn_if_ignored(f"the {method} bootstrap", "use method='block'")
     result = Bootstrap(method, replicates, tuple(fit.names), fit.coef, replicates.coefficients())
     if result.n_failed:
         warn(
@@ -84,6 +96,17 @@ def bootstrap(
             "or use a scheme that keeps every row, such as 'bayesian'"
         )
     return result
+
+
+def _needs_every_cluster(replicates: Replicates) -> bool:
+    """Return whether replicates of clusters failed, except any that drew each cluster once."""
+    if replicates.scheme.clusters is None:
+        return False
+    failed = np.isnan(replicates.steps).any(axis=1)
+    if not failed.any():
+        return False
+    replicator = replicates.replicator()
+    return all(replicator.data(k)[0].all() for k in np.flatnonzero(~failed).tolist())
 
 
 def _on_rows(
