@@ -76,3 +76,13 @@ def test_an_interaction_written_first_is_added_last(baseline):
     cyl = f"C(cyl, Treatment({baseline}))"
     table = hx.glm(f"carb ~ C(am):{cyl} + C(am) + {cyl}", CARS, family="poisson").anova()
     close(table["deviance"], [0.0948117, 14.8912948, 1.5053707, 10.551880], 1e-6)  # R's anova
+
+
+@pytest.mark.parametrize("options", [{"cluster": "carb"}, {"lags": 2}])
+def test_likelihood_methods_say_that_they_ignore_dependence(options):
+    fit = hx.glm("am ~ wt", CARS, family="binomial").with_cov(
+        "HAC" if "lags" in options else "CR1", **options
+    )
+    for call in (fit.anova, fit.profile_conf_int, lambda: fit.test("wt = 0", method="score")):
+        with pytest.warns(hx.HatrixWarning, match="independent"):
+            call()

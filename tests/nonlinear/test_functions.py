@@ -89,3 +89,10 @@ def test_a_profile_that_levels_off_has_no_end():
     limit = hx.nls("weight ~ a * exp(Time / scale)", chick, {"a": 40, "scale": 12})
     assert (limit.rss - fit.rss) / fit.sigma**2 < 2.262**2
     assert np.isinf(fit.profile_conf_int()).tolist() == [[0, 1], [0, 1], [0, 0]]
+
+
+def test_profiles_say_that_they_ignore_dependence():
+    fit = hx.nls("rate ~ v * conc / (k + conc)", DATA, {"v": 200, "k": 0.1}, lags=2)
+    for call in (fit.profile_conf_int, lambda: fit.profile("k")):
+        with pytest.warns(hx.HatrixWarning, match="independent"):
+            call()

@@ -119,6 +119,7 @@ def likelihood_test(
     if method == "score" and fit._model.firth:
         raise ValueError("Firth's fit has no score test; use method='lr'")
     least = least_criterion(fit)
+    fit._covariance.warn_if_ignored(f"method={method!r}", "use method='wald'")
     null = _restricted(fit, matrix, targets)
     fall = null.criterion - least if method == "lr" else null.score_squares
     name = "Likelihood-ratio test" if method == "lr" else "Score test"
@@ -147,6 +148,7 @@ def anova(fit: GlmEstimate, type: int = 1) -> pd.DataFrame:
     if type == 3 and fit.aliased:
         raise DataError(f"type 3 needs full rank; remove {listing(fit.aliased)}, or use type=2")
     least = least_criterion(fit)
+    fit._covariance.warn_if_ignored("anova", "use test(terms=...) for each term")
 
     @cache
     def without(columns: frozenset[int]) -> tuple[float, int]:

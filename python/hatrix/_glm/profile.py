@@ -108,6 +108,7 @@ def profile_conf_int(fit: GlmEstimate, level: float = 0.95) -> Floats:
     """
     check_level(level)
     least, solution = least_criterion(fit), fit._solution
+    fit._covariance.warn_if_ignored("profile_conf_int", "use conf_int")
     margin = t_multiplier(level, math.inf) * math.sqrt(fit.dispersion)
     bounds = np.full((len(fit.coef), 2), np.nan)
     for j in solution.kept.tolist() if margin > 0 else ():

@@ -87,6 +87,7 @@ def profile_conf_int(self: NonlinearEstimate, level: float = 0.95) -> Floats:
     [[197.302, 229.289], [0.047, 0.086]]
     """
     check_level(level)
+    self._covariance.warn_if_ignored("profile_conf_int", "use conf_int")
     target, bounds = t_multiplier(level, self.df_resid), np.full((len(self.coef), 2), np.nan)
     for j in (columns := np.flatnonzero(~self._unbounded()).tolist()):
         path = _Profile(self, j)
@@ -108,6 +109,7 @@ def profile(
     check_level(level)
     if self._unbounded()[j := self._column(name)]:
         raise DataError(f"{name!r} is fixed or not identified, so it has no profile; name another")
+    self._covariance.warn_if_ignored("profile", "use conf_int")
     path, target = _Profile(self, j), t_multiplier(level, self.df_resid)
     ends = np.array([path.end(-target), path.end(target)])
     ends = np.where(np.isfinite(ends), ends, path.centre + 3 * target * path.se * np.array([-1, 1]))
