@@ -134,17 +134,18 @@ def test_no_argument_is_ignored(mtcars):
     fit, cox = hx.ols("mpg ~ wt + hp", mtcars), hx.cox("mpg ~ wt", mtcars, event="am")
     test = hx.permutation_test(fit, seed=1)
     for words, call in [
-        ("level= out", lambda: plot.survival(cox, {"wt": [3]}, 0.8)),
+        ("level= out", lambda: plot.survival(cox, {"wt": [3]}, 0.95)),
         ("for a Cox fit", lambda: plot.survival(hx.kaplan_meier(mtcars.mpg, mtcars.am), 0.8)),
         ("level= out", lambda: plot.distribution(test, level=0.8)),
         ("name= out", lambda: plot.distribution(test, "wt")),
         ("out of at=", lambda: plot.fitted_line(fit, "wt", at={"wt": 3})),
-        ("n_labels", lambda: plot.qq(fit, n_labels=-1)),
     ]:
-        with pytest.raises((TypeError, ValueError), match=words):
+        with pytest.warns(hx.HatrixWarning, match=words):
             call()
-    with pytest.warns(hx.HatrixWarning, match="without an interval"):
-        plot.survival(cox, {"wt": [3]}, 0.95)
+    with pytest.raises(ValueError, match="without an interval"):
+        plot.survival(cox, {"wt": [3]}, 0.8)
+    with pytest.raises(ValueError, match="n_labels"):
+        plot.qq(fit, n_labels=-1)
 
 
 def test_labels_say_what_is_drawn(mtcars):

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._errors import warn
 from hatrix._options import check_count
 from hatrix._smooth.loess import loess
 from hatrix._types import Floats, Integers
@@ -41,15 +40,6 @@ def legend_entry(text: object) -> str:
 def legend(ax: Axes, **options: Any) -> None:
     for text in ax.legend(frameon=False, **options).get_texts():
         text.set(**AS_TEXT)
-
-
-def refuse_level(level: float | None, subject: str) -> None:
-    """Refuse a level for a plot that has no interval. The usual 0.95 only gets a warning."""
-    message = f"{subject} is drawn without an interval; leave level= out"
-    if level == 0.95:
-        warn(message)
-    elif level is not None:
-        raise ValueError(message)
 
 
 def axes(ax: Axes | None, x: str, y: str, title: str = "") -> Axes:

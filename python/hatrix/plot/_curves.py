@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hatrix._errors import warn
 from hatrix._inference.distributions import t_multiplier
 from hatrix._inference.model_table import coefficient_flaws
 from hatrix._nonlinear.fit import NonlinearFit
@@ -78,14 +79,22 @@ def survival(
     curves: list[tuple[Any, Floats, Floats, Floats | None]] = []
     if isinstance(result, KaplanMeier):
         if any(x is not None for x in (new, strata, offset)):
-            raise TypeError("new, strata and offset are for a Cox fit; give a level as level=")
+            warn(
+                "new, strata and offset are for a Cox fit, and are not used; pass a level as level="
+            )
         bands, count = result.conf_int(0.95 if level is None else level), len(result.strata)
         for k, label in enumerate(result.strata[:_MOST_CURVES] or [None]):
             rows = np.flatnonzero(result._counts.strata == k)
             rows = rows[_thinned(len(rows))]
             curves.append((label, result.time[rows], result.survival[rows], bands[rows]))
     elif isinstance(result, CoxFit) and new is not None:
-        canvas.refuse_level(level, "a Cox fit's survival curve")
+        message = "a Cox fit's survival curve is drawn without an interval; leave level= out"
+        if (
+            level == 0.95
+        ):  # This is the usual value, which a caller may pass without asking for a band.
+            warn(message)
+        elif level is not None:
+            raise ValueError(message)
         times = np.unique(result._baseline.time)
         times = times[_thinned(len(times))]
         values = result.survival(new, times, strata=strata, offset=offset)

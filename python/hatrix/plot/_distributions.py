@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hatrix._errors import DataError, listing
+from hatrix._errors import DataError, listing, warn
 from hatrix._linear.box_cox import BoxCox
 from hatrix._resample.counting import ResamplingTest
 from hatrix._resample.result import Bootstrap
@@ -37,8 +37,9 @@ def distribution(
         title = f"Bootstrap ({result.method}), with the {100 * level:g}% interval"
     elif isinstance(result, ResamplingTest):
         if name is not None:
-            raise ValueError("a test has a single statistic; leave name= out")
-        canvas.refuse_level(level, "a test's null distribution")
+            warn("a test has a single statistic; leave name= out")
+        if level is not None:
+            warn("a test's null distribution is drawn without an interval; leave level= out")
         values, observed, ends = result.null, result.statistic, np.empty(0)
         name, title = "Statistic", f"{result.name}: p = {result.pvalue:.3g}"
     else:

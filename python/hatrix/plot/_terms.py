@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hatrix._errors import DataError, listing
+from hatrix._errors import DataError, listing, warn
 from hatrix._inference.fit import ParametricFit
 from hatrix._inference.model_table import coefficient_flaws
 from hatrix._linear.fit import LinearFit
@@ -220,7 +220,8 @@ def fitted_line(
     if name is None or not {name, *(at or ())} <= set(variables):
         raise DataError(f"x and at must name some of the model's variables: {listing(variables)}")
     if name in (at or ()):
-        raise DataError(f"{name!r} runs along the axis, so it cannot be held; take it out of at=")
+        warn(f"{name!r} runs along the axis, so it cannot be held; take it out of at=")
+        at = {other: value for other, value in (at or {}).items() if other != name}
     if any(term_variables(fit, term) == [name] for term in _factors(fit) & set(fit.terms)):
         raise DataError(f"{name!r} is a factor, so it has no line; use hx.plot.coefficients")
     values = column_values(fit, name)
