@@ -146,3 +146,13 @@ def test_methods_without_the_option_do_not_advise_missing():
         with pytest.raises(hx.DataError, match="in row 0") as caught:
             call()
         assert "missing=" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [("y;x\n1;2\n3;5\n", "sep=';'"), ("Trial,,\ny,x,z\n1,2,3\n", "skiprows=")],
+)
+@pytest.mark.parametrize("read", [pd.read_csv, pl.read_csv])
+def test_a_misread_header_gets_its_remedy(read, text, advice):
+    with pytest.raises(hx.DataError, match=advice):
+        hx.ols("y ~ x", read(io.BytesIO(text.encode())))

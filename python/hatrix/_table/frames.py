@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections import Counter
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -32,7 +32,12 @@ def is_frame(value: object) -> bool:
     return isinstance(value, Mapping) or hasattr(value, "columns") or hasattr(value, "column_names")
 
 
-def stored_index(schema: Any) -> list[str]:
+class _ArrowSchema(Protocol):
+    names: list[str]
+    pandas_metadata: dict[str, Any] | None
+
+
+def stored_index(schema: _ArrowSchema) -> list[str]:
     """Return the columns of an Arrow schema that hold the index of the pandas frame it came from.
 
     The description of that frame outlives a selection of columns. A selected column is wanted, so
@@ -130,6 +135,9 @@ class Frame:
         """Return the error for an unknown column, which suggests a similar name."""
         import difflib
 
+        if advice := _misread_header(list(self._keys)):
+            found = listing(self._keys)
+            return DataError(f"{self.what} has no column {name!r}; it has {found}. {advice}")
         lowered = {known.lower().strip(): known for known in self._keys}
         close = difflib.get_close_matches(name.lower(), lowered, n=1)
         close = close or [known for known in lowered if name.lower() in known.split()]
@@ -138,6 +146,16 @@ class Frame:
         match = lowered[close[0]]
         quoting = "" if match.isidentifier() else f" In a formula, write it as `{match}`."
         return DataError(f"{self.what} has no column {name!r}; did you mean {match!r}?{quoting}")
+
+
+def _misread_header(names: list[str]) -> str | None:
+    """Return advice if the column names look like those of a CSV file that was misread."""
+    if len(names) == 1 and (signs := [sign for sign in ";\t|," if sign in names[0]]):
+        return f"Read the file with sep={signs[0]!r} in pandas, or separator={signs[0]!r} in polars"
+    unnamed = [not x or x.startswith(("Unnamed: ", "_duplicated_")) for x in names[1:]]
+    if unnamed and all(unnamed):
+        return "If the file has a title above its header, read it with skiprows= or skip_rows="
+    return None
 
 
 def _has_rows(value: Any) -> bool:
