@@ -213,3 +213,16 @@ def test_a_vectorized_function_is_the_users_own():
     with pytest.warns(UserWarning, match="they count as missing"):
         fit = fit_with("f(x)", f=np.vectorize(lambda v: 0.0 if np.isnan(v) else v))
     assert_is_fit_on(fit, D.x)
+
+
+def test_a_users_transform_may_name_its_columns():
+    from formulaic import FactorValues
+    from formulaic.transforms import stateful_transform
+
+    @stateful_transform
+    def powers(v, _state=None):
+        return FactorValues(np.c_[v, v**2], column_names=("a", "b"))
+
+    fit = fit_with("f(wt)", f=powers)
+    assert fit.names == ["Intercept", "f(wt)[a]", "f(wt)[b]"]
+    close(fit.coef, np.polyfit(D.wt, D.mpg, 2)[::-1])

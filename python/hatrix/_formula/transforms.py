@@ -144,7 +144,12 @@ def as_basis(result: Any) -> Basis | Array:
     """Read a transform's result as one column, or as a basis whose columns have names."""
     if isinstance(result, Basis):
         return result
-    result = getattr(result, "__wrapped__", result)
+    # formulaic's wrapper of a result may name its columns.
+    if hasattr(result, "__wrapped__"):
+        from formulaic.utils.cast import as_columns
+
+        is_matrix = isinstance(result, np.ndarray) and result.ndim == 2
+        result = (as_columns(result) if is_matrix else result).__wrapped__
     if hasattr(result, "keys") and getattr(result, "ndim", 2) == 2:
         fields = list(result.keys())
         values = np.array([np.asarray(result[key], float) for key in fields]).T

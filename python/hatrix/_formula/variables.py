@@ -146,9 +146,8 @@ def classify(symbol: Symbol, result: object) -> Variable:
     if isinstance(result, Categorical):
         labels = result.labels
         if result.levels is not None:
-            outside = [
-                x for x in labels.used(np.flatnonzero(labels.codes >= 0)) if x not in result.levels
-            ]
+            listed, used = set(result.levels), labels.used(np.flatnonzero(labels.codes >= 0))
+            outside = [x for x in used if x not in listed]
             if outside:
                 raise DataError(
                     f"{what} meets {listing(outside)} in the data; add them to its levels"
