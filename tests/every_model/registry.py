@@ -274,7 +274,8 @@ def _model_table(fit):
     text, name = hx.model_table([fit], 3).to_text(), first_slope(fit)
     line = next(line for line in text.splitlines() if line.startswith(name))
     cells = line.removeprefix(name).split()
-    return {"coef": np.array([float(cells[0].rstrip("*.")) if cells else np.nan])}
+    has_none = cells[0] in ("aliased", "separated")
+    return {"coef": np.array([np.nan if has_none else float(cells[0].rstrip("*."))])}
 
 
 def _box_cox(fit):

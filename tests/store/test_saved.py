@@ -60,12 +60,11 @@ def test_released_files_open_whole(path):
     expected = json.loads(path.with_suffix(".json").read_text())
     if re.search("separated|unconverged|aliased|selected|nls_frame|lms|splines|two_tr", path.stem):
         del expected["call model_table"]  # Their releases printed these tables without the caveats.
-    if path.stem.startswith("cox"):  # Its release printed the tests without this caveat.
-        loaded["summary"] = re.sub("The likelihood-ratio and score .*\n", "", loaded["summary"])
-    if path.stem.startswith(("ols", "gls")):  # Nor did these explain R-squared or a missing F test.
-        loaded["summary"] = re.sub("With no intercept, .*\n", "", loaded["summary"])
+    if "summary" in expected:  # Summaries have since gained two caveats, and the reason for a NaN.
+        caveats = "(The likelihood-ratio and score|With no intercept,) .*\n"
         for side in (loaded, expected):
-            side["summary"] = re.sub("F test: (nan|not defined).*", "No F test", side["summary"])
+            text = re.sub(caveats, "", side["summary"])
+            side["summary"] = re.sub("test: (nan|not defined).*", "test: none", text)
     same(loaded, expected, 1e-9)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, combinations
 from typing import NamedTuple
 
 from hatrix._errors import DataError, listing
@@ -27,6 +27,18 @@ class Layout:
     intercept: bool  # If there is one, it is the first coefficient.
     # This is set if a search on the data chose the terms.
     is_selected: bool = field(default=False, kw_only=True)
+
+    def has_interaction_first(self) -> bool:
+        """Return whether an interaction with a factor is written before a term that it contains.
+
+        Its contrasts, taken alone, span a space that depends on the factor's baseline.
+        """
+        return any(
+            later.columns
+            and later.variables < term.variables
+            and any(self.names[j] != term.name for j in term.columns)  # Numbers keep that name.
+            for term, later in combinations(self.terms, 2)
+        )
 
     def term(self, name: str) -> Term:
         """Return the term of that name, or else the single coefficient as a term."""

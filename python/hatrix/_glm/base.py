@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hatrix._data.sample import Sample
-from hatrix._errors import ConvergenceWarning, warn
 from hatrix._glm.estimate import null_deviance
 from hatrix._glm.family import Family
 from hatrix._glm.model import GlmOptions, saved_family
@@ -61,24 +60,6 @@ class GlmEstimate(IterativeFit, LikelihoodFit):
 
     vif = _collinearity.vif
     separated = property(separated_names)
-
-    @property
-    def converged(self) -> bool:
-        """Whether the iteration reached a finite optimum, which may lie on the boundary."""
-        return self._termination in ("converged", "boundary")
-
-    def _convergence_note(self) -> str:
-        if self._termination != "boundary":
-            return super()._convergence_note()
-        return (
-            "The optimum lies on the boundary, where some fitted means are at the end of their "
-            "range. Standard errors and tests do not hold there; use the family's default link"
-        )
-
-    def _warn_unconverged(self) -> None:
-        super()._warn_unconverged()
-        if self._termination == "boundary":
-            warn("t" + self._convergence_note()[1:], ConvergenceWarning)
 
     @property
     def _start(self) -> Floats | None:

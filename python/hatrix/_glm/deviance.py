@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -155,12 +154,8 @@ def anova(fit: GlmEstimate, type: int = 1) -> pd.DataFrame:
         count = len(matrix := _leaving_out(fit._solution, columns))
         return _restricted(fit, matrix, np.zeros(count)).criterion if count else least, count
 
-    terms, names = list(fit._sample.encoder.terms), fit.names
-    # Ahead of a term that it contains, an interaction with a factor would depend on the baseline.
-    if type == 1 and any(
-        first.variables > later.variables and any(names[j] != first.name for j in first.columns)
-        for first, later in combinations(terms, 2)
-    ):
+    terms = list(fit._sample.encoder.terms)
+    if type == 1 and fit._layout.has_interaction_first():
         terms.sort(key=lambda term: len(term.variables))
     table = _analysis_of_deviance(terms, type, without, fit.dispersion, fit._df)
     residual = pd.DataFrame({"df": fit.df_resid, "deviance": fit.deviance}, ["Residual"])

@@ -29,8 +29,8 @@ class IterativeFit(ParametricFit):
 
     @property
     def converged(self) -> bool:
-        """Whether the iteration met its tolerance and the coefficients are finite."""
-        return self._termination == "converged"
+        """Whether the iteration reached a finite optimum, which may lie on the boundary."""
+        return self._termination in ("converged", "boundary")
 
     @property
     def n_iter(self) -> int:
@@ -38,12 +38,12 @@ class IterativeFit(ParametricFit):
         return self._iterations
 
     def _convergence_note(self) -> str:
-        if self.converged:
+        if self._termination == "converged":
             return f"Converged in {self.n_iter} iterations"
         return _REASONS[self._termination].format(self.n_iter)
 
     def _warn_unconverged(self) -> None:
-        if not self.converged:
+        if self._termination != "converged":
             note = self._convergence_note()
             warn(note[0].lower() + note[1:], ConvergenceWarning)
 

@@ -168,7 +168,7 @@ class Solution:
     def unit_loadings(self) -> Floats:
         """The matrix that maps whitened coefficients to `coef / scale`."""
         loadings = self.basis.copy(order="K")
-        loadings[0] -= self.offsets @ self.basis
+        loadings[:1] -= self.offsets @ self.basis
         return loadings
 
     def loadings(self, combinations: Floats) -> Floats:

@@ -46,24 +46,10 @@ def _effects_after(fit: LeastSquaresFit, term: Term, absent: Sequence[Term]) -> 
     return np.asarray(found.effects[found.solved.kept >= len(order) - len(term.columns)])
 
 
-def _precedes_its_margin(fit: LeastSquaresFit) -> bool:
-    """Return whether an interaction with a factor is written before a term that it contains.
-
-    Its contrasts, taken alone, span a space that depends on the factor's baseline.
-    """
-    terms, names = fit._sample.encoder.terms, fit.names
-    return any(
-        len(term.variables) > 1
-        and any(names[j] != term.name for j in term.columns)  # Only numbers keep the term's name.
-        and any(later.columns and later.variables < term.variables for later in terms[k + 1 :])
-        for k, term in enumerate(terms)
-    )
-
-
 def _term_effects(fit: LeastSquaresFit, kind: int) -> dict[str, Floats]:
     encoder, kept = fit._sample.encoder, fit._solution.kept
     terms = encoder.terms
-    if kind == 1 and _precedes_its_margin(fit):
+    if kind == 1 and fit._layout.has_interaction_first():
         ordered = sorted(terms, key=lambda term: len(term.variables))
         return {t.name: _effects_after(fit, t, ordered[k + 1 :]) for k, t in enumerate(ordered)}
     if kind == 1:

@@ -96,8 +96,7 @@ class Writer:
             return {"$period": [str(value), value.freqstr]}
         if is_pandas(value, "Series"):
             return {"$series": self.value([value.tolist(), value.index.tolist()])}
-        # The second test finds pandas arrays.
-        if is_pandas(value, "Index") or hasattr(value, "_from_sequence"):
+        if is_pandas(value, "Index") or _is_pandas_array(value):
             return {"$index": self.value([list(value)])}
         if isinstance(value, ModuleName):
             return {"$import": [value.name, ""]}
@@ -107,6 +106,11 @@ class Writer:
                 "saved; compute that column before the fit, or use a function that can be imported"
             )
         return {"$import": address}
+
+
+def _is_pandas_array(value: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.api.extensions.ExtensionArray)
 
 
 def _address(function: Any) -> list[str] | None:

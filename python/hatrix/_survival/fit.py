@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -68,12 +67,15 @@ class CoxFit(CoxEstimate):
 
         It is NaN if a coefficient has no standard error, or if the covariance is singular.
         """
-        squares, withheld = math.nan, self._covariance.withheld
-        if withheld is None or not withheld.any():
-            with suppress(DataError):
-                effects = self._solution.root @ self._solution.working_coef
-                squares = whitened_squares(np.eye(self.rank), effects, self._covariance)
-        return wald_result(squares, self.rank, self._covariance.df)
+        covariance, reason = self._covariance, "a coefficient has no standard error"
+        if covariance.withheld is None or not covariance.withheld.any():
+            effects = self._solution.root @ self._solution.working_coef
+            try:
+                squares = whitened_squares(np.eye(self.rank), effects, covariance)
+                return wald_result(squares, self.rank, covariance.df)
+            except DataError as refusal:
+                reason = str(refusal)
+        return replace(wald_result(math.nan, self.rank, covariance.df), reason=reason)
 
     def hazard_ratios(self, level: float = 0.95) -> pd.DataFrame:
         """Return the columns ``hazard_ratio lower upper pvalue``, indexed by name.
