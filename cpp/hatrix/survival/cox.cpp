@@ -183,6 +183,9 @@ void CoxModel::score_residuals(MatrixRef out) {
     Index gone = stratum.steps.size() > 0 ? timeline_.steps[stratum.steps.begin].leavers_end : 0;
     const auto join_until = [&](Index end) {
       for (; joined < end; ++joined) {
+        // The rows are written in the data's order, so each would otherwise miss the cache.
+        const double* ahead = residual(std::min(joined + 8, stratum.rows.end - 1)).data();
+        for (Index j = 0; j < cols(); j += 8) prefetch_near(ahead + j);
         residual(joined) = -expected_[joined] / timeline_.weights[joined] * x_.col(joined) -
                            unit_risk(joined) * running;
       }
