@@ -184,3 +184,10 @@ def test_many_labels_stay_beside_their_points(mtcars):
     texts = plot.qq(hx.ols("mpg ~ wt", mtcars), n_labels=99).texts
     assert len(texts) == 32
     assert max(abs(text.get_position()[1]) for text in texts) <= 5
+
+
+def test_a_series_in_another_order_gets_a_warning(mtcars):
+    fit = hx.ols("mpg ~ wt", mtcars)
+    assert plot.residuals(fit, mtcars.hp).get_xlabel() == "hp"
+    with pytest.warns(hx.HatrixWarning, match="paired by position"):
+        plot.residuals(fit, mtcars.hp.sort_values())

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from hatrix._errors import warn
 from hatrix._glm.fit import GLMFit
 from hatrix._options import check_count
+from hatrix._table.columns import is_pandas
 from hatrix.plot import _canvas as canvas
 from hatrix.plot._canvas import ACCENT, GUIDE, INK, Axes
 from hatrix.plot._rows import RowView, column_values
@@ -53,6 +55,12 @@ def residuals(
         x, name = np.asarray(against, float), getattr(against, "name", None) or "x"
         if x.shape != y.shape:
             raise ValueError(f"against needs a value for each of the {len(y):,} rows used")
+        index = view.fit._sample.source.index if is_pandas(against, "Series") else None
+        if index is not None and not index[view.rows].equals(against.index):
+            warn(
+                "the index of against differs from that of the rows used, and they are paired by "
+                "position; align them with .loc, or pass .to_numpy() if that is intended"
+            )
     elif against == "fitted":
         x, name, title = view.fitted, view.fitted_name, "Residuals against the fit"
     elif against == "order":
