@@ -108,3 +108,21 @@ def test_sequential_anova_puts_an_interaction_after_its_margins(g):
 
 def test_summary_says_that_r_squared_is_uncentred():
     assert "about zero" in str(hx.ols("y ~ 0 + a", panel(3, 5)).summary())
+
+
+@pytest.mark.parametrize("options", [{"cluster": "g"}, {"cov": "HAC"}])
+@pytest.mark.parametrize(
+    "check",
+    [
+        hx.breusch_pagan,
+        hx.brown_forsythe,
+        hx.shapiro_wilk,
+        hx.lack_of_fit,
+        hx.box_cox,
+        lambda fit: fit.outlier_test(),
+    ],
+)
+def test_a_check_says_that_it_ignores_dependence(check, options):
+    fit = hx.ols("exp(y) ~ g", panel(10, 5), **options)
+    with pytest.warns(hx.HatrixWarning, match="treats the rows as independent"):
+        check(fit)

@@ -10,7 +10,12 @@ import numpy as np
 from hatrix._design import Design
 from hatrix._errors import DataError, warn
 from hatrix._inference.hypothesis import HypothesisTest, wald_result
-from hatrix._linear.auxiliary import regress, repeated_residuals, require_residuals
+from hatrix._linear.auxiliary import (
+    regress,
+    repeated_residuals,
+    require_independence,
+    require_residuals,
+)
 from hatrix._linear.base import LeastSquaresFit
 from hatrix._linear.durbin_watson import exact_tails, normal_tails
 from hatrix._native import core
@@ -75,7 +80,7 @@ def breusch_pagan(fit: LeastSquaresFit, *, studentize: bool = True) -> Hypothesi
     >>> print(hx.breusch_pagan(hx.ols("mpg ~ wt + hp", mtcars)))
     Breusch-Pagan test: 0.8807 on 2 degrees of freedom, p-value: 0.644
     """
-    sample = require_residuals(fit, "the Breusch-Pagan test")._sample
+    sample = require_independence(fit, "the Breusch-Pagan test")._sample
     fit._solution.verify()
     design = sample.design
     if not sample.encoder.intercept:
@@ -109,7 +114,7 @@ def brown_forsythe(fit: LeastSquaresFit, groups: Any = None) -> HypothesisTest:
     Brown-Forsythe test: 2.474 on 2 and 29 degrees of freedom, p-value: 0.102
     """
     what = "the Brown-Forsythe test"
-    residuals = repeated_residuals(require_residuals(fit, what), what)
+    residuals = repeated_residuals(require_independence(fit, what), what)
     repeats = fit._sample.repeats(what)
     rows = slice(None) if repeats is None else repeats
     if groups is None:
@@ -158,7 +163,7 @@ def shapiro_wilk(fit: LeastSquaresFit) -> HypothesisTest:
     Shapiro-Wilk test: 0.9451, p-value: 0.104
     """
     what = "the Shapiro-Wilk test"
-    residuals = repeated_residuals(require_residuals(fit, what, 2), what)
+    residuals = repeated_residuals(require_independence(fit, what, 2), what)
     if len(residuals) > MOST_SHAPIRO_ROWS:
         warn(
             f"{what} is valid for up to {MOST_SHAPIRO_ROWS:,} rows, so only that many evenly "
@@ -188,7 +193,7 @@ def lack_of_fit(fit: LeastSquaresFit) -> HypothesisTest:
     >>> print(hx.lack_of_fit(hx.ols("dist ~ speed", dataset("cars"))))
     Lack-of-fit test: 1.237 on 17 and 31 degrees of freedom, p-value: 0.295
     """
-    sample = require_residuals(fit, "the lack-of-fit test")._sample
+    sample = require_independence(fit, "the lack-of-fit test")._sample
     solution, weights = fit._solution, sample.total_weights
     solution.verify()
     codes = _distinct_rows(solution.design, np.linalg.norm(solution.root, axis=0))

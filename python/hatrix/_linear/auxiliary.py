@@ -31,6 +31,13 @@ def require_residuals(fit: Any, what: str, least_df: int = 1) -> LeastSquaresFit
     return fit
 
 
+def require_independence(fit: object, what: str, least_df: int = 1) -> LeastSquaresFit:
+    """Do as `require_residuals`, and warn if the fit's covariance allows for dependent rows."""
+    checked = require_residuals(fit, what, least_df)
+    checked._covariance.warn_if_ignored(what, "take its result as a rough guide")
+    return checked
+
+
 def repeated_residuals(fit: LeastSquaresFit, what: str) -> Floats:
     """Return the Pearson residuals over sigma, each repeated `freq` times."""
     residuals, repeats = fit.residuals("pearson") / fit.sigma, fit._sample.repeats(what)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hatrix._errors import DataError, warn
 from hatrix._inference.distributions import t_multiplier
-from hatrix._linear.auxiliary import regress, require_residuals
+from hatrix._linear.auxiliary import regress, require_independence
 from hatrix._linear.base import LeastSquaresFit
 from hatrix._options import check_level
 from hatrix._plotting import draw
@@ -124,7 +124,7 @@ def box_cox(fit: LeastSquaresFit) -> BoxCox:
     >>> round(hx.box_cox(hx.ols("dist ~ speed", dataset("cars"))).power, 3)
     0.431
     """
-    sample = require_residuals(fit, "the Box-Cox profile")._sample
+    sample = require_independence(fit, "the Box-Cox profile")._sample
     if sample.offsets is not None:
         raise DataError(
             "an offset is in the units of the response, so it has no meaning once the response is "

@@ -34,6 +34,8 @@ class _Finding(NamedTuple):
 class _Examination:
     def __init__(self, fit: LeastSquaresFit) -> None:
         self.fit = fit
+        # The table says which tests assume independent rows, so the tests themselves need not warn.
+        self.plain = fit.with_cov("classical") if fit._covariance.allows_dependence else fit
 
     @lazy
     def measures(self) -> Influence:
@@ -56,7 +58,7 @@ class _Examination:
         return _Finding(test, squares / fit.rss)
 
     def lack_of_fit(self) -> _Finding:
-        test = assumptions.lack_of_fit(self.fit)
+        test = assumptions.lack_of_fit(self.plain)
         assert isinstance(test.df, tuple)
         excess = test.df[0] * max(test.statistic - 1, 0.0)
         return _Finding(test, excess / (excess + sum(test.df)))
@@ -66,8 +68,8 @@ class _Examination:
 
         The latter assumes that the variance is linear in the predictors.
         """
-        test = assumptions.breusch_pagan(self.fit)
-        plain = assumptions.breusch_pagan(self.fit, studentize=False)
+        test = assumptions.breusch_pagan(self.plain)
+        plain = assumptions.breusch_pagan(self.plain, studentize=False)
         return _Finding(test, math.sqrt(2 * plain.statistic / self.fit.nobs))
 
     def independence(self) -> _Finding:

@@ -12,7 +12,7 @@ from hatrix._errors import DataError, listing, warn
 from hatrix._inference.distributions import two_sided_pvalue
 from hatrix._inference.hypothesis import HypothesisTest
 from hatrix._inference.influence import Influence
-from hatrix._linear.auxiliary import require_residuals
+from hatrix._linear.auxiliary import require_independence
 from hatrix._linear.base import LeastSquaresFit
 from hatrix._native import core
 from hatrix._options import check_level
@@ -120,7 +120,7 @@ def outlier_test(self: LeastSquaresFit) -> OutlierTest:
     >>> hx.ols("mpg ~ wt", mtcars).outlier_test()
     Bonferroni outlier test: 2.538 on 29 degrees of freedom, p-value: 0.537 (row 17)
     """
-    require_residuals(self, "the outlier test", 2)
+    require_independence(self, "the outlier test", 2)
     return largest_outlier(self, quiet_influence(self))
 
 
