@@ -67,6 +67,7 @@ def test_a_reference_level_with_no_events():
 def test_a_model_that_is_only_an_offset(tmp_path):
     data = {"t": [1, 2, 3], "o": np.log([1, 2, 3]), "e": [1, 1, 0]}
     fit = hx.cox("t ~ offset(o)", data, event="e")
+    assert fit.vcov.shape == (0, 0)
     close(fit.loglik, np.log(1 / 6 * 2 / 5))
     close(fit.residuals(), [1 - 1 / 6, 1 - 2 * 11 / 30, -3 * 11 / 30])
     assert "Events: 2" in str(fit.summary())

@@ -161,7 +161,7 @@ class Solution:
     @lazy
     def offsets(self) -> Floats:
         """The multiple of the working intercept column that centring subtracts from each column."""
-        offsets: Floats = self.intercept_shifts * self.scale / self.scale[0]
+        offsets: Floats = self.intercept_shifts * self.scale / self.scale[:1]
         return offsets
 
     @lazy
