@@ -161,7 +161,7 @@ class LevelSearch {
     const double before = best_.value;
     Mask tried = Mask::Constant(problem_.rows(), false);
     Index trials = kTrialsPerColumn * problem_.rank();
-    for (const std::int64_t row : suspects()) {
+    for (const Index row : suspects()) {
       if (tried[row] || !is_far_[row]) continue;
       if (trials-- == 0) break;
       checkpoint();
@@ -196,11 +196,11 @@ class LevelSearch {
   }
 
   // The outliers at which few of the other rows support the fit, by decreasing leverage.
-  [[nodiscard]] std::vector<std::int64_t> suspects() const {
+  [[nodiscard]] std::vector<Index> suspects() const {
     const double least = std::min(
         0.1, static_cast<double>(2 * problem_.rank() + 30) / static_cast<double>(problem_.rows()));
-    std::vector<std::pair<double, std::int64_t>> found;
-    std::vector<std::int64_t> rows;
+    std::vector<std::pair<double, Index>> found;
+    std::vector<Index> rows;
     for (Index i = 0; i < problem_.rows(); ++i) {
       if (is_far_[i]) rows.push_back(i);
       if (rows.empty() || (std::ssize(rows) < kSearchRows && i + 1 < problem_.rows())) continue;
@@ -217,7 +217,7 @@ class LevelSearch {
   }
 
   // The rows whose fitted values follow that of `row`, when it is moved at the least cost.
-  [[nodiscard]] Mask level_of(std::int64_t row) const {
+  [[nodiscard]] Mask level_of(Index row) const {
     const Matrix whitened = times(problem_.design_rows({&row, 1}), basis_).transpose();
     Vector moves;
     problem_.irls.predict(Vector(times(basis_, whitened)), moves);
