@@ -45,7 +45,7 @@ def linear_score(fit: LinearFit, rss: float, columns: int) -> Score:
 
 def warn_dependent(fit: ParametricFit) -> None:
     """Warn that a search ignores the dependence for which the fit's covariance allows."""
-    if fit.cov.startswith(("CR", "HAC")):
+    if fit._covariance.allows_dependence:
         warn(
             f"the search's criteria assume independent rows, which the fit's {fit.cov} covariance "
             "does not, so it may keep too many terms; compare models with hx.cross_validate"
